@@ -1,0 +1,31 @@
+"""The one kind of error that users see."""
+
+import difflib
+import sys
+from collections.abc import Callable, Iterable
+
+BAD_INPUT_EXIT = 2
+
+
+class InputError(Exception):
+    """Something the user can put right. The message names the place, the cause and the cure."""
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or nothing.
+
+    >>> did_you_mean("temprature", ["load", "temperature"])
+    ' Did you mean "temperature"?'
+    """
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    return f' Did you mean "{by_lower_case[nearest[0]]}"?' if nearest else ""
+
+
+def exit_on_bad_input(command: Callable[[], object]) -> None:
+    """Run a command line, turning bad input into one message and exit status 2."""
+    try:
+        command()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT_EXIT)

@@ -1,0 +1,84 @@
+"""A site's local calendar, as numbers a graph can read."""
+
+from collections.abc import Iterable
+from datetime import date, datetime, time
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_agent.series import Instants
+from edge_agent.times import DAY, HOUR, WEEK, find_zone
+
+_EPOCH_WEEKDAY = 3  # 1970-01-01 was a Thursday
+
+
+class Column(IntEnum):
+    """The columns of a model's `calendar` input, all for the start of the interval."""
+
+    HOUR = 0  # on the wall clock, with the minutes as a fraction
+    WEEKDAY = 1  # Monday is 0
+    DAY_OF_MONTH = 2  # from 1
+    MONTH = 3  # from 1
+    DAY_OF_YEAR = 4  # from 1
+    WEEKEND = 5  # 0 or 1
+    HOLIDAY = 6  # 0 or 1
+    UTC_OFFSET = 7  # hours
+
+
+class SiteCalendar:
+    def __init__(self, timezone: str, weekend: Iterable[int], holidays: Iterable[date]) -> None:
+        self.zone = find_zone(timezone)
+        self._is_weekend = np.isin(np.arange(7), list(weekend))
+        self._holidays = np.array(sorted(holidays), dtype="datetime64[D]").astype(np.int64)
+
+    def midnight(self, day: date) -> int:
+        return int(datetime.combine(day, time(), self.zone).timestamp())
+
+    def day_of(self, instant: int) -> date:
+        return datetime.fromtimestamp(instant, self.zone).date()
+
+    def utc_offsets(self, instants: Instants) -> Instants:
+        """Seconds ahead of UTC, for instants in ascending order."""
+        offsets = np.empty(len(instants), dtype=np.int64)
+        spans = [(0, len(instants) - 1)] if len(instants) else []
+        # Asking the zone about every instant would take longer than running the network. No zone
+        # changes its clock and changes it back within a week, so equal ends settle a short span.
+        while spans:
+            first, last = spans.pop()
+            offset = self._utc_offset(instants[first])
+            if instants[last] - instants[first] <= WEEK and offset == self._utc_offset(instants[last]):
+                offsets[first : last + 1] = offset
+            else:
+                middle = (first + last) // 2
+                spans += [(first, middle), (middle + 1, last)]
+        return offsets
+
+    def table(self, instants: Instants) -> NDArray[np.float32]:
+        """One row of `Column` for each instant, in ascending order."""
+        offsets = self.utc_offsets(instants)
+        day_number, second = np.divmod(instants + offsets, DAY)
+        day = day_number.astype("datetime64[D]")
+        month, year = day.astype("datetime64[M]"), day.astype("datetime64[Y]")
+        weekday = (day_number + _EPOCH_WEEKDAY) % 7
+
+        table = np.empty((len(instants), len(Column)), dtype=np.float32)
+        table[:, Column.HOUR] = second / HOUR
+        table[:, Column.WEEKDAY] = weekday
+        table[:, Column.DAY_OF_MONTH] = (day - month).astype(np.int64) + 1
+        table[:, Column.MONTH] = month.astype(np.int64) % 12 + 1
+        table[:, Column.DAY_OF_YEAR] = (day - year).astype(np.int64) + 1
+        table[:, Column.WEEKEND] = self._is_weekend[weekday]
+        table[:, Column.HOLIDAY] = np.isin(day_number, self._holidays)
+        table[:, Column.UTC_OFFSET] = offsets / HOUR
+        return table
+
+    def _utc_offset(self, instant: np.int64) -> int:
+        offset = datetime.fromtimestamp(int(instant), self.zone).utcoffset()
+        return int(offset.total_seconds()) if offset else 0
+
+
+def slot_of_week(table: NDArray[np.float32], step_seconds: int) -> Instants:
+    """Each calendar row's place in a week that starts on Monday at 00:00 on the wall clock."""
+    second_of_day = np.rint(table[:, Column.HOUR].astype(np.float64) * 60).astype(np.int64) * 60
+    return (table[:, Column.WEEKDAY].astype(np.int64) * DAY + second_of_day) // step_seconds

@@ -1,0 +1,101 @@
+"""The model card: everything besides the graph that a model file says about itself."""
+
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+
+from edge_agent.series import STEPS_SECONDS, WEATHER
+from edge_agent.times import DAY, WEEK
+from edge_agent.units import LOAD_UNITS
+
+FORMAT_VERSION = 1
+FORMAT_KEY = "feedercast.format"
+CARD_KEY = "feedercast.card"
+QUANTILES = (0.05, 0.1, 0.9, 0.95)
+LONGEST_WINDOW_SECONDS = 8 * WEEK
+
+
+class CardPart(BaseModel):
+    # Unknown fields are ignored: a later trainer may add notes without a new format version.
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Site(CardPart):
+    """What the engineer said about the site."""
+
+    timezone: str
+    unit: str
+    holiday_region: str | None = None
+    own_holidays: tuple[date, ...] = ()
+    weekend: tuple[Annotated[int, Field(ge=0, le=6)], ...] = (5, 6)  # Monday is 0
+    position: tuple[float, float] | None = None  # latitude, longitude
+
+
+class LoadHabits(CardPart):
+    """What the training load looked like, to tell a fault from an ordinary reading."""
+
+    low: float
+    high: float
+    spike_size: float = Field(gt=0)  # further than this from its neighbours, a reading is a spike
+    stuck_steps: int = Field(ge=2)  # this many equal readings in a row mean a stuck meter
+    zero_steps: int = Field(ge=1)  # this many zeros in a row are a fault; 1 where load is never near zero
+
+    @property
+    def size(self) -> float:
+        return max(abs(self.low), abs(self.high))
+
+
+class HoldoutScore(CardPart):
+    """How a fit that had not seen these weeks did on them."""
+
+    start: AwareDatetime
+    end: AwareDatetime
+    nmae: dict[str, float]  # by weather mode
+    naive_nmae: float
+
+
+class Card(CardPart):
+    name: str
+    trainer_version: str
+    seed: int
+    settings: dict[str, str] = {}
+
+    site: Site
+    holidays: tuple[date, ...]
+    holidays_until: date | None  # the last day that `holidays` speaks for
+
+    step_seconds: int
+    grid_offset_seconds: int  # intervals start this long after a multiple of the step; 1800 in India
+    window_steps: int = Field(gt=0)  # rows of every input before the origin
+    ahead_steps: int = Field(gt=0)  # rows of the weather and calendar inputs from the origin on
+    weather: dict[str, float]  # the weather the graph reads, with each quantity's training mean
+    optional_weather: tuple[str, ...] = ()  # of that, what it does as well without
+
+    trained_from: AwareDatetime
+    trained_until: AwareDatetime
+    habits: LoadHabits
+    typical_week: tuple[float, ...]  # from Monday 00:00 on the wall clock
+    typical_band: tuple[float, float, float, float]  # QUANTILES of the load less the typical week
+    holdout: HoldoutScore | None = None
+    training_curve: dict[str, tuple[float, ...]] = {}  # the loss as the fit went on, by name
+
+    @property
+    def horizon_steps(self) -> int:
+        return DAY // self.step_seconds
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        if self.step_seconds not in STEPS_SECONDS or not 0 <= self.grid_offset_seconds < self.step_seconds:
+            raise ValueError("the step does not divide an hour")
+        if self.site.unit not in LOAD_UNITS:
+            raise ValueError("the unit is unknown")
+        if not DAY <= self.window_steps * self.step_seconds <= LONGEST_WINDOW_SECONDS:
+            raise ValueError("the window is not between a day and eight weeks")
+        if not DAY <= self.ahead_steps * self.step_seconds <= WEEK:
+            raise ValueError("the look-ahead is not between a day and a week")
+        if len(self.typical_week) * self.step_seconds != WEEK:
+            raise ValueError("the typical week is not a week long")
+        if not set(self.weather) <= set(WEATHER):
+            raise ValueError("it reads an unknown kind of weather")
+        return self

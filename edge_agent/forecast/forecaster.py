@@ -1,0 +1,119 @@
+"""A forecast, as a pure function of a model and the readings before its origin."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from edge_agent.forecast.calendar import slot_of_week
+from edge_agent.forecast.card import QUANTILES, Card
+from edge_agent.forecast.fallback import recent_profile
+from edge_agent.forecast.gaps import LOAD_DAYS, fill_gaps
+from edge_agent.forecast.load_window import believable_load
+from edge_agent.forecast.model_file import Model, Windows
+from edge_agent.forecast.reasons import Quality, Reason, quality_of
+from edge_agent.forecast.weather_window import weather_window
+from edge_agent.series import WEATHER_HOLD_SECONDS, Floats, Series
+from edge_agent.times import DAY
+
+SIGNIFICANT_DIGITS = 5
+_WILDEST_FORECAST = 10  # times the largest training load
+
+
+@dataclass(frozen=True)
+class Forecast:
+    start: int
+    step_seconds: int
+    load: Floats  # (horizon,), rounded as published
+    quantiles: Floats | None  # (QUANTILES, horizon)
+    weather: Literal["forecast", "none"]
+    reasons: tuple[Reason, ...]
+
+    @property
+    def quality(self) -> Quality:
+        return quality_of(self.reasons)
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What is known at an origin."""
+
+    windows: Windows
+    believed_load: Floats  # (window,), with gaps
+    typical: Floats  # (window + horizon,)
+    has_outlook: bool
+    reasons: list[Reason]
+
+
+def history_seconds(card: Card) -> int:
+    """How far back from its origin a forecast looks."""
+    return card.window_steps * card.step_seconds + WEATHER_HOLD_SECONDS
+
+
+def situation_at(model: Model, past: Series, origin: int, outlook: Series | None = None) -> Situation:
+    card, step = model.card, model.card.step_seconds
+    if past.step_seconds != step or (origin - past.start) % step:
+        raise ValueError("the series and the origin must be on the model's grid")
+    first = origin - card.window_steps * step
+    calendar = model.calendar.table(np.arange(first, origin + card.ahead_steps * step, step))
+    typical = model.typical_week[slot_of_week(calendar[: card.window_steps + card.horizon_steps], step)]
+
+    believed, reasons = believable_load(past.between(first, origin)["load"], card)
+    load = fill_gaps(believed, typical[: card.window_steps], step, LOAD_DAYS)
+    weather = weather_window(card, past, outlook, origin)
+    reasons += weather.reasons
+    if card.holidays_until and model.calendar.day_of(origin + DAY) > card.holidays_until:
+        reasons.append(Reason.HOLIDAYS_EXPIRED)
+
+    with np.errstate(over="ignore"):  # such a load is out of range, and never reaches the graph
+        windows = Windows(load.astype(np.float32), weather.values, weather.known, calendar)
+    return Situation(windows, believed, typical, weather.has_outlook, reasons)
+
+
+def make_forecast(model: Model, past: Series, origin: int, outlook: Series | None = None) -> Forecast:
+    """The 24 hours from `origin`. Nothing in `past` from the origin on is read.
+
+    `outlook` is the weather forecast, under the plain column names and on the model's grid. It is None
+    at a site that has no weather feed; an outlook that does not cover the day ahead counts as stale.
+    """
+    situation = situation_at(model, past, origin, outlook)
+    reasons = situation.reasons
+    result = None
+    if quality_of(reasons) != "fallback":
+        result = _run_network(model, situation.windows)
+        if result is None:
+            reasons = [Reason.MODEL_FAILED, *reasons]
+    weather: Literal["forecast", "none"] = "forecast" if result and situation.has_outlook else "none"
+    load, quantiles = result or recent_profile(situation.believed_load, situation.typical, model.card)
+
+    decimals = published_decimals(load)
+    return Forecast(
+        start=origin,
+        step_seconds=model.card.step_seconds,
+        load=load.round(decimals) + 0.0,  # the sum turns -0.0 into 0.0
+        quantiles=quantiles.round(decimals) + 0.0 if quantiles is not None and model.has_bands else None,
+        weather=weather,
+        reasons=tuple(dict.fromkeys(reasons)),
+    )
+
+
+def published_decimals(load: Floats) -> int:
+    largest = float(np.abs(load).max())
+    return min(12, max(0, SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(largest)))) if largest > 0 else 0
+
+
+def _run_network(model: Model, windows: Windows) -> tuple[Floats, Floats | None] | None:
+    """The graph's forecast and bands, or None if it fails or runs away."""
+    try:
+        outputs = model.run(windows)
+    except Exception:  # onnxruntime's errors share no base class
+        return None
+    horizon = model.card.horizon_steps
+    shapes = {"forecast": (horizon,), "quantiles": (len(QUANTILES), horizon)}
+    bound = _WILDEST_FORECAST * model.card.habits.size
+    for name in shapes.keys() & outputs.keys():
+        if outputs[name].shape != shapes[name] or not (np.abs(outputs[name]) <= bound).all():
+            return None
+    bands = outputs["quantiles"].astype(np.float64) if model.has_bands else None
+    return outputs["forecast"].astype(np.float64), bands

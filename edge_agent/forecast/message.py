@@ -1,0 +1,36 @@
+"""The message on `feedercast/<site>/forecast`."""
+
+from typing import Any
+
+from edge_agent.forecast.card import QUANTILES
+from edge_agent.forecast.forecaster import Forecast, published_decimals
+from edge_agent.forecast.model_file import Model
+from edge_agent.times import HOUR, utc_text
+
+SCHEMA = 1
+
+
+def forecast_message(site: str, forecast: Forecast, model: Model, issued_at: float) -> dict[str, Any]:
+    unit = model.card.site.unit
+    peak = int(forecast.load.argmax())
+    energy = float(forecast.load.sum()) * forecast.step_seconds / HOUR
+    bands = [] if forecast.quantiles is None else zip(QUANTILES, forecast.quantiles.tolist(), strict=True)
+    return {
+        "schema": SCHEMA,
+        "site": site,
+        "issued_at": utc_text(issued_at),
+        "start": utc_text(forecast.start),
+        "step_seconds": forecast.step_seconds,
+        "unit": unit,
+        "load": forecast.load.tolist(),
+        "quantiles": {str(level): values for level, values in bands},
+        "peak": {
+            "at": utc_text(forecast.start + peak * forecast.step_seconds),
+            "load": float(forecast.load[peak]),
+        },
+        "energy": {"value": round(energy, published_decimals(forecast.load)), "unit": f"{unit}h"},
+        "weather": forecast.weather,
+        "quality": forecast.quality,
+        "reasons": [reason.value for reason in forecast.reasons],
+        "model": {"name": model.card.name, "sha256": model.sha256},
+    }

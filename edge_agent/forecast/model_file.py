@@ -1,0 +1,104 @@
+"""Opening a model file and running its graph."""
+
+import hashlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import onnxruntime
+from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from edge_agent.errors import InputError
+from edge_agent.files import read_bytes
+from edge_agent.forecast.calendar import Column, SiteCalendar
+from edge_agent.forecast.card import CARD_KEY, FORMAT_KEY, FORMAT_VERSION, Card
+from edge_agent.series import WEATHER
+
+_CURE = "Copy the file again, or make a new one with `trainer export`."
+
+
+class Windows(NamedTuple):
+    """A graph's inputs, by name: real units, no gaps, the same for every architecture."""
+
+    load: NDArray[np.float32]  # (window,)
+    weather: NDArray[np.float32]  # (window + ahead, WEATHER)
+    weather_known: NDArray[np.float32]  # (2, WEATHER): before and from the origin; 0 marks a stand-in
+    calendar: NDArray[np.float32]  # (window + ahead, Column)
+
+
+def input_shapes(window_steps: int, ahead_steps: int) -> dict[str, tuple[int, ...]]:
+    rows = window_steps + ahead_steps
+    return {
+        "load": (window_steps,),
+        "weather": (rows, len(WEATHER)),
+        "weather_known": (2, len(WEATHER)),
+        "calendar": (rows, len(Column)),
+    }
+
+
+class Model:
+    """A checked model file, ready to run."""
+
+    def __init__(self, content: bytes, source: str) -> None:
+        self.sha256 = hashlib.sha256(content).hexdigest()
+        self.size_bytes = len(content)
+        self._session = _open_session(content, source)
+        self.card = _read_card(self._session.get_modelmeta().custom_metadata_map, source)
+        self._outputs = [output.name for output in self._session.get_outputs()]
+
+        inputs = {given.name: tuple(given.shape) for given in self._session.get_inputs()}
+        expected = input_shapes(self.card.window_steps, self.card.ahead_steps)
+        if inputs != expected or "forecast" not in self._outputs:
+            raise InputError(f"{source}: its graph does not match its model card. {_CURE}")
+
+        site = self.card.site
+        self.calendar = SiteCalendar(site.timezone, site.weekend, self.card.holidays)
+        self.typical_week = np.array(self.card.typical_week)
+
+    @property
+    def has_bands(self) -> bool:
+        return "quantiles" in self._outputs
+
+    def run(self, windows: Windows) -> dict[str, NDArray[np.float32]]:
+        """`forecast` (horizon,) and, from a model with bands, `quantiles` (QUANTILES, horizon)."""
+        return dict(zip(self._outputs, self._session.run(None, windows._asdict()), strict=True))
+
+
+def open_model(path: Path) -> Model:
+    return Model(read_bytes(path), str(path))
+
+
+def _open_session(content: bytes, source: str) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    # With more threads, onnxruntime spins for 50 ms after every run.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_cpu_mem_arena = False
+    options.log_severity_level = 4
+    try:
+        return onnxruntime.InferenceSession(
+            content, options, providers=["CPUExecutionProvider"], enable_fallback=False
+        )
+    except Exception:  # onnxruntime's errors share no base class
+        raise InputError(
+            f"{source}: not an ONNX file that this version can run; it may be cut short or damaged. {_CURE}"
+        ) from None
+
+
+def _read_card(metadata: dict[str, str], source: str) -> Card:
+    version = metadata.get(FORMAT_KEY, "")
+    if not version.isdecimal():
+        raise InputError(
+            f"{source}: an ONNX file, but not a feedercast model. Make one with `trainer export`."
+        )
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{source}: model format {version} is newer than this version reads (up to {FORMAT_VERSION}). "
+            "Upgrade feedercast on this machine."
+        )
+    try:
+        return Card.model_validate_json(metadata.get(CARD_KEY, ""))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = "".join(f"{part}: " for part in problem["loc"][:1])
+        raise InputError(f"{source}: its model card is damaged ({place}{problem['msg']}). {_CURE}") from None

@@ -1,0 +1,41 @@
+"""Why a forecast is less than `ok`. Subscribers rely on these words."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Literal
+
+Quality = Literal["ok", "degraded", "fallback"]
+
+
+class Reason(StrEnum):
+    SHORT_HISTORY = "short_history"
+    METER_SILENT = "meter_silent"
+    METER_STUCK = "meter_stuck"
+    LEVEL_OUT_OF_RANGE = "level_out_of_range"
+    MODEL_FAILED = "model_failed"
+
+    LOAD_GAPS_FILLED = "load_gaps_filled"
+    LOAD_OUTLIERS_IGNORED = "load_outliers_ignored"
+    WEATHER_GAPS_FILLED = "weather_gaps_filled"
+    WEATHER_MISSING = "weather_missing"
+    THERMOMETER_STUCK = "thermometer_stuck"
+    WEATHER_FORECAST_STALE = "weather_forecast_stale"
+    HOLIDAYS_EXPIRED = "holidays_expired"
+
+
+FALLBACK_REASONS = frozenset(
+    {
+        Reason.SHORT_HISTORY,
+        Reason.METER_SILENT,
+        Reason.METER_STUCK,
+        Reason.LEVEL_OUT_OF_RANGE,
+        Reason.MODEL_FAILED,
+    }
+)
+
+
+def quality_of(reasons: Iterable[Reason]) -> Quality:
+    given = set(reasons)
+    if given & FALLBACK_REASONS:
+        return "fallback"
+    return "degraded" if given else "ok"

@@ -1,0 +1,103 @@
+"""A model file built by hand, with no training, whose forecast a test can work out on paper.
+
+    forecast = the load 24 hours earlier + 2 * (temperature - temperature 24 hours earlier)
+
+The temperature term counts only with a weather forecast. The bands are -20, -10, +10 and +20 around it.
+"""
+
+from datetime import UTC, date, datetime
+
+import numpy as np
+from onnx import TensorProto, helper, numpy_helper
+
+from edge_agent.forecast.card import CARD_KEY, FORMAT_KEY, FORMAT_VERSION, Card, LoadHabits, Site
+from edge_agent.forecast.model_file import Model, input_shapes
+from edge_agent.series import Series
+
+MONDAY = int(datetime(2024, 3, 4, tzinfo=UTC).timestamp())
+
+
+def toy_load(instants):
+    """A daily wave between 300 and 500 with a slow drift, so that no two readings are equal."""
+    days = np.asarray(instants) / 86400
+    return np.round(400 - 90 * np.cos(2 * np.pi * days + 0.3) + 10 * np.sin(days), 3)
+
+
+def toy_temperature(instants):
+    days = np.asarray(instants) / 86400
+    return np.round(12 - 5 * np.cos(2 * np.pi * days - 0.7) + 3 * np.sin(days / 2), 2)
+
+
+def toy_series(days=10, step_seconds=900, start=MONDAY):
+    instants = np.arange(start, start + days * 86400, step_seconds)
+    return Series(start, step_seconds, {"load": toy_load(instants), "temperature": toy_temperature(instants)})
+
+
+def toy_card(step_seconds=900, timezone="Europe/Berlin", unit="kW", window_days=2, **changes):
+    day = 86400 // step_seconds
+    fields = {
+        "name": "toy",
+        "trainer_version": "0",
+        "seed": 0,
+        "site": Site(timezone=timezone, unit=unit),
+        "holidays": (date(2024, 12, 25),),
+        "holidays_until": date(2044, 12, 31),
+        "step_seconds": step_seconds,
+        "grid_offset_seconds": 0,
+        "window_steps": window_days * day,
+        "ahead_steps": day,
+        "weather": {"temperature": 12.0},
+        "trained_from": datetime(2023, 1, 1, tzinfo=UTC),
+        "trained_until": datetime(2024, 1, 1, tzinfo=UTC),
+        "habits": LoadHabits(low=300, high=500, spike_size=150, stuck_steps=max(4, day // 8), zero_steps=1),
+        "typical_week": tuple(400 - 90 * np.cos(2 * np.pi * np.arange(7 * day) / day)),
+        "typical_band": (-60, -40, 40, 60),
+    }
+    return Card(**{**fields, **changes})
+
+
+def toy_model_bytes(format_version=FORMAT_VERSION, gain=1.0, **card_changes):
+    card = toy_card(**card_changes)
+    window, day = card.window_steps, card.horizon_steps
+    constants = {
+        "yesterday": np.arange(window - day, window),
+        "today": np.arange(window, window + day),
+        "first": np.array(0),
+        "second": np.array(1),
+        "two": np.float32(2),
+        "gain": np.float32(gain),
+        "band": np.float32([[-20], [-10], [10], [20]]),
+    }
+    node = helper.make_node
+    nodes = [
+        node("Gather", ["load", "yesterday"], ["load_before"]),
+        node("Gather", ["weather", "first"], ["temperature"], axis=1),
+        node("Gather", ["temperature", "today"], ["now"]),
+        node("Gather", ["temperature", "yesterday"], ["before"]),
+        node("Gather", ["weather_known", "second"], ["known_ahead"]),
+        node("Gather", ["known_ahead", "first"], ["has_outlook"]),
+        node("Sub", ["now", "before"], ["change"]),
+        node("Mul", ["change", "two"], ["effect"]),
+        node("Mul", ["effect", "has_outlook"], ["known_effect"]),
+        node("Add", ["load_before", "known_effect"], ["sum"]),
+        node("Mul", ["sum", "gain"], ["forecast"]),
+        node("Add", ["forecast", "band"], ["quantiles"]),
+    ]
+
+    def declare(shapes):
+        return [helper.make_tensor_value_info(name, TensorProto.FLOAT, s) for name, s in shapes.items()]
+
+    graph = helper.make_graph(
+        nodes,
+        "toy",
+        declare(input_shapes(window, card.ahead_steps)),
+        declare({"forecast": (day,), "quantiles": (4, day)}),
+        [numpy_helper.from_array(np.asarray(value), name) for name, value in constants.items()],
+    )
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)
+    helper.set_model_props(model, {FORMAT_KEY: str(format_version), CARD_KEY: card.model_dump_json()})
+    return model.SerializeToString()
+
+
+def toy_model(**options):
+    return Model(toy_model_bytes(**options), "toy.onnx")
