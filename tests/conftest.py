@@ -1,0 +1,28 @@
+"""Tests that need something from outside Python are skipped without it, unless CI requires them."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.support.places import SHARED_DATA
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+os.environ["PATH"] += os.pathsep + str(Path("/usr/sbin"))  # where Debian puts mosquitto
+
+AVAILABLE = {
+    "mosquitto": shutil.which("mosquitto") is not None,
+    "chromium": shutil.which("chromium") is not None,
+    "shared_data": SHARED_DATA.is_dir(),
+}
+
+
+def pytest_runtest_setup(item):
+    for need, available in AVAILABLE.items():
+        if item.get_closest_marker(need) and not available:
+            require_or_skip = pytest.fail if os.environ.get("FEEDERCAST_REQUIRE_ALL") else pytest.skip
+            require_or_skip(f"needs {need}")
