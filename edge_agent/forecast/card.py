@@ -1,7 +1,7 @@
 """The model card: everything besides the graph that a model file says about itself."""
 
 from datetime import date
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
@@ -46,6 +46,14 @@ class LoadHabits(CardPart):
         return max(abs(self.low), abs(self.high))
 
 
+class DailyTarget(CardPart):
+    """The one figure that a daily model forecasts, over these wall-clock hours of a day."""
+
+    statistic: Literal["mean", "peak"]  # a peak is the highest hourly mean
+    from_hour: int = Field(default=0, ge=0, le=23)
+    until_hour: int = Field(default=24, ge=1, le=24)  # not included
+
+
 class HoldoutScore(CardPart):
     """How a fit that had not seen these weeks did on them."""
 
@@ -60,6 +68,8 @@ class Card(CardPart):
     trainer_version: str
     seed: int
     settings: dict[str, str] = {}
+    effort: str = "default"
+    daily: DailyTarget | None = None  # None for a 24-hour model
 
     site: Site
     holidays: tuple[date, ...]
@@ -74,6 +84,7 @@ class Card(CardPart):
 
     trained_from: AwareDatetime
     trained_until: AwareDatetime
+    excluded: tuple[str, ...] = ()  # the periods given to --exclude
     habits: LoadHabits
     typical_week: tuple[float, ...]  # from Monday 00:00 on the wall clock
     typical_band: tuple[float, float, float, float]  # QUANTILES of the load less the typical week

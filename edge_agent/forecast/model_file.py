@@ -49,7 +49,7 @@ class Model:
 
         inputs = {given.name: tuple(given.shape) for given in self._session.get_inputs()}
         expected = input_shapes(self.card.window_steps, self.card.ahead_steps)
-        if inputs != expected or "forecast" not in self._outputs:
+        if inputs != expected or ("daily" if self.card.daily else "forecast") not in self._outputs:
             raise InputError(f"{source}: its graph does not match its model card. {_CURE}")
 
         site = self.card.site
@@ -61,12 +61,21 @@ class Model:
         return "quantiles" in self._outputs
 
     def run(self, windows: Windows) -> dict[str, NDArray[np.float32]]:
-        """`forecast` (horizon,) and, from a model with bands, `quantiles` (QUANTILES, horizon)."""
+        """`forecast` (horizon,) and perhaps `quantiles` (QUANTILES, horizon); or `daily` (1,)."""
         return dict(zip(self._outputs, self._session.run(None, windows._asdict()), strict=True))
 
 
 def open_model(path: Path) -> Model:
     return Model(read_bytes(path), str(path))
+
+
+def require_rolling(model: Model, source: str) -> Model:
+    if model.card.daily:
+        raise InputError(
+            f"{source}: {model.card.name} forecasts one figure a day, not 24 hours of load. "
+            "Use a 24-hour model here; a daily one goes in a site's daily_models list."
+        )
+    return model
 
 
 def _open_session(content: bytes, source: str) -> onnxruntime.InferenceSession:

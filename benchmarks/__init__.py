@@ -1,0 +1,1 @@
+"""Long measurements. Run one from the repository root as `python -m benchmarks.NAME`."""

@@ -1,0 +1,1 @@
+"""Backtests of model files, their scores, and comparisons."""

@@ -1,0 +1,156 @@
+"""Running a model file over past data, through the agent's own forecast code."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Literal
+
+import numpy as np
+
+from edge_agent.errors import InputError
+from edge_agent.forecast.calendar import Column
+from edge_agent.forecast.daily import daily_figure, make_daily_forecast
+from edge_agent.forecast.forecaster import Forecast, history_seconds, make_forecast
+from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.reasons import Reason
+from edge_agent.series import Floats, Instants, Series, hold_weather
+from edge_agent.times import DAY, HOUR
+
+WeatherMode = Literal["observed", "forecast", "none"]
+PROTOCOL_EVERY_SECONDS = 5 * HOUR  # so that origins meet every hour of the day and every weekday
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Forecasts beside what happened. A daily model has one column, and an origin at each midnight."""
+
+    weather: WeatherMode
+    step_seconds: int
+    origins: Instants
+    forecast: Floats  # (origins, leads)
+    quantiles: Floats | None  # (origins, QUANTILES, leads)
+    actual: Floats  # (origins, leads); NaN where there was no reading
+    naive: Floats  # (origins, leads); NaN where it has no reading to go by
+    naive_name: str
+    reasons: list[tuple[Reason, ...]]  # for each origin
+
+    @property
+    def instants(self) -> Instants:
+        """When each forecast interval starts: (origins, leads)."""
+        return self.origins[:, None] + self.step_seconds * np.arange(self.forecast.shape[1])
+
+
+def outlook_of(series: Series, weather: WeatherMode) -> Series | None:
+    if weather == "none":
+        return None
+    column = "temperature_forecast" if weather == "forecast" else "temperature"
+    if not series.has(column):
+        raise InputError(
+            f"--weather {weather} needs a {column} column, and the data have none. "
+            "Add it, or use --weather none."
+        )
+    return series.weather("_forecast" if weather == "forecast" else "")
+
+
+def forecast_at(model: Model, series: Series, origin: int, outlook: Series | None) -> Forecast:
+    """One forecast. The series is cut at the origin first, so nothing later can reach the model."""
+    return make_forecast(model, series.between(origin - history_seconds(model.card), origin), origin, outlook)
+
+
+def run_backtest(
+    model: Model,
+    series: Series,
+    start: int,
+    end: int,
+    weather: WeatherMode = "none",
+    every_seconds: int = PROTOCOL_EVERY_SECONDS,
+    days: int = 1,
+    progress: Callable[[float], None] = lambda share_done: None,
+) -> Backtest:
+    """Forecast `days` ahead from each origin whose whole horizon lies in [start, end)."""
+    outlook = outlook_of(series, weather)
+    if model.card.daily:
+        return _daily_backtest(model, series, start, end, weather, outlook)
+    step = series.step_seconds
+    origins = np.arange(series.next_on_grid(start), end - days * DAY + 1, every_seconds, dtype=np.int64)
+    _require_origins(origins, days)
+    rolled = []
+    for done, origin in enumerate(origins.tolist(), start=1):
+        rolled.append(_roll(model, series, origin, outlook, days))
+        progress(done / len(origins))
+
+    leads = np.arange(days * DAY // step)
+    rows = (origins[:, None] - series.start) // step + leads
+    day = DAY // step
+    actual = _rows_of(series["load"], rows)
+    yesterday = _rows_of(series["load"], rows - (leads // day + 1) * day)  # the last day before the origin
+    naive, naive_name = _better_naive(actual, yesterday, _rows_of(series["load"], rows - 7 * day))
+    # Bands are calibrated for one day, and would be too narrow on the days after it.
+    bands = np.array([each[0].quantiles for each in rolled]) if model.has_bands and days == 1 else None
+    forecast = np.array([np.concatenate([part.load for part in each]) for each in rolled])
+    reasons = [tuple(dict.fromkeys(reason for part in each for reason in part.reasons)) for each in rolled]
+    return Backtest(weather, step, origins, forecast, bands, actual, naive, naive_name, reasons)
+
+
+def _roll(model: Model, series: Series, origin: int, outlook: Series | None, days: int) -> list[Forecast]:
+    """Closed loop: each day's forecast is the next day's load history."""
+    forecasts = [forecast_at(model, series, origin, outlook)]
+    past = series.between(origin - history_seconds(model.card), origin) if days > 1 else series
+    for start in range(origin, origin + (days - 1) * DAY, DAY):
+        columns = {"load": np.concatenate([past["load"], forecasts[-1].load])}
+        for name in model.card.weather:
+            coming = hold_weather(past[name], past.step_seconds)[-model.card.horizon_steps :]
+            if outlook is not None and outlook.has(name):
+                coming = outlook.between(start, start + DAY)[name]
+            columns[name] = np.concatenate([past[name], coming])
+        past = Series(past.start, past.step_seconds, columns)
+        forecasts.append(forecast_at(model, past, start + DAY, outlook))
+    return forecasts
+
+
+def _daily_backtest(
+    model: Model, series: Series, start: int, end: int, weather: WeatherMode, outlook: Series | None
+) -> Backtest:
+    calendar, target = model.calendar, model.card.daily
+    assert target is not None
+    first = calendar.day_of(start - 1) + timedelta(1)
+    count = max(0, (calendar.day_of(end) - first).days)
+    midnights = [series.next_on_grid(calendar.midnight(first + timedelta(n))) for n in range(-7, count + 1)]
+    origins = np.array(midnights[7:-1], dtype=np.int64)
+    _require_origins(origins, 1)
+
+    figures = np.empty((count + 7, 1))
+    for number in range(count + 7):
+        day = series.between(midnights[number], midnights[number + 1])
+        hours = calendar.table(day.instants)[:, Column.HOUR].astype(np.float64)
+        figures[number] = daily_figure(target, day["load"], hours)
+    reach = history_seconds(model.card)
+    made = [
+        make_daily_forecast(model, series.between(at - reach, at), at, outlook) for at in origins.tolist()
+    ]
+    naive, naive_name = _better_naive(figures[7:], figures[6:-1], figures[:-7])
+    forecast = np.array([[each.value] for each in made])
+    reasons = [each.reasons for each in made]
+    return Backtest(weather, DAY, origins, forecast, None, figures[7:], naive, naive_name, reasons)
+
+
+def _require_origins(origins: Instants, days: int) -> None:
+    if not len(origins):
+        raise InputError(
+            f"the test period is shorter than one forecast of {24 * days} hours. "
+            "Move --from back, or give more data."
+        )
+
+
+def _rows_of(values: Floats, rows: Instants) -> Floats:
+    return np.where((rows >= 0) & (rows < len(values)), values[np.clip(rows, 0, len(values) - 1)], np.nan)
+
+
+def _better_naive(actual: Floats, yesterday: Floats, last_week: Floats) -> tuple[Floats, str]:
+    """Whichever did better here, with the other standing in across its gaps."""
+    candidates = {
+        "same time yesterday": np.where(np.isnan(yesterday), last_week, yesterday),
+        "same time last week": np.where(np.isnan(last_week), yesterday, last_week),
+    }
+    name = min(candidates, key=lambda key: float(np.nansum(np.abs(candidates[key] - actual))))
+    return candidates[name], name

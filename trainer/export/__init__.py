@@ -1,0 +1,1 @@
+"""From a history and a recipe to a checked model file."""

@@ -1,0 +1,93 @@
+"""Turning a network, written against a `Backend`, into an ONNX graph."""
+
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import ndonnx
+import numpy as np
+import onnx
+import onnxruntime
+import spox
+import spox.opset.ai.onnx.v21 as op
+from numpy.typing import ArrayLike
+
+from edge_agent.forecast.model_file import Windows, input_shapes
+from trainer.networks.backend import Array, Arrays, Backend, LoopBody
+
+_IR_VERSION = 10  # the newest that onnxruntime 1.20 loads
+
+
+class OnnxBackend:
+    xp: Any = ndonnx
+
+    def constant(self, values: ArrayLike) -> Array:
+        return ndonnx.asarray(np.asarray(values, dtype=np.float32))
+
+    def matmul(self, left: Array, right: Array) -> Array:
+        return ndonnx.asarray(op.matmul(left.unwrap_spox(), right.unwrap_spox()))
+
+    def take(self, values: Array, indices: Array, axis: int = 0) -> Array:
+        whole = indices.astype(ndonnx.int32) if isinstance(indices, ndonnx.Array) else np.int32(indices)
+        return ndonnx.asarray(op.gather(values.unwrap_spox(), ndonnx.asarray(whole).unwrap_spox(), axis=axis))
+
+    def sigmoid(self, values: Array) -> Array:
+        return ndonnx.asarray(op.sigmoid(values.unwrap_spox()))
+
+    def softmax(self, values: Array, axis: int) -> Array:
+        return ndonnx.asarray(op.softmax(values.unwrap_spox(), axis=axis))
+
+    def max(self, values: Array, axis: int) -> Array:
+        return ndonnx.asarray(op.reduce_max(values.unwrap_spox(), op.const([axis]), keepdims=0))
+
+    def scan(self, body: LoopBody, state: Arrays, inputs: Sequence[Array]) -> tuple[Arrays, Arrays]:
+        # A Loop, because spox's `scan` gives its body the wrong argument types.
+        steps = inputs[0].shape[0]
+        output_shapes: list[tuple[int, ...]] = []
+
+        def one_step(count: spox.Var, keep_going: spox.Var, *carried: spox.Var) -> list[spox.Var]:
+            index = op.reshape(count, op.const(np.zeros(0, dtype=np.int64)))
+            rows = tuple(ndonnx.asarray(op.gather(given.unwrap_spox(), index)) for given in inputs)
+            new_state, outputs = body(tuple(map(ndonnx.asarray, carried)), rows)
+            output_shapes[:] = [(steps, *output.shape) for output in outputs]
+            return [keep_going, *(array.unwrap_spox() for array in (*new_state, *outputs))]
+
+        results = op.loop(op.const([steps]), v_initial=[part.unwrap_spox() for part in state], body=one_step)
+        # ONNX infers no static shapes through a Loop, so they are stated again.
+        shapes = [*(part.shape for part in state), *output_shapes]
+        arrays = tuple(
+            ndonnx.asarray(op.reshape(result, op.const(np.array(shape, dtype=np.int64))))
+            for result, shape in zip(results, shapes, strict=True)
+        )
+        return arrays[: len(state)], arrays[len(state) :]
+
+
+def trace_graph(
+    network: Callable[[Backend, Windows], Mapping[str, Array]], window_steps: int, ahead_steps: int
+) -> onnx.ModelProto:
+    inputs = {
+        name: ndonnx.argument(shape=shape, dtype=ndonnx.float32)
+        for name, shape in input_shapes(window_steps, ahead_steps).items()
+    }
+    arrays: dict[str, Array] = dict(inputs)
+    graph = ndonnx.build(inputs, dict(network(OnnxBackend(), Windows(**arrays))))
+    graph.ir_version = min(graph.ir_version, _IR_VERSION)
+    return _fold_constants(graph)
+
+
+def _fold_constants(graph: onnx.ModelProto) -> onnx.ModelProto:
+    """onnxruntime's basic pass leaves standard operators only, and a third of the nodes."""
+    with tempfile.TemporaryDirectory() as folder:
+        options = onnxruntime.SessionOptions()
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+        options.optimized_model_filepath = str(Path(folder) / "folded.onnx")
+        options.intra_op_num_threads = 1
+        options.log_severity_level = 4
+        onnxruntime.InferenceSession(graph.SerializeToString(), options, providers=["CPUExecutionProvider"])
+        folded = onnx.load(options.optimized_model_filepath)
+    # It also lists every operator set it knows, and an older onnxruntime would refuse some of them.
+    del folded.opset_import[:]
+    folded.opset_import.extend(graph.opset_import)
+    del folded.graph.value_info[:]
+    return folded

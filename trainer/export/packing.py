@@ -1,0 +1,101 @@
+"""Packing a trained network and its card into one file, and checking that file."""
+
+from datetime import UTC, date, datetime
+from typing import Any
+
+import numpy as np
+import onnx
+
+from edge_agent import __version__
+from edge_agent.errors import InputError
+from edge_agent.forecast.card import CARD_KEY, FORMAT_KEY, FORMAT_VERSION, Card
+from edge_agent.forecast.forecaster import situation_at
+from edge_agent.forecast.model_file import Model
+from edge_agent.series import Series
+from edge_agent.times import DAY
+from trainer.history.history import History
+from trainer.networks.recipe import Trained
+from trainer.site import holiday_dates
+
+HOLIDAY_YEARS = 20
+_CHECKED_ORIGINS = 6
+_TOLERANCE = 1e-3  # of the training range
+_RUNAWAY = 3  # training ranges outside that range
+
+
+class ExportError(InputError):
+    """The fit ended in a network that must not be deployed."""
+
+
+def make_card(history: History, trained: Trained, **facts: Any) -> Card:
+    """`facts` are the card's fields that neither the history nor the network knows."""
+    series, site = history.series, history.site
+    start, end = (datetime.fromtimestamp(instant, UTC) for instant in (series.start, series.end))
+    last_year = end.year + HOLIDAY_YEARS
+    return Card(
+        trainer_version=__version__,
+        site=site,
+        holidays=holiday_dates(site, start.year - 1, last_year),
+        holidays_until=date(last_year, 12, 31) if site.holiday_region else None,
+        step_seconds=series.step_seconds,
+        grid_offset_seconds=series.start % series.step_seconds,
+        window_steps=trained.window_steps,
+        ahead_steps=trained.ahead_steps,
+        weather={name: history.weather_means[name] for name in trained.weather},
+        optional_weather=trained.optional_weather,
+        trained_from=start,
+        trained_until=end,
+        habits=history.habits,
+        typical_week=_shortened(history.typical_week),
+        typical_band=_shortened(history.typical_band),
+        training_curve={name: _shortened(losses) for name, losses in trained.curve.items()},
+        **facts,
+    )
+
+
+def _shortened(values: Any) -> Any:
+    return tuple(float(f"{value:.6g}") for value in values if np.isfinite(value))
+
+
+def pack(graph: onnx.ModelProto, card: Card) -> bytes:
+    graph.producer_name, graph.producer_version = "feedercast", __version__
+    onnx.helper.set_model_props(graph, {FORMAT_KEY: str(FORMAT_VERSION), CARD_KEY: card.model_dump_json()})
+    return graph.SerializeToString(deterministic=True)
+
+
+def check_file(model: Model, trained: Trained, series: Series) -> float:
+    """Run the file beside the trained network, with and without weather.
+
+    Returns their largest difference, as a share of the training range.
+    """
+    name, habits = model.card.name, model.card.habits
+    spread = habits.high - habits.low
+    load_alone = Series(series.start, series.step_seconds, {"load": series["load"]})
+    first = min(series.start + model.card.window_steps * series.step_seconds, series.end - 2 * DAY)
+    worst = 0.0
+    for instant in np.linspace(first, series.end - DAY, _CHECKED_ORIGINS).astype(np.int64).tolist():
+        if model.card.daily:
+            instant = model.calendar.midnight(model.calendar.day_of(instant))
+        for past, outlook in ((series, series.weather()), (series, None), (load_alone, None)):
+            windows = situation_at(model, past, series.next_on_grid(instant), outlook).windows
+            expected = trained.predict(windows)
+            for output, values in model.run(windows).items():
+                inside = (values > habits.low - _RUNAWAY * spread) & (
+                    values < habits.high + _RUNAWAY * spread
+                )
+                if not inside.all():
+                    raise diverged(name)
+                worst = max(worst, float(np.abs(values - expected[output]).max()) / spread)
+    if not worst <= _TOLERANCE:
+        raise ExportError(
+            f"the ONNX file differs from the trained {name} by {worst:.2%} of the load's range, so nothing "
+            "was written. Try another --seed; if it happens again, report it as a fault in feedercast."
+        )
+    return worst
+
+
+def diverged(name: str) -> ExportError:
+    return ExportError(
+        f"{name} diverges in closed loop on this history, so nothing was written. "
+        "Try another --seed, more history, or another --model."
+    )

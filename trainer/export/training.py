@@ -1,0 +1,158 @@
+"""An export from end to end: fit without the latest weeks, score on them, then fit on everything."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+
+import numpy as np
+import onnx
+
+from edge_agent.errors import InputError
+from edge_agent.forecast.card import HoldoutScore, Site
+from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.reasons import Reason
+from edge_agent.series import Series
+from edge_agent.times import DAY
+from trainer.evaluation.backtest import WeatherMode, run_backtest
+from trainer.evaluation.scores import score
+from trainer.export.packing import check_file, diverged, make_card, pack
+from trainer.history.history import History, prepare_history
+from trainer.networks.catalogue import DEFAULT_MODEL, find_recipe, settings_for
+from trainer.networks.recipe import Effort, Job, Trained
+from trainer.spans import trim_to_load
+
+Progress = Callable[[str, float], None]  # a stage's name, and the share of it that is done
+_LEAST_HOLDOUT_DAYS, _MOST_HOLDOUT_DAYS = 7, 28
+
+
+def no_progress(stage: str, share_done: float) -> None:
+    """For callers that show none."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """Which model to make, and for what site."""
+
+    site: Site
+    model: str = DEFAULT_MODEL
+    seed: int = 0
+    effort: Effort = "default"
+    settings: Mapping[str, str] = field(default_factory=dict)
+    excluded: tuple[str, ...] = ()  # only noted on the card; the series comes with those gaps
+
+
+@dataclass(frozen=True)
+class Export:
+    """A checked model file, not yet written."""
+
+    content: bytes
+    model: Model
+    trained: Trained
+    graph: onnx.ModelProto
+    disagreement: float  # between the file and the trained network, as a share of the load's range
+
+
+def history_for(series: Series, order: Order, spare_days: int = _LEAST_HOLDOUT_DAYS) -> History:
+    """The prepared history, or the reason why this model cannot be made from it."""
+    recipe = find_recipe(order.model)
+    settings_for(order.model, order.settings)
+    least = recipe.least_days + spare_days
+    series = trim_to_load(series)
+    days = float(np.isfinite(series["load"]).sum() * series.step_seconds / DAY)
+    history = prepare_history(series, order.site) if days >= 7 else None
+    days = history.days_of_readings if history else days
+    if history is None or days < least - 0.5:  # a clock change or a late start takes hours from whole weeks
+        raise InputError(
+            f"too little history: {days:.1f} days of usable load readings, and {order.model} needs "
+            f"{least}. Export a longer period."
+        )
+    for name in recipe.needs:
+        if name not in history.weather_means:
+            raise InputError(
+                f"{order.model} needs a {name} column, and the data have none, or one that is mostly "
+                f"empty. Add it (--column {name}=NAME), or use {DEFAULT_MODEL}, which does without."
+            )
+    return history
+
+
+def fit_once(
+    history: History,
+    order: Order,
+    progress: Callable[[float], None] = lambda share_done: None,
+    earlier: Trained | None = None,
+) -> Export:
+    """One fit on the whole of `history`, as a checked file."""
+    recipe = find_recipe(order.model)
+    job = Job(order.seed, order.effort, settings_for(order.model, order.settings), progress, earlier)
+    trained = recipe.fit(history, job)
+    progress(1.0)
+    card = make_card(
+        history,
+        trained,
+        name=order.model,
+        seed=order.seed,
+        effort=order.effort,
+        settings=dict(order.settings),
+        excluded=order.excluded,
+        daily=recipe.daily,
+    )
+    graph = trained.to_onnx()
+    content = pack(graph, card)
+    model = Model(content, order.model)
+    return Export(content, model, trained, graph, check_file(model, trained, history.series))
+
+
+def holdout_start(history: History, order: Order) -> int:
+    """Where the latest weeks begin: a fifth of the readings, from one week to four."""
+    spare = history.days_of_readings - find_recipe(order.model).least_days
+    days = np.clip(min(history.days_of_readings / 5, spare) // 7 * 7, _LEAST_HOLDOUT_DAYS, _MOST_HOLDOUT_DAYS)
+    readings = history.series.instants[np.isfinite(history.load)]
+    return int(readings[-int(days) * history.steps_per_day])
+
+
+def fit_trial(history: History, order: Order, cut: int, progress: Progress = no_progress) -> Export:
+    """A fit that has seen nothing from `cut` on."""
+    before = prepare_history(trim_to_load(history.series.between(history.series.start, cut)), order.site)
+    for name in find_recipe(order.model).needs:
+        if name not in before.weather_means:
+            raise InputError(
+                f"{order.model} needs {name}, and that column is empty before the latest weeks. "
+                "Add it for the earlier part too."
+            )
+    return fit_once(before, order, lambda share: progress("Fitting, without the latest weeks", share))
+
+
+def score_holdout(model: Model, history: History, cut: int, progress: Progress = no_progress) -> HoldoutScore:
+    """The model's error from `cut` on, in each weather mode that the data allow. Faults are not scored."""
+    series = history.series.with_columns(load=history.load)
+    latest = series.between(cut, series.end)
+    modes: list[WeatherMode] = ["none"]
+    if "temperature" in model.card.weather:
+        modes += ["forecast"] if latest.has("temperature_forecast") else []
+        modes += ["observed"] if latest.has("temperature") else []
+    nmae, naive_nmae = {}, 0.0
+    for done, mode in enumerate(modes, start=1):
+        scores = score(run_backtest(model, series, cut, series.end, mode))
+        if Reason.MODEL_FAILED in scores.reasons:
+            raise diverged(model.card.name)
+        if scores.naive is None:
+            raise InputError("the latest readings are too scattered to score on. Cut them off with --until.")
+        nmae[str(mode)], naive_nmae = round(scores.model.nmae, 3), round(scores.naive.nmae, 3)
+        progress("Scoring on the latest weeks", done / len(modes))
+    start, end = (datetime.fromtimestamp(instant, UTC) for instant in (cut, series.end))
+    return HoldoutScore(start=start, end=end, nmae=nmae, naive_nmae=naive_nmae)
+
+
+def fit_final(
+    history: History, order: Order, trial: Export, holdout: HoldoutScore, progress: Progress = no_progress
+) -> Export:
+    """The fit on everything, with the trial's score on its card."""
+    final = fit_once(history, order, lambda share: progress("Fitting on everything", share), trial.trained)
+    content = pack(final.graph, final.model.card.model_copy(update={"holdout": holdout}))
+    return replace(final, content=content, model=Model(content, order.model))
+
+
+def train_model(history: History, order: Order, progress: Progress = no_progress) -> Export:
+    cut = holdout_start(history, order)
+    trial = fit_trial(history, order, cut, progress)
+    return fit_final(history, order, trial, score_holdout(trial.model, history, cut, progress), progress)

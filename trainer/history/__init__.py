@@ -1,0 +1,1 @@
+"""A series made ready for fitting: faults found, gaps filled, calendar attached."""

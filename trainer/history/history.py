@@ -1,0 +1,93 @@
+"""The training history that every recipe starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_agent.forecast.calendar import SiteCalendar, slot_of_week
+from edge_agent.forecast.card import LoadHabits, Site
+from edge_agent.forecast.gaps import LOAD_DAYS, WEATHER_DAYS, fill_gaps
+from edge_agent.forecast.screening import Faults, beyond_range, find_faults
+from edge_agent.forecast.weather_window import believable_weather
+from edge_agent.series import WEATHER, Flags, Floats, Series
+from edge_agent.times import DAY, HOUR
+from trainer.history.habits import learn_habits, typical_week
+from trainer.site import holiday_dates
+
+_LEAST_WEATHER_SHARE = 0.3  # of the load readings; a column with less is not used
+
+
+@dataclass(frozen=True)
+class History:
+    """Arrays with a row for each interval of `series`. Only `load` may be a target."""
+
+    series: Series  # as read, faults and all
+    site: Site
+    calendar: NDArray[np.float32]  # (rows, Column)
+    load: Floats  # real readings; gaps and faults are NaN
+    filled_load: Floats  # for inputs
+    weather: Floats  # (rows, WEATHER), gaps filled; 0 for a quantity the site lacks
+    weather_is_real: Flags  # (rows, WEATHER)
+    weather_means: dict[str, float]  # the quantities the site has
+    habits: LoadHabits
+    faults: Faults
+    typical_week: Floats
+    typical_band: Floats
+
+    def __len__(self) -> int:
+        return len(self.load)
+
+    @property
+    def step_seconds(self) -> int:
+        return self.series.step_seconds
+
+    @property
+    def steps_per_hour(self) -> int:
+        return HOUR // self.step_seconds
+
+    @property
+    def steps_per_day(self) -> int:
+        return DAY // self.step_seconds
+
+    @property
+    def days_of_readings(self) -> float:
+        return float(np.isfinite(self.load).sum() / self.steps_per_day)
+
+
+def prepare_history(series: Series, site: Site) -> History:
+    step = series.step_seconds
+    calendar = site_calendar(site, series).table(series.instants)
+    slots = slot_of_week(calendar, step)
+
+    habits = learn_habits(series["load"], step)
+    found = find_faults(series["load"], habits)
+    far = beyond_range(series["load"], habits) & ~found.any
+    faults = Faults(found.zeros, found.stuck, found.spikes | far)
+    load = np.where(faults.any, np.nan, series["load"])
+    week, band = typical_week(load, slots, step)
+
+    weather = np.zeros((len(series), len(WEATHER)))
+    is_real = np.zeros(weather.shape, dtype=np.bool_)
+    means = {}
+    for index, name in enumerate(WEATHER):
+        values, _ = believable_weather(name, series[name], step)
+        if np.isfinite(values[np.isfinite(load)]).mean() >= _LEAST_WEATHER_SHARE and np.nanstd(values) > 0:
+            means[name] = float(np.nanmean(values))
+            is_real[:, index] = np.isfinite(values)
+            weather[:, index] = fill_gaps(values, np.full(len(values), means[name]), step, WEATHER_DAYS)
+
+    filled = fill_gaps(load, week[slots], step, LOAD_DAYS)
+    return History(series, site, calendar, load, filled, weather, is_real, means, habits, faults, week, band)
+
+
+def site_calendar(site: Site, series: Series) -> SiteCalendar:
+    """The site's calendar, with holidays from a year before the series to a year after it."""
+    first, last = (int(year) + 1970 for year in _years(series))
+    return SiteCalendar(site.timezone, site.weekend, holiday_dates(site, first - 1, last + 1))
+
+
+def _years(series: Series) -> NDArray[np.int64]:
+    return (
+        np.array([series.start, series.end], dtype="datetime64[s]").astype("datetime64[Y]").astype(np.int64)
+    )

@@ -1,0 +1,1 @@
+"""Architectures: their inputs, wiring and optimisers, and the recipes that combine them."""

@@ -1,0 +1,114 @@
+"""What the trainer asks of an architecture, and what it gets back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, Protocol
+
+import jax
+import numpy as np
+import onnx
+from numpy.typing import NDArray
+
+from edge_agent.errors import InputError
+from edge_agent.forecast.card import DailyTarget
+from edge_agent.forecast.model_file import Windows
+from trainer.export.graph import trace_graph
+from trainer.history.history import History
+from trainer.networks.backend import JAX, Array, Backend
+
+Effort = Literal["quick", "default", "thorough"]
+
+
+@dataclass(frozen=True)
+class Option:
+    """Something `--set KEY=VALUE` can change: one of `choices`, or a number of the default's type."""
+
+    default: str | int | float
+    help: str
+    choices: tuple[str, ...] = ()
+    low: float = 0
+    high: float = 1e6
+
+    def parse(self, key: str, text: str) -> str | int | float:
+        if self.choices:
+            if text in self.choices:
+                return text
+            raise InputError(f'--set {key}: "{text}" is not a choice. Use one of {", ".join(self.choices)}.')
+        whole = isinstance(self.default, int)
+        try:
+            number = int(text) if whole else float(text)
+            if self.low <= number <= self.high:
+                return number
+        except ValueError:
+            pass
+        kind = "a whole number" if whole else "a number"
+        raise InputError(
+            f'--set {key}: "{text}" will not do. Give {kind} from {self.low:g} to {self.high:g}.'
+        )
+
+
+@dataclass(frozen=True)
+class Trained:
+    """A fitted network: one function from windows in real units to the graph's outputs, by name.
+
+    The outputs are `forecast` (horizon,) and perhaps `quantiles` (QUANTILES, horizon), or `daily` (1,).
+    """
+
+    network: Callable[[Backend, Windows], Mapping[str, Array]]
+    window_steps: int
+    ahead_steps: int
+    weather: tuple[str, ...]  # the quantities it reads
+    optional_weather: tuple[str, ...] = ()  # of those, the ones whose absence does not degrade a forecast
+    curve: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # for the engineer, about how the fit went
+    state: Any = None  # the recipe's own, for a later fit to start from
+
+    def predict(self, windows: Windows) -> dict[str, NDArray[np.float32]]:
+        return {name: np.asarray(values) for name, values in self._compiled(windows).items()}
+
+    def to_onnx(self) -> onnx.ModelProto:
+        return trace_graph(self.network, self.window_steps, self.ahead_steps)
+
+    @cached_property
+    def _compiled(self) -> Callable[[Windows], Mapping[str, Array]]:
+        return jax.jit(lambda windows: self.network(JAX, windows))
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to fit."""
+
+    seed: int = 0
+    effort: Effort = "default"
+    settings: Mapping[str, Any] = field(default_factory=dict)  # a value for each of the recipe's options
+    progress: Callable[[float], None] = lambda share_done: None
+    # An export fits twice: without the latest weeks, to score on them, and then on everything.
+    # The second fit is given the first, and may start from it.
+    earlier: Trained | None = None
+
+
+class Recipe(Protocol):
+    @property
+    def source(self) -> str:
+        """Who published it."""
+
+    @property
+    def summary(self) -> str: ...
+
+    @property
+    def options(self) -> Mapping[str, Option]: ...
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The weather columns that it cannot be fitted without."""
+
+    @property
+    def least_days(self) -> int:
+        """Days of readings that one fit needs. An export needs a week more, to score on."""
+
+    @property
+    def daily(self) -> DailyTarget | None:
+        """What it forecasts, if that is one figure a day."""
+
+    def fit(self, history: History, job: Job) -> Trained: ...
