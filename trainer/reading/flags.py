@@ -32,7 +32,7 @@ _FLAGS = {
     "decimal": ("point|comma", "The decimal mark, where the numbers leave it open."),
     "encoding": ("NAME", "The code page of a text file that is not Unicode, such as cp1250."),
     "missing": ("VALUE", "One more word or number that stands for a missing value."),
-    "duplicates": ("first|last|mean|sum", "What to do with different values for one time."),
+    "duplicates": ("first|last|mean", "What to do with different values for one time."),
     "step": ("MINUTES", "Average the readings onto this step. Default: the load's own."),
 }
 _SINGLE: dict[str, Any] = {"duplicates": str | None, "step": int | None}

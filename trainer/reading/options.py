@@ -1,4 +1,4 @@
-"""What a user can tell the reader. Each field below the first three is the flag of the same name."""
+"""What a user can tell the reader. Each field below the first four is the flag of the same name."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -9,11 +9,12 @@ from edge_agent.errors import InputError, did_you_mean
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The flags as typed. Each may be repeated, and a value that starts with `FILE:` is for that file alone."""
+    """The flags as typed. A value that starts with `FILE:` is for that file alone."""
 
     timezone: str | None = None  # the site's zone
     unit: str | None = None  # the unit that the load is wanted in
     step_seconds: int | None = None  # a model's step: finer data are averaged onto it, coarser refused
+    grid_offset_seconds: int | None = None  # and that model's grid, for the averaging
 
     column: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
@@ -50,7 +51,7 @@ class ReadOptions:
         return cls(**values)  # type: ignore[arg-type]
 
 
-FLAG_NAMES = tuple(field.name for field in fields(ReadOptions))[3:]
+FLAG_NAMES = tuple(field.name for field in fields(ReadOptions))[4:]
 
 
 def _table_value(name: str, value: object, place: str) -> object:

@@ -2,52 +2,142 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
-from io import BytesIO
+from dataclasses import dataclass, replace
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
-from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
-from edge_agent.series import COLUMNS, STEPS_SECONDS, Series
-from edge_agent.times import utc_text
+from edge_agent.errors import InputError, did_you_mean
+from edge_agent.series import COLUMNS, Series, hold_weather, runs_of
+from edge_agent.times import local_text
+from trainer.reading.account import Account, counted, duration_text, listed, printable, quoted
+from trainer.reading.channels import Channel, channels_of
+from trainer.reading.file_options import FileOptions, options_for
+from trainer.reading.joining import TableTracks, join
 from trainer.reading.options import ReadOptions
+from trainer.reading.plausibility import doubts
+from trainer.reading.roles import NONE, assign_roles, matching
+from trainer.reading.table import Table
+from trainer.reading.tracks import read_track
+from trainer.reading.unpacking import tables_in
 
 
 @dataclass(frozen=True)
 class Reading:
     series: Series
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # what was understood, then warnings; a line each
 
 
-def read_series(paths: Sequence[Path], options: ReadOptions) -> Reading:
-    frame = pd.concat([_read_canonical(path) for path in paths]).groupby(level=0).first()
-    instants = frame.index.to_numpy()
-    own_step = int(np.gcd.reduce(np.diff(instants)))
-    step = options.step_seconds or own_step
-    if step not in STEPS_SECONDS or not own_step or step % own_step:
-        raise InputError(f"{paths[0]}: its step of {own_step} s does not fit. Give data of a finer step.")
-    start = int(instants[0] - (instants[0] - instants[0] % own_step) % step)
-    means = frame.groupby((instants - start) // step).mean()
-    means = means.reindex(range(means.index[-1] + 1))
-    series = Series(start, step, {name: means[name].to_numpy(copy=True) for name in means})
-    return Reading(series, (f"Read {utc_text(series.start)} to {utc_text(series.end)}.",))
+def read_series(paths: Sequence[Path], options: ReadOptions, *, needs_load: bool = True) -> Reading:
+    if not paths:
+        raise InputError("there are no files to read. Name one or more.")
+    account = Account()
+    files = [options_for(path, paths, options) for path in dict.fromkeys(paths)]
+    names = _NamesAsked()
+    tables = [_tracks(table, file, names, account) for file in files for table in tables_in(file, account)]
+    names.check_all_found()
+    for place, tracks in tables:
+        if not tracks:
+            raise _nothing_to_read(place, "load or weather", names.seen[place])
+    if not any("load" in tracks for _, tracks in tables):
+        if needs_load:
+            raise _nothing_to_read(tables[0][0], "load", names.seen[tables[0][0]])
+        account.warn("", "there is no load, only weather. If a column holds it, pass --column load=NAME.")
+    joined = join([tracks for _, tracks in tables], options, account)
+    _sum_up(joined.series, joined.unit, files[0].zone or ZoneInfo("UTC"), account)
+    for doubt in doubts(joined.series, files[0].zone):
+        account.warn("", doubt)
+    return Reading(joined.series, account.notes())
 
 
-def read_and_tell(paths: Sequence[Path], options: ReadOptions) -> Series:
-    reading = read_series(paths, options)
+def read_and_tell(paths: Sequence[Path], options: ReadOptions, *, needs_load: bool = True) -> Series:
+    reading = read_series(paths, options, needs_load=needs_load)
     for note in reading.notes:
         print(note, file=sys.stderr)
     return reading.series
 
 
-def _read_canonical(path: Path) -> pd.DataFrame:
+class _NamesAsked:
+    """A name after --column or --where need not be in every file, but one that is in none is a slip."""
+
+    def __init__(self) -> None:
+        self.seen: dict[str, list[str]] = {}
+        self._found: dict[tuple[str, str], bool] = {}
+        self._places: dict[tuple[str, str], str] = {}
+
+    def look_in(self, table: Table, channels: Sequence[Channel], options: FileOptions) -> None:
+        tags = [channel.name for channel in channels]
+        self.seen[table.place] = list(dict.fromkeys([*(column.name for column in table.columns), *tags]))
+        asked = [
+            ("column", name) for names in options.columns.values() for name in names if name.lower() != NONE
+        ]
+        for key in [*asked, *(("where", name) for name in options.where)]:
+            here = any(column.is_called(key[1]) for column in table.columns) or bool(
+                matching(key[1], channels)
+            )
+            self._found[key] = self._found.get(key, False) or here
+            self._places.setdefault(key, table.place)
+
+    def check_all_found(self) -> None:
+        for key in (key for key, found in self._found.items() if not found):
+            names = list(dict.fromkeys(name for names in self.seen.values() for name in names))
+            raise InputError(
+                f"{self._places[key]}: has no column {quoted(key[1])}.{printable(did_you_mean(key[1], names))} "
+                f"Give --{key[0]} one of {listed(names, 20)}."
+            )
+
+
+def _tracks(
+    table: Table, options: FileOptions, names: _NamesAsked, account: Account
+) -> tuple[str, TableTracks]:
     try:
-        frame = pd.read_csv(BytesIO(read_bytes(path)), float_precision="round_trip")
-        times = pd.to_datetime(frame["timestamp"], utc=True, format="ISO8601")
-        frame.index = pd.Index(times.dt.as_unit("s").astype("int64"))
-        return frame[["load", *(name for name in COLUMNS[1:] if name in frame)]].astype(float)
-    except (KeyError, ValueError):
-        raise InputError(f"{path}: expected the columns timestamp and load. Check the file.") from None
+        channels = channels_of(table, options, account)
+        names.look_in(table, channels, options)
+        roles = assign_roles(channels, table.place, options, account)
+    except InputError:
+        if options.alone and options.where:  # a misspelt --where is the likelier cause
+            names.look_in(table, (), replace(options, columns={}))
+            names.check_all_found()
+        raise
+    used = [channel for role in (*COLUMNS, "export") for channel in roles.get(role, ())]
+    tracks = {
+        role: [read_track(role, channel, options, account, leads=channel is used[0]) for channel in chosen]
+        for role, chosen in roles.items()
+    }
+    if unused := [channel.name for channel in channels if channel not in used]:
+        account.tell(table.place, f"not used: {listed(unused)}")
+    return table.place, tracks
+
+
+def _nothing_to_read(place: str, what: str, names: Sequence[str]) -> InputError:
+    return InputError(
+        f"{place}: found no {what} among {listed(names, 20)}. Name its column with --column load=NAME."
+    )
+
+
+def _sum_up(series: Series, unit: str | None, zone: ZoneInfo, account: Account) -> None:
+    step = series.step_seconds
+    account.tell(
+        "series",
+        f"span: {local_text(series.start, zone)} to {local_text(series.end, zone)}, "
+        f"{counted(len(series), 'interval')} of {duration_text(step)}",
+    )
+    for name, values in series.columns.items():
+        if not series.has(name):
+            if name != "load":
+                account.warn("", f"there is no {name} for the time that the load covers. Check the dates.")
+            continue
+        gaps = runs_of(np.isnan(values if name == "load" else hold_weather(values, step)))
+        told = "no gaps"
+        if gaps:
+            first, end = max(gaps, key=lambda gap: gap[1] - gap[0])
+            told = (
+                f"{counted(len(gaps), 'gap')} of {counted(sum(b - a for a, b in gaps), 'interval')} in all, the longest "
+                f"{duration_text((end - first) * step)} from {local_text(series.start + first * step, zone)}"
+            )
+        shown = unit if name == "load" else {"hum": "%", "irr": "W/m²"}.get(name[:3], "°C")
+        account.tell(
+            "series",
+            f"{name}: {np.nanmin(values):.7g} to {np.nanmax(values):.7g}{f' {shown}' if shown else ''}; {told}",
+        )

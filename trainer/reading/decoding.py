@@ -1,0 +1,61 @@
+"""Bytes in any usual encoding to UTF-8 with plain line ends."""
+
+import codecs
+
+from edge_agent.errors import InputError
+from trainer.reading.account import Account, quoted
+from trainer.reading.file_options import FileOptions
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_MARKUP = (b"<html", b"<!doctype", b"<?xml", b"<table", b"{", b"[{", b"%pdf")
+
+
+def as_utf8(content: bytes, options: FileOptions, account: Account) -> bytes:
+    place = str(options.path)
+    encoding = _marked_encoding(content) or options.given.get("encoding")
+    if encoding:
+        content = _recoded(content, encoding, place)
+    elif not content.isascii():
+        try:
+            content.decode()
+        except UnicodeDecodeError:
+            # Digits are the same in every code page, so a wrong one can only garble words.
+            content = content.decode("cp1252", errors="replace").encode()
+            account.tell(
+                place, "text: not UTF-8, so read as Windows-1252 (--encoding names another code page)"
+            )
+    content = content.replace(codecs.BOM_UTF8, b"").rstrip(b"\x00\x1a")
+    if b"\x00" in content[:4096] or content[:100].lstrip().lower().startswith(_MARKUP):
+        raise InputError(
+            f"{place}: is not a table in CSV, xlsx, xls or Parquet form. "
+            "Export it as one of those, or open it in a spreadsheet and save it as xlsx."
+        )
+    return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    start = content[:2000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8" if content.startswith(codecs.BOM_UTF8) else None
+
+
+def _recoded(content: bytes, encoding: str, place: str) -> bytes:
+    try:
+        return content.decode(encoding).encode()
+    except LookupError:
+        raise InputError(f"--encoding: {quoted(encoding)} is unknown. Use a name such as cp1250.") from None
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{place}, line {line}: is not {encoding} text. Export it again, or name its code page with --encoding."
+        ) from None

@@ -1,0 +1,152 @@
+"""The options as they bear on one file: checked, and with those aimed at other files left out."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from edge_agent.errors import InputError, did_you_mean
+from edge_agent.series import COLUMNS
+from edge_agent.times import find_zone
+from trainer.reading.account import Account, flag, listed, quoted
+from trainer.reading.load_units import FILE_UNITS
+from trainer.reading.options import ReadOptions
+from trainer.reading.zones import find_clock
+
+TIME_ROLES = ("timestamp", "date", "time", "year", "month", "day", "hour", "minute", "period")
+VALUE_ROLES = (*COLUMNS, "export")
+
+_CHOICES = {
+    "stamp": ("start", "end"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "temperature_unit": ("C", "F", "K"),
+    "load_unit": tuple(FILE_UNITS),
+    "load_kind": ("interval", "counter"),
+    "decimal": ("point", "comma"),
+}
+_FILE_NAME = re.compile(r"[^=]*\.(csv|tsv|txt|dat|gz|zip|xls[xm]?|parquet)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    path: Path
+    zone: ZoneInfo | None
+    columns: Mapping[str, list[str]]  # by role
+    where: Mapping[str, list[str]]  # by column
+    sheets: list[str]
+    missing: list[str]
+    duplicates: str | None
+    given: Mapping[str, str]  # the flags that take one value
+    aimed: frozenset[str]  # those of them that can only be meant for this file
+    alone: bool
+
+    def cure(self, name: str, value: str) -> str:
+        """The flag to suggest, aimed at this file if there are others."""
+        return flag(name, value if self.alone else f"{self.path.name}:{value}")
+
+    def settle(self, name: str, stated: str | None, account: Account) -> tuple[str | None, str]:
+        """Choose between a flag and what the file states, and say which it was.
+
+        A flag for several files fills in for those that state nothing. One for this file overrules it.
+        """
+        given = self.given.get(name)
+        if given is None or (stated is not None and name not in self.aimed):
+            return stated, "as the file says"
+        if stated not in (None, given):
+            account.warn(str(self.path), f"the file says {stated}, but {flag(name, given)} overrules it.")
+        return given, f"by --{name.replace('_', '-')}"
+
+
+def options_for(path: Path, paths: Sequence[Path], options: ReadOptions) -> FileOptions:
+    def values(name: str) -> tuple[list[str], list[str]]:
+        return _aimed_and_shared(name, getattr(options, name), path, paths)
+
+    given, aimed = {}, set()
+    for name in (*_CHOICES, "clock", "encoding"):
+        own, shared = values(name)
+        if len(set(own or shared)) > 1:
+            raise InputError(
+                f"--{name.replace('_', '-')} is given as {listed(own or shared)}. "
+                f"Give one, or aim each at its file, as in {flag(name, f'{path.name}:{(own or shared)[0]}')}."
+            )
+        if own or shared:
+            given[name] = checked_choice(name, (own or shared)[0], _CHOICES.get(name))
+        if own or len(paths) == 1:
+            aimed.add(name)
+    if values("sheet")[0] or len(paths) == 1:
+        aimed.add("sheet")
+    if "clock" in given:
+        find_clock(given["clock"])
+    own_columns, shared_columns = (_roles(texts) for texts in values("column"))
+    own_rows, shared_rows = (_pairs("where", "COLUMN=VALUE", texts) for texts in values("where"))
+    return FileOptions(
+        path=path,
+        zone=find_zone(options.timezone) if options.timezone else None,
+        columns=shared_columns | own_columns,
+        where=shared_rows | own_rows,
+        sheets=values("sheet")[0] or values("sheet")[1],
+        missing=[text for texts in values("missing") for text in texts],
+        duplicates=options.duplicates
+        and checked_choice("duplicates", options.duplicates, ("first", "last", "mean")),
+        given=given,
+        aimed=frozenset(aimed),
+        alone=len(paths) == 1,
+    )
+
+
+def checked_choice(name: str, value: str, choices: Sequence[str] | None) -> str:
+    if choices is None:
+        return value
+    for choice in choices:
+        if choice.lower() == value.strip().lstrip("°").lower():
+            return choice
+    raise InputError(f"{flag(name, value)} is not understood. Use one of {', '.join(choices)}.")
+
+
+def _aimed_and_shared(
+    name: str, texts: Sequence[str] | str, path: Path, paths: Sequence[Path]
+) -> tuple[list[str], list[str]]:
+    aimed, shared = [], []
+    for text in [texts] if isinstance(texts, str) else texts:
+        splits = [(text[: colon.start()], text[colon.end() :]) for colon in re.finditer(":", text)]
+        for target, value in splits:
+            if any(_names(target, other) for other in paths):
+                aimed += [value] if _names(target, path) else []
+                break
+            if _FILE_NAME.fullmatch(target):
+                raise InputError(
+                    f"{flag(name, text)}: {quoted(target)} is not among the files to read. "
+                    f"Name one of {listed(other.name for other in paths)}."
+                )
+        else:
+            shared.append(text)
+    return aimed, shared
+
+
+def _names(target: str, path: Path) -> bool:
+    return target == path.name or Path(target) == path or fnmatchcase(path.name, target)
+
+
+def _pairs(name: str, form: str, texts: Sequence[str]) -> dict[str, list[str]]:
+    pairs: dict[str, list[str]] = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{flag(name, text)} is not understood. Write it as --{name} {form}.")
+        pairs.setdefault(key.strip(), []).append(value.strip())
+    return pairs
+
+
+def _roles(texts: Sequence[str]) -> dict[str, list[str]]:
+    roles: dict[str, list[str]] = {}
+    for key, names in _pairs("column", "load=NAME", texts).items():
+        role = re.sub("[- ]", "_", key.lower())
+        if role not in (known := (*VALUE_ROLES, *TIME_ROLES)):
+            raise InputError(
+                f"--column: {quoted(key)} is not a role.{did_you_mean(key, known)} "
+                f"Write --column ROLE=NAME, where ROLE is one of {', '.join(known)}."
+            )
+        roles.setdefault(role, []).extend(names)
+    return roles

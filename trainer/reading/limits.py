@@ -1,0 +1,41 @@
+"""The most that the reader takes on. Ten years of one-minute rows are about a quarter of it."""
+
+from edge_agent.errors import InputError
+
+MEBIBYTE = 2**20
+MOST_BYTES = 1024 * MEBIBYTE  # of one file, once unpacked
+MOST_ROWS = 20_000_000
+MOST_COLUMNS = 2_000
+MOST_CELLS = 200_000_000
+MOST_SHEET_CELLS = 20_000_000
+MOST_YEARS = 60
+
+# Meter exports pack to between a third and a fiftieth. Small files may pack as they like.
+MOST_PACKING = 200
+ALWAYS_UNPACKED_BYTES = 32 * MEBIBYTE
+
+
+def check_bytes(place: str, unpacked: int, packed: int) -> None:
+    if unpacked > MOST_BYTES:
+        raise InputError(
+            f"{place}: holds more than the limit of {MOST_BYTES // MEBIBYTE:,} MiB. "
+            "Split it into several files, or export fewer columns."
+        )
+    if unpacked > max(ALWAYS_UNPACKED_BYTES, MOST_PACKING * packed):
+        raise InputError(
+            f"{place}: unpacks to more than the limit of {MOST_PACKING} times its size, which meter data "
+            "do not. If you trust it, unpack it yourself or save it as CSV."
+        )
+
+
+def check_shape(place: str, rows: int, columns: int, most_cells: int = MOST_CELLS) -> None:
+    for count, most, what in (
+        (columns, MOST_COLUMNS, "columns"),
+        (rows, MOST_ROWS, "rows"),
+        (rows * columns, most_cells, "cells"),
+    ):
+        if count > most:
+            raise InputError(
+                f"{place}: has {count:,} {what}, and the limit is {most:,}. "
+                "Split it into several files, or export only the columns you need."
+            )

@@ -1,0 +1,46 @@
+"""The ways in which files say that there is no value."""
+
+import re
+
+import numpy as np
+
+from edge_agent.series import Flags, Floats
+
+_WORDS = re.compile(
+    r"""[-\u2013\u2014_.?*\#/\s]* | \#?n[./]?\s?[adev]\.?(/e)? | [-+]?nan | nat | <?(null|none|nil|na)>? | \(null\)
+    | \\n | [-+]?inf(inity)? | m | x | k\.\s?a\. | missing | unknown | unavailable | undefined | not\savailable
+    | invalid | err(or)? | offline | fehlt | ungültig | no\s?(data|value|reading|result|sample)
+    # Spreadsheets' errors, such as #DIV/0! and #WERT!
+    | \#[\w/¡¿]+[!?] | err:\d+
+    # Historians' states
+    | bad([\s_].*)? | i/o\stimeout | (comm|calc)\sfail(ed|ure)? | shutdown | intf\sshut | pt\screated | scan\soff
+    | configure | not\sconnect(ed)? | (over|under)\srange | out\sof\sserv(ice)? | arc\soff-line | \[-\d+\].*""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_NINES = [float(f"{'9' * digits}.{'9' * decimals}") for digits in range(2, 11) for decimals in range(4)]
+_REGISTER_ENDS = [2.0**15 - 1, 2.0**16 - 1, 2.0**31 - 1, 2.0**32 - 1, -(2.0**15), 1 - 2.0**15, -(2.0**31)]
+_SENTINELS = np.array([*_NINES, *(-nines for nines in _NINES), *_REGISTER_ENDS])
+_FLOAT_END = 1e30
+
+
+def means_missing(text: str) -> bool:
+    """
+    >>> [means_missing(text) for text in ("", "#N/A", "I/O Timeout", "0", "twelve")]
+    [True, True, True, False, False]
+    """
+    return bool(_WORDS.fullmatch(text))
+
+
+def sentinels(values: Floats, least_positive: float) -> Flags:
+    """Values such as -9999 that stand for "missing": only those far from the rest, since 9999 can be a load.
+
+    >>> sentinels(np.array([9800.0, 9999.0, -9999.0, 10100.0]), 9999).tolist()
+    [False, False, True, False]
+    """
+    absurd = np.abs(values) > _FLOAT_END
+    suspect = np.isin(values, _SENTINELS[(_SENTINELS < 0) | (_SENTINELS >= least_positive)])
+    rest = values[~suspect & ~absurd & ~np.isnan(values)]
+    if not len(rest):
+        return absurd | (suspect & (values < 0))
+    lowest, highest = min(rest.min(), 0.0), max(rest.max(), 0.0)
+    return absurd | (suspect & ((values < 1.5 * lowest) | (values > 1.5 * highest)))

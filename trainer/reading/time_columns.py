@@ -1,0 +1,161 @@
+"""Which columns of a table hold the time, and which part of it each holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edge_agent.errors import InputError
+from edge_agent.series import Floats
+from edge_agent.times import DAY
+from trainer.reading import vocabulary
+from trainer.reading.account import listed
+from trainer.reading.cells import Kind
+from trainer.reading.dates import split_moment
+from trainer.reading.file_options import TIME_ROLES, FileOptions
+from trainer.reading.moments import numeric_form, plain_numbers, read_moments, read_times_of_day
+from trainer.reading.table import Column, Table
+from trainer.reading.zones import offset_at
+
+_TRIAL_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    by_role: dict[str, Column]
+    stamp: str | None = None  # where a second column gives the interval's other end
+    in_utc: bool = False  # where a second column gives the same time on the site's clock
+
+
+def time_role(column: Column) -> str | None:
+    """The part of the time that a column can be, by its cells and its heading."""
+    part = column.heading.time_part
+    if (
+        column.kind is Kind.NUMBER
+        and part in ("timestamp", "date", "time", "day")
+        and (form := numeric_form(column))
+    ):
+        whole_days = all(text.isdigit() and len(text) <= 8 for text in column.sample if text[:1].isdigit())
+        return "date" if whole_days and form in ("serial", "digits") else "timestamp"
+    if column.kind is Kind.DATE:
+        moments = filter(None, (split_moment(text) for text in column.sample if len(text) < 100))
+        return "timestamp" if any(time.seconds % DAY for _, time in moments) else "date"
+    if column.kind is Kind.TIME and not column.heading.role:
+        return part if part in ("hour", "period") and not _has_minutes(column) else "time"
+    if column.kind is Kind.NUMBER and part not in ("timestamp", "date"):
+        return "time" if part == "hour" and _has_minutes(column) else part
+    if column.kind is Kind.WORD and part in ("month", "hour"):
+        return part
+    return None
+
+
+def side_by_side(table: Table, options: FileOptions) -> list[Table]:
+    """Historians put tags next to each other, each with its own times: time, value, time, value."""
+    roles = [time_role(column) for column in table.columns]
+    starts = [at for at, role in enumerate(roles) if role == "timestamp"]
+    blocks = [table.columns[start:end] for start, end in zip(starts, [*starts[1:], len(roles)], strict=False)]
+    has_values = (any(one.kind is Kind.NUMBER and not time_role(one) for one in block) for block in blocks)
+    if len(blocks) < 2 or not all(has_values) or _named_columns(table, options):
+        return [table]
+    blocks[0] = table.columns[: starts[1]]
+    return [replace(table, columns=block) for block in blocks]
+
+
+def find_time_columns(table: Table, options: FileOptions) -> TimeColumns:
+    named = _named_columns(table, options)
+    found: dict[str, list[Column]] = {role: [] for role in TIME_ROLES}
+    for column in table.columns:
+        if column not in named.values() and (role := time_role(column)):
+            found[role].append(column)
+    if "timestamp" in named:
+        column = named.pop("timestamp")
+        named["date" if time_role(column) == "date" else "timestamp"] = column
+    if not (named or found["timestamp"] or found["date"] or found["year"]):
+        found["timestamp"] = [column for column in table.columns[:1] if _counts_up_in_time(column)]
+    found |= {role: [column] for role, column in named.items()}
+
+    if found["timestamp"] and ("timestamp" in named or not named):
+        roles = ["timestamp"]
+    else:
+        by_parts = all(found[part] for part in ("year", "month", "day")) and (
+            not found["date"] or "day" in named
+        )
+        if not by_parts and not found["date"]:
+            raise InputError(
+                f"{table.place}: found no dates among {listed(column.name for column in table.columns)}. "
+                f"Name their column with {options.cure('column', 'timestamp=NAME')}."
+            )
+        by_number = {"hour", "period"} & set(named) or not found["time"]
+        within_day = ["hour", "minute" if found["minute"] else "period"] if by_number else ["time"]
+        if "period" in named and "hour" not in named:
+            within_day = ["period"]
+        roles = [*(["year", "month", "day"] if by_parts else ["date"]), *within_day]
+    chosen = TimeColumns({})
+    for role in (role for role in roles if found[role]):
+        one = _one_of(role, found[role], table, options)
+        chosen = TimeColumns(chosen.by_role | one.by_role, chosen.stamp or one.stamp, one.in_utc)
+    return chosen
+
+
+def _named_columns(table: Table, options: FileOptions) -> dict[str, Column]:
+    named = {}
+    for role in TIME_ROLES:
+        columns = [
+            one for name in options.columns.get(role, ()) for one in table.columns if one.is_called(name)
+        ]
+        if columns:
+            named[role] = columns[0]
+    return named
+
+
+def _has_minutes(column: Column) -> bool:
+    return 2 * sum(any(mark in text for mark in ":.,-mM") for text in column.sample) > len(column.sample)
+
+
+def _counts_up_in_time(column: Column) -> bool:
+    if column.kind is not Kind.NUMBER or column.heading.role or not (form := numeric_form(column)):
+        return False
+    moves = np.abs(np.diff(plain_numbers(column.cells[:_TRIAL_ROWS])))
+    return form != "serial" or bool(np.nanmedian(moves) < 1)
+
+
+def _one_of(role: str, columns: Sequence[Column], table: Table, options: FileOptions) -> TimeColumns:
+    """Of several columns for one role, the one that leaves the least to assume, if they are about the same time."""
+    if role == "date":
+        columns = [column for column in columns if column.heading.time_part] or columns
+    starting = [column for column in columns if column.heading.words & vocabulary.START]
+    has_end = any(column.heading.words & vocabulary.END for column in columns if column not in starting)
+    stamp = "start" if starting and has_end and role != "date" else None
+    columns = starting if starting and has_end else columns
+    if len(columns) == 1:
+        return TimeColumns({role: columns[0]}, stamp)
+    if role in ("timestamp", "date", "time"):
+        read = read_times_of_day if role == "time" else read_moments
+        trials = [read(column, table, options) for column in columns]
+        for column, trial in zip(columns, trials, strict=True):
+            in_utc = np.isfinite(trial.offsets).any() or bool({"utc", "gmt"} & column.heading.words)
+            if (
+                role == "timestamp"
+                and in_utc
+                and not _is_a_step_later(trial.wall, [one.wall for one in trials])
+            ):
+                return TimeColumns({role: column}, stamp)
+        first, second = trials[0].wall, trials[1].wall
+        if all(np.mean(first == trial.wall) > 0.9 for trial in trials):
+            return TimeColumns({role: columns[0]}, stamp)
+        for column, wall, other in ((columns[0], first, second), (columns[1], second, first)):
+            ahead = np.nanmedian(other - wall)
+            if role == "timestamp" and options.zone and ahead == offset_at(np.nanmedian(wall), options.zone):
+                if not _is_a_step_later(other, [wall]):
+                    return TimeColumns({role: column}, stamp, in_utc=True)
+            elif _is_a_step_later(other, [wall]) and role != "date":
+                return TimeColumns({role: column}, "start")
+    raise InputError(
+        f"{table.place}: the {role} could be {listed(column.name for column in columns)}. "
+        f"Choose one, as in {options.cure('column', f'{role}={columns[0].name}')}."
+    )
+
+
+def _is_a_step_later(wall: Floats, others: Sequence[Floats]) -> bool:
+    step = np.nanmedian(np.abs(np.diff(wall))) if len(wall) > 1 else 0
+    return any(0 < step * 0.9 <= np.nanmedian(wall - other) <= step for other in others)

@@ -1,0 +1,80 @@
+"""The words that headings use, in lower case and without accents."""
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+LOAD = _words(
+    "load loads demand demd power consumption usage energy import imported delivered current amps p ptot "
+    "last lastgang leistung wirkleistung verbrauch bezug energie wirkenergie arbeit zahlerstand strom "
+    "charge puissance consommation conso carga demanda potencia consumo energia carico potenza prelievo "
+    "vermogen verbruik belasting afname effekt forbrukning forbruk forbrug kulutus teho moc zuzycie vykon"
+)
+TEMPERATURE = _words(
+    "temperature temperatures temp temps tmp tmpc tmpf t2m tair tamb airtemp airtc drybulb ambient oat temperatur "
+    "lufttemperatur aussentemperatur aussentemp temperatura temperatuur buitentemperatuur lampotila teplota"
+)
+DEW_POINT = _words("dew dewpoint dewpt dewpnt dwpt dwpc dwpf d2m taupunkt rosee rocio dauwpunt")
+HUMIDITY = _words(
+    "humidity hum rh rhum relh feuchte luftfeuchte luftfeuchtigkeit humidite humedad umidita luchtvochtigheid"
+)
+IRRADIANCE = _words(
+    "irradiance radiation ghi solar insolation globalstrahlung strahlung rayonnement radiacion"
+)
+FORECAST = _words("forecast forecasts forecasted fcst predicted prognose prevision previsione prevista")
+
+# Measurements that are neither load nor the weather that a model uses, whatever else their heading says.
+OTHER = _words(
+    "reactive blindleistung blindarbeit reactiva var kvar mvar varh kvarh mvarh voltage volts kv spannung "
+    "frequency hz factor pf cos cosphi price cost lmp rrp eur usd gbp preis wind precipitation rain snow "
+    "snowfall pressure cloud density limit rating capacity holiday weekday week latitude longitude elevation "
+    "co2 visibility duration"
+)
+NOT_THE_AIR = _words(
+    "oil winding hotspot transformer cabinet panel indoor inside room soil water module cpu battery "
+    "apparent feels wet wetbulb min max minimum maximum toa diffuse direct specific"
+)
+ANY_VALUE = _words("value values val reading readings wert messwert valeur valor valore waarde varde state")
+COUNTER = _words("counter cumulative cumulated accumulated register odometer zahlerstand meterstand index")
+TOTAL = _words(
+    "total totals subtotal sum average avg mean min max minimum maximum count summe gesamt gesamtsumme "
+    "mittelwert durchschnitt somme moyenne suma promedio media totale totaal gemiddelde summa"
+)
+
+TIME_PARTS = {
+    "minute": _words("minute minutes min mi minuto minuut"),
+    "period": _words("period periode periodo interval intervall sp ptu isp slot halfhour half quarter block"),
+    "hour": _words("hour hours hr hh he hb h stunde heure hora ora uur timme godzina"),
+    "day": _words("day dd dy tag jour dia giorno dag"),
+    "month": _words("month mm mo mon monat mois mes mese maand"),
+    "year": _words("year yr yy yyyy jahr annee ano anno jaar"),
+    "timestamp": _words(
+        "timestamp datetime stamp ts epoch unix unixtime zeitstempel zeitpunkt horodate horodatage mtu"
+    ),
+    "date": _words("date datum fecha data yyyymmdd settlementdate"),
+    "time": _words("time zeit uhrzeit tijd tid hhmm"),
+}
+START = _words("start starting begin beginning from hb von beginn debut inicio desde van")
+END = _words("end ending ended to until he bis ende fin hasta tot")
+TIME_FILLERS = (
+    START
+    | END
+    | _words("of the no nr number num id local utc gmt est cet settlement trading delivery opr operating")
+)
+
+METER = _words(
+    "meter tag tagname tagpath path point channel sensor entity device feeder circuit station substation "
+    "site zone region area location customer account mpan nmi ean cups zahler zahlpunkt messstelle obis "
+    "variable parameter measurement metric field series"
+)
+METER_FILLERS = _words("id no nr number num name code serial key")
+QUALITY = _words("quality status qualitat flag validity qualitydetail questionable")
+UNIT = _words("unit units uom einheit unite unidad eenheid engunits")
+ZONE = _words("tz timezone offset zeitzone")
+WEATHER_FILE = _words("weather wetter meteo met climate")
+EXPORT = _words("export exported returned received einspeisung lieferung injection teruglevering generation")
+ENERGY = _words(
+    "energy energie energia usage consumption verbrauch arbeit wirkenergie consommation consumo verbruik"
+)
+NOT_A_LOAD_UNIT = _words("kvar mvar varh kvarh mvarh kv volts hz tw twh gva mj gj btu")
