@@ -44,7 +44,9 @@ class Model:
         self.sha256 = hashlib.sha256(content).hexdigest()
         self.size_bytes = len(content)
         self._session = _open_session(content, source)
-        self.card = _read_card(self._session.get_modelmeta().custom_metadata_map, source)
+        metadata = self._session.get_modelmeta().custom_metadata_map
+        self.card = _read_card(metadata, source)
+        self.format_version = int(metadata[FORMAT_KEY])
         self._outputs = [output.name for output in self._session.get_outputs()]
 
         inputs = {given.name: tuple(given.shape) for given in self._session.get_inputs()}

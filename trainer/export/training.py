@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import onnx
+from threadpoolctl import threadpool_limits
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import HoldoutScore, Site
@@ -84,7 +85,8 @@ def fit_once(
     """One fit on the whole of `history`, as a checked file."""
     recipe = find_recipe(order.model)
     job = Job(order.seed, order.effort, settings_for(order.model, order.settings), progress, earlier)
-    trained = recipe.fit(history, job)
+    with threadpool_limits(1):  # sums split over threads would round differently on each machine
+        trained = recipe.fit(history, job)
     progress(1.0)
     card = make_card(
         history,

@@ -1,0 +1,71 @@
+"""`trainer backtest`"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from edge_agent.files import check_writable, write_atomically
+from trainer import flags
+from trainer.reading.flags import with_read_options
+from trainer.reading.options import ReadOptions
+
+
+@with_read_options
+def backtest(
+    model_path: flags.ModelPath,
+    data: flags.DataPaths,
+    start: Annotated[
+        str | None,
+        Option("--from", metavar="DATE", help="The first origin. Default: where the training data ended."),
+    ] = None,
+    until: flags.Until = None,
+    every: flags.Every = "5h",
+    weather: flags.Weather = "none",
+    horizon: Annotated[
+        str, Option("--horizon", metavar="DAYS", help="From 1d to 7d. Beyond a day, forecasts are fed back.")
+    ] = "1d",
+    forecasts: Annotated[
+        Path | None, Option("--forecasts", metavar="OUT.csv", help="Write every forecast beside the reading.")
+    ] = None,
+    as_json: flags.Json = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Score a model file on past data, through the agent's own forecast code."""
+    from edge_agent.forecast.model_file import open_model
+    from trainer.evaluation import results
+    from trainer.evaluation.backtest import run_backtest
+    from trainer.evaluation.plan import parse_every, parse_horizon, period_to_test
+    from trainer.evaluation.scores import score
+    from trainer.model_data import read_for_model
+    from trainer.terminal import progress_display, tell
+
+    model = open_model(model_path)
+    every_seconds, days = parse_every(every, model.card.step_seconds), parse_horizon(horizon, model.card)
+    if forecasts:
+        check_writable(forecasts, [model_path, *data])
+    series = read_for_model(model.card, data, reading)
+    first, end = period_to_test(model, series, start, until)
+    with progress_display() as progress:
+        outcome = run_backtest(
+            model,
+            series,
+            first,
+            end,
+            weather,
+            every_seconds,
+            days,
+            lambda done: progress("Forecasting", done),
+        )
+    scores = score(outcome)
+
+    if results.overlaps_training(outcome, model):
+        tell("Warning: the model was trained on some of these days, so the figures flatter it.")
+    if forecasts:
+        write_atomically(forecasts, results.forecasts_csv(outcome, model).encode())
+    if as_json:
+        print(json.dumps(results.result_json(outcome, scores, model), indent=2))
+    else:
+        print(results.result_text(outcome, scores, model))

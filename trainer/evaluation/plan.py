@@ -1,0 +1,47 @@
+"""A backtest's period, spacing and horizon, from the options as typed."""
+
+from edge_agent.errors import InputError
+from edge_agent.forecast.card import Card
+from edge_agent.forecast.model_file import Model
+from edge_agent.series import Series
+from edge_agent.times import DAY, WEEK
+from trainer.spans import parse_duration, parse_time, span_text, trim_to_load
+
+
+def parse_every(text: str, step_seconds: int) -> int:
+    seconds = parse_duration(text, "--every")
+    if seconds % step_seconds:
+        raise InputError(
+            f"--every {text} is not a whole number of steps. Give a multiple of {step_seconds // 60} minutes."
+        )
+    return seconds
+
+
+def parse_horizon(text: str, card: Card) -> int:
+    """In days."""
+    seconds = parse_duration(text, "--horizon")
+    if seconds % DAY or seconds > WEEK:
+        raise InputError(f"--horizon {text} is not offered. Give whole days, from 1d to 7d.")
+    if card.daily and seconds > DAY:
+        raise InputError(f"{card.name} forecasts one day only. Leave out --horizon.")
+    return seconds // DAY
+
+
+def period_to_test(model: Model, series: Series, start: str | None, until: str | None) -> tuple[int, int]:
+    zone = model.calendar.zone
+    loaded = trim_to_load(series)
+    first = (
+        parse_time(start, zone, "--from")
+        if start
+        else max(int(model.card.trained_until.timestamp()), loaded.start)
+    )
+    end = min(loaded.end, parse_time(until, zone, "--until")) if until else loaded.end
+    covered = span_text(loaded.start, loaded.end, zone)
+    if not start and first >= end:
+        raise InputError(
+            f"the model was trained on all of these data ({covered}). Give later data, or train with "
+            "--until DATE and test with --from DATE."
+        )
+    if first >= end or first < loaded.start - DAY:
+        raise InputError(f"the data cover {covered}. Give a --from inside that span, and before any --until.")
+    return first, end

@@ -1,0 +1,99 @@
+"""A backtest as text, JSON and CSV."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from edge_agent.forecast.model_file import Model
+from edge_agent.times import DAY, HOUR, local_text, utc_text
+from trainer.evaluation.backtest import Backtest
+from trainer.evaluation.scores import Errors, Scores, errors_of
+from trainer.export.description import WEATHER_MODES
+from trainer.spans import span_text
+from trainer.terminal import table
+
+_BAND_COLUMNS = ("q05", "q10", "q90", "q95")
+
+
+def overlaps_training(backtest: Backtest, model: Model) -> bool:
+    card = model.card
+    starts, ends = backtest.origins, backtest.instants[:, -1] + backtest.step_seconds
+    return bool(((starts < card.trained_until.timestamp()) & (ends > card.trained_from.timestamp())).any())
+
+
+def nmae_by_day_of_lead(backtest: Backtest) -> list[float | None]:
+    days = backtest.forecast.shape[1] * backtest.step_seconds // DAY
+    parts = map(errors_of, np.hsplit(backtest.forecast, days), np.hsplit(backtest.actual, days))
+    return [errors.nmae if errors else None for errors in parts]
+
+
+def result_json(backtest: Backtest, scores: Scores, model: Model) -> dict[str, Any]:
+    return {
+        "model": {"name": model.card.name, "sha256": model.sha256},
+        "unit": model.card.site.unit,
+        "weather": backtest.weather,
+        "first_origin": utc_text(int(backtest.origins[0])),
+        "last_origin": utc_text(int(backtest.origins[-1])),
+        "horizon_hours": backtest.forecast.shape[1] * backtest.step_seconds // HOUR,
+        "overlaps_training": overlaps_training(backtest, model),
+        "origins": scores.origins,
+        "intervals": scores.intervals,
+        **asdict(scores.model),
+        "nmae_by_day_of_lead": nmae_by_day_of_lead(backtest),
+        "naive": {"name": backtest.naive_name, **asdict(scores.naive)} if scores.naive else None,
+        "bands": asdict(scores.bands) if scores.bands else None,
+        "quality": scores.quality,
+        "reasons": scores.reasons,
+    }
+
+
+def result_text(backtest: Backtest, scores: Scores, model: Model) -> str:
+    unit, name = model.card.site.unit, model.card.name
+    end = int(backtest.instants[-1, -1]) + (1 if model.card.daily else backtest.step_seconds)
+    span = span_text(int(backtest.origins[0]), end, model.calendar.zone)
+    rows = [("", "nMAE %", "MAPE %", f"RMSE {unit}", f"bias {unit}"), _row(name, scores.model)]
+    if scores.naive:
+        rows.append(_row(f"naive: {backtest.naive_name}", scores.naive))
+    lines = [f"{scores.origins} forecasts, {span}, {WEATHER_MODES[backtest.weather]}.", "", table(rows), ""]
+    by_day = nmae_by_day_of_lead(backtest)
+    if len(by_day) > 1:
+        lines.append(
+            f"nMAE % by day ahead: {', '.join('-' if day is None else f'{day:.2f}' for day in by_day)}."
+        )
+    if bands := scores.bands:
+        thirds = [bands.coverage_80_by_hour_of_lead[hour] for hour in (0, 5, 23)]
+        by_lead = ", ".join("-" if share is None else f"{share:.0f} %" for share in thirds)
+        lines += [
+            f"The 80 % band held {bands.coverage_80:.1f} % of the readings ({by_lead} at 1, 6 and 24 h),",
+            f"and the 90 % band {bands.coverage_90:.1f} %. Pinball loss: {bands.pinball:.2f} % of the mean load.",
+        ]
+    quality = ", ".join(f"{count} {word}" for word, count in sorted(scores.quality.items(), reverse=True))
+    reasons = ", ".join(f"{reason} {count}" for reason, count in sorted(scores.reasons.items()))
+    lines.append(f"Quality: {quality}{f' ({reasons})' if reasons else ''}.")
+    return "\n".join(lines)
+
+
+def _row(name: str, errors: Errors) -> tuple[str, str, str, str, str]:
+    mape = "-" if errors.mape is None else f"{errors.mape:.2f}"
+    decimals = max(0, 3 - int(np.floor(np.log10(errors.rmse or 1))))
+    return name, f"{errors.nmae:.2f}", mape, f"{errors.rmse:.{decimals}f}", f"{errors.bias:+.{decimals}f}"
+
+
+def forecasts_csv(backtest: Backtest, model: Model) -> str:
+    instants = backtest.instants
+    distinct, where = np.unique(instants, return_inverse=True)
+    texts = np.array(
+        [local_text(instant, model.calendar.zone) for instant in distinct.tolist()], dtype=object
+    )
+    stamps = texts[where.reshape(instants.shape)]
+    columns: dict[str, Any] = {
+        "origin": np.repeat(stamps[:, 0], instants.shape[1]),
+        "timestamp": stamps.ravel(),
+        "forecast": backtest.forecast.ravel(),
+        "actual": backtest.actual.ravel(),
+    }
+    if backtest.quantiles is not None:
+        columns |= {name: backtest.quantiles[:, index].ravel() for index, name in enumerate(_BAND_COLUMNS)}
+    return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n")

@@ -1,0 +1,62 @@
+"""A model file in words."""
+
+from edge_agent.forecast.card import HoldoutScore
+from edge_agent.forecast.model_file import Model
+from edge_agent.times import DAY
+from trainer.site import WEEKDAYS
+from trainer.spans import span_text
+from trainer.terminal import table
+
+WEATHER_MODES = {
+    "none": "with no weather forecast",
+    "forecast": "with the weather forecasts in the data",
+    "observed": "with the true weather (an upper bound)",
+}
+
+
+def describe_model(model: Model) -> str:
+    card, site = model.card, model.card.site
+    target = card.daily
+    if target:
+        forecasts = f"each day's {target.statistic} load, {target.from_hour}:00 to {target.until_hour}:00"
+    else:
+        forecasts = f"24 hours of load, {'with' if model.has_bands else 'without'} bands"
+    holidays = [f"{site.holiday_region}, until {card.holidays_until}"] if site.holiday_region else []
+    holidays += [f"{len(site.own_holidays)} days of the site's own"] if site.own_holidays else []
+    settings = "".join(f", {key}={value}" for key, value in card.settings.items())
+    trained = span_text(
+        int(card.trained_from.timestamp()), int(card.trained_until.timestamp()), model.calendar.zone
+    )
+    rows = [
+        ("model", f"{card.name} (seed {card.seed}, {card.effort} effort{settings})"),
+        ("forecasts", forecasts),
+        ("unit", site.unit),
+        ("step", f"{card.step_seconds // 60} minutes"),
+        ("looks back", f"{card.window_steps * card.step_seconds / DAY:.3g} days"),
+        ("weather", ", ".join(card.weather) or "none"),
+        ("time zone", site.timezone),
+        ("weekend", ", ".join(WEEKDAYS[day].capitalize() for day in site.weekend) or "none"),
+        ("holidays", "; ".join(holidays) or "none"),
+        ("position", "{:g}, {:g}".format(*site.position) if site.position else "not given"),
+        ("trained on", trained + "".join(f", without {period}" for period in card.excluded)),
+        ("load range", f"{card.habits.low:.5g} to {card.habits.high:.5g} {site.unit}"),
+        ("file", f"{model.size_bytes / 1000:.0f} kB, from feedercast {card.trainer_version}"),
+        ("sha256", model.sha256),
+    ]
+    score = f"\n\n{describe_holdout(card.holdout, model)}" if card.holdout else ""
+    return table(rows, left=2) + score
+
+
+def describe_holdout(holdout: HoldoutScore, model: Model) -> str:
+    span = span_text(int(holdout.start.timestamp()), int(holdout.end.timestamp()), model.calendar.zone)
+    rows = [
+        (f"  {model.card.name} {WEATHER_MODES[mode]}", f"{nmae:.2f} %") for mode, nmae in holdout.nmae.items()
+    ]
+    rows.append(("  naive forecast (yesterday or last week)", f"{holdout.naive_nmae:.2f} %"))
+    text = f"Error (nMAE) on {span}, of a fit that had not seen those days:\n{table(rows)}"
+    if holdout.nmae["none"] >= holdout.naive_nmae:
+        text += (
+            "\nWarning: without a weather forecast it did no better than the naive forecast. Check the time "
+            "zone and holidays, look for a recent change at the site, or give it more history."
+        )
+    return text

@@ -1,0 +1,64 @@
+"""Arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A file from `trainer export`.")]
+DataPaths = Annotated[
+    list[Path], Argument(metavar="DATA...", help="Load and weather files. Several are joined on time.")
+]
+Timezone = Annotated[
+    str | None, Option("--timezone", metavar="ZONE", help="The site's time zone, such as Europe/Berlin.")
+]
+Unit = Annotated[
+    str | None, Option("--unit", metavar="UNIT", help="The load's unit: W, kW, MW, GW, kVA, MVA or A.")
+]
+Holidays = Annotated[
+    str | None, Option("--holidays", metavar="CC[-SUB]", help="Whose public holidays, such as DE or AU-VIC.")
+]
+HolidayFile = Annotated[
+    Path | None,
+    Option(
+        "--holiday-file",
+        metavar="FILE",
+        help="The site's own holidays and shutdowns: a date or FIRST..LAST on each line.",
+    ),
+]
+Weekend = Annotated[
+    str | None,
+    Option("--weekend", metavar="DAYS", help="The days of rest, such as fri,sat. Default: sat,sun."),
+]
+Position = Annotated[
+    str | None, Option("--position", metavar="LAT,LON", help="Where the site is, for the height of the sun.")
+]
+Seed = Annotated[
+    int, Option("--seed", min=0, max=2**31 - 1, metavar="N", help="The same seed, the same fit.")
+]
+Effort = Annotated[
+    Literal["quick", "default", "thorough"] | None,
+    Option("--effort", help="Trades training time for error."),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="One of the model's options; `trainer models NAME` lists them."
+    ),
+]
+From = Annotated[str | None, Option("--from", metavar="DATE", help="Use the data from this day on.")]
+Until = Annotated[str | None, Option("--until", metavar="DATE", help="Use the data before this day.")]
+Exclude = Annotated[
+    list[str] | None,
+    Option("--exclude", metavar="DATE..DATE", help="Leave these days out, both ends included. Repeatable."),
+]
+Weather = Annotated[
+    Literal["observed", "forecast", "none"],
+    Option(
+        "--weather",
+        help="What the model knows of the coming day: nothing, the *_forecast columns, or the true weather "
+        "(an upper bound on accuracy).",
+    ),
+]
+Every = Annotated[str, Option("--every", metavar="DURATION", help="The time between origins.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]

@@ -1,0 +1,32 @@
+"""Reading data for an existing model: in its zone and unit, and on its grid."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from edge_agent.errors import InputError
+from edge_agent.forecast.card import Card
+from edge_agent.series import Series
+from trainer.reading.options import ReadOptions
+from trainer.reading.reader import read_and_tell
+from trainer.spans import trim_to_load
+from trainer.terminal import tell
+
+
+def read_for_model(card: Card, paths: Sequence[Path], reading: ReadOptions) -> Series:
+    options = replace(
+        reading, timezone=card.site.timezone, unit=card.site.unit, step_seconds=card.step_seconds
+    )
+    series = read_and_tell(paths, options)
+    shift = (series.start - card.grid_offset_seconds) % card.step_seconds
+    if shift:
+        raise InputError(
+            f"{paths[0]}: its intervals start {shift / 60:g} minutes after those the model was trained on. "
+            "Check --clock and --stamp."
+        )
+    if not len(trim_to_load(series)):
+        raise InputError(f"{paths[0]}: no load readings. Check the file and --column load=NAME.")
+    for name in card.weather:
+        if name not in card.optional_weather and not series.has(name):
+            tell(f"Warning: the model was trained with {name}, and these data have none. It will do worse.")
+    return series
