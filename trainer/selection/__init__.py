@@ -1,0 +1,1 @@
+"""Ranking candidate inputs by what they say about the load."""
