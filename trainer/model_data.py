@@ -15,7 +15,11 @@ from trainer.terminal import tell
 
 def read_for_model(card: Card, paths: Sequence[Path], reading: ReadOptions) -> Series:
     options = replace(
-        reading, timezone=card.site.timezone, unit=card.site.unit, step_seconds=card.step_seconds
+        reading,
+        timezone=card.site.timezone,
+        unit=card.site.unit,
+        step_seconds=card.step_seconds,
+        grid_offset_seconds=card.grid_offset_seconds,
     )
     series = read_and_tell(paths, options)
     shift = (series.start - card.grid_offset_seconds) % card.step_seconds

@@ -68,9 +68,7 @@ def export(
     with progress_display() as progress:
         result = train_model(history, order, progress)
     tell(*result.trained.notes)
-    tell(
-        f"In onnxruntime the file agrees with the trained network to {result.disagreement:.0e} of the load's range."
-    )
+    tell(f"Checked in onnxruntime: file and network agree to {result.disagreement:.0e} of the load's range.")
     write_atomically(output, result.content)
 
     print(f"Wrote {output} ({len(result.content) / 1000:.0f} kB), fitted on the whole history.")

@@ -67,7 +67,7 @@ def result_text(backtest: Backtest, scores: Scores, model: Model) -> str:
         by_lead = ", ".join("-" if share is None else f"{share:.0f} %" for share in thirds)
         lines += [
             f"The 80 % band held {bands.coverage_80:.1f} % of the readings ({by_lead} at 1, 6 and 24 h),",
-            f"and the 90 % band {bands.coverage_90:.1f} %. Pinball loss: {bands.pinball:.2f} % of the mean load.",
+            f"and the 90 % band {bands.coverage_90:.1f} %. Pinball loss: {bands.pinball:.2f} % of mean load.",
         ]
     quality = ", ".join(f"{count} {word}" for word, count in sorted(scores.quality.items(), reverse=True))
     reasons = ", ".join(f"{reason} {count}" for reason, count in sorted(scores.reasons.items()))

@@ -17,8 +17,8 @@ def findings(history: History) -> list[str]:
     series, zone = history.series, find_zone(history.site.timezone)
     used = ", ".join(history.weather_means) or "none"
     lines = [
-        f"History: {span_text(series.start, series.end, zone)}, {history.days_of_readings:.0f} days of usable "
-        f"readings every {series.step_seconds // 60} minutes. Weather: {used}."
+        f"History: {span_text(series.start, series.end, zone)}, {history.days_of_readings:.0f} days of "
+        f"usable readings every {series.step_seconds // 60} minutes. Weather: {used}."
     ]
     kinds = {
         "gaps": np.isnan(series["load"]),
@@ -36,8 +36,8 @@ def findings(history: History) -> list[str]:
     for step in find_level_steps(history):
         lines.append(
             f"Warning: the load's level steps by {step.change:+.3g} {history.site.unit} ({step.share:+.0%}) "
-            f"about {step.day} and stays there for weeks, as after a load transfer. If the time before no longer "
-            f"describes the site, pass --from {step.day}; if the change was temporary, --exclude it."
+            f"about {step.day} and stays there for weeks, as after a load transfer. If the time before no "
+            f"longer describes the site, pass --from {step.day}; if the change was temporary, --exclude it."
         )
     if not history.site.holiday_region and not history.site.own_holidays:
         lines.append("No --holidays given: holidays will be forecast as ordinary days.")

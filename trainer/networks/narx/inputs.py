@@ -20,7 +20,7 @@ _OF_ITS_KIND = slice(_BASE, _BASE + 2)
 _LEAD = np.arange(LEADS)
 _FADES = np.stack([np.exp(-_LEAD / 2), np.exp(-_LEAD / 8)], axis=1)
 # The last hour, the last four and the last day.
-_RECENT = np.stack([(_LEAD >= 24 - hours) / hours for hours in (1, 4, 24)])
+_RECENT = np.stack([(_LEAD + hours >= 24) / hours for hours in (1, 4, 24)])
 
 
 class Groundwork(NamedTuple):

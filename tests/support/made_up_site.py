@@ -1,0 +1,51 @@
+"""A made-up substation whose load follows known rules, and one quick `narx` fitted to it for all tests.
+
+load = 400 + a daily wave - 60 on days off + 6 for each degree below 15 + slow noise
+"""
+
+import functools
+from datetime import UTC, datetime
+
+import numpy as np
+from scipy.signal import lfilter
+
+from edge_agent.canonical_csv import canonical_text
+from edge_agent.forecast.calendar import Column
+from edge_agent.forecast.card import Site
+from edge_agent.series import Series
+from edge_agent.times import DAY, find_zone
+from trainer.export.training import Order, history_for, train_model
+from trainer.history.history import site_calendar
+
+SITE = Site(timezone="Europe/Berlin", unit="kW", holiday_region="DE", position=(52.5, 13.4))
+START = int(datetime(2023, 12, 31, 23, tzinfo=UTC).timestamp())  # local midnight, a Monday
+TRAINED_UNTIL = START + 77 * DAY  # 2024-03-18; the clocks go forward on the 31st
+ORDER = Order(SITE, effort="quick")
+
+
+def made_up_series(days=105, step_seconds=1800, seed=1):
+    random = np.random.default_rng(seed)
+    rows = days * DAY // step_seconds
+    blank = Series(START, step_seconds, {"load": np.zeros(rows)})
+    calendar = site_calendar(SITE, blank).table(blank.instants)
+    hour = calendar[:, Column.HOUR] * 2 * np.pi / 24
+    day_off = np.maximum(calendar[:, Column.WEEKEND], calendar[:, Column.HOLIDAY])
+
+    def slow_noise(hours):
+        kept = np.exp(-step_seconds / 3600 / hours)
+        return lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.normal(size=rows))
+
+    temperature = 6 - 3 * np.cos(hour - 0.8) + 4 * slow_noise(40)
+    load = 400 - 90 * np.cos(hour - 0.5) - 30 * np.cos(2 * hour) - 60 * day_off
+    load += 6 * np.maximum(15 - temperature, 0) + 6 * slow_noise(3)
+    return blank.with_columns(load=load.astype(float).round(2), temperature=temperature.round(2))
+
+
+def write_csv(path, series):
+    path.write_text(canonical_text(series, find_zone(SITE.timezone)))
+    return path
+
+
+@functools.cache
+def quick_narx():
+    return train_model(history_for(made_up_series().between(START, TRAINED_UNTIL), ORDER), ORDER)
