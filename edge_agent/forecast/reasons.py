@@ -21,6 +21,7 @@ class Reason(StrEnum):
     THERMOMETER_STUCK = "thermometer_stuck"
     WEATHER_FORECAST_STALE = "weather_forecast_stale"
     HOLIDAYS_EXPIRED = "holidays_expired"
+    CLOCK_BEHIND = "clock_behind"
 
 
 FALLBACK_REASONS = frozenset(

@@ -1,0 +1,1 @@
+"""Messages to closed intervals. Pure: the time is always an argument."""

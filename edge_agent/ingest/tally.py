@@ -1,0 +1,41 @@
+"""What has arrived on one input."""
+
+import logging
+from collections import Counter
+
+from edge_agent.ingest.refusal import Refusal, Refused
+
+log = logging.getLogger(__name__)
+
+# Healthy devices cause these all day long, so they are worth a log line only while nothing else comes.
+_ROUTINE = {Refusal.NO_VALUE, Refusal.REPEATED, Refusal.RETAINED}
+
+
+class Tally:
+    def __init__(self, site: str, name: str, topic: str) -> None:
+        self.site = site
+        self.name = name
+        self.topic = topic
+        self.accepted = 0
+        self.refused: Counter[Refusal] = Counter()
+        self.newest: float | None = None  # the time of the newest reading accepted
+        self.last_refusal: str | None = None
+
+    def accept(self, time: float | None) -> None:
+        self.accepted += 1
+        if self.newest is None or (time is not None and time > self.newest):
+            self.newest = time
+
+    def refuse(self, refusal: Refused) -> None:
+        self.refused[refusal.kind] += 1
+        self.last_refusal = f"{refusal.kind}: {refusal}"
+        if not (self.accepted and refusal.kind in _ROUTINE):
+            log.warning(
+                "%s: dropped %s from %s (%s; %d so far)",
+                self.site,
+                self.name,
+                self.topic,
+                self.last_refusal,
+                self.refused[refusal.kind],
+                extra={"subject": (self.site, self.name, refusal.kind)},
+            )

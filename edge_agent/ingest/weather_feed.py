@@ -1,0 +1,87 @@
+"""A site's weather forecast, kept up to date from its topic."""
+
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+
+from edge_agent.forecast.card import Card
+from edge_agent.ingest.outlook import overlay, read_outlook
+from edge_agent.ingest.payload import Message
+from edge_agent.ingest.refusal import Refusal, Refused
+from edge_agent.ingest.sources import OutlookSource
+from edge_agent.ingest.tally import Tally
+from edge_agent.series import WEATHER_HOLD_SECONDS, Series
+from edge_agent.times import DAY, HOUR, find_zone, utc_text
+
+_PAST_KEPT_SECONDS = DAY + WEATHER_HOLD_SECONDS + 3 * HOUR  # a daily model looks back to midnight
+
+
+class WeatherFeed:
+    """With `live`, times are judged against the present. A replay's forecasts may run ahead of its clock."""
+
+    def __init__(self, source: OutlookSource, card: Card, tally: Tally, live: bool) -> None:
+        self.source = source
+        self.tally = tally
+        self._card = card
+        self._live = live
+        self._zone = find_zone(source.timezone or card.site.timezone)
+        self._nothing = Series(card.grid_offset_seconds, card.step_seconds, {})
+        self._outlook = self._nothing
+        self._checksum: int | None = None
+        self._state: dict[str, Any] | None = None
+
+    def read(self, message: Message) -> Series:
+        step, offset = self._card.step_seconds, self._card.grid_offset_seconds
+        return read_outlook(message.content("json"), self.source.unit, self._zone, step, offset)
+
+    def receive(self, message: Message, now: float | None) -> None:
+        try:
+            checksum = zlib.crc32(message.payload)
+            if message.retained and checksum == self._checksum:
+                raise Refused(Refusal.REPEATED, "the broker has sent this forecast before")
+            newer = self.read(message)
+            if self._live and now is not None:
+                if newer.end <= now:
+                    raise Refused(Refusal.LATE, f"the forecast ended at {utc_text(newer.end)}")
+                if newer.start > now + 2 * DAY:
+                    raise Refused(Refusal.FUTURE, f"the forecast starts at {utc_text(newer.start)}")
+        except Refused as refusal:
+            self.tally.refuse(refusal)
+            return
+        needed_from = newer.start if now is None else int(now)
+        if not self._live:
+            needed_from = min(needed_from, newer.start)
+        self._outlook = overlay(self._outlook, newer, needed_from - _PAST_KEPT_SECONDS)
+        self._checksum, self._state = checksum, None
+        self.tally.accept(now)
+        self.tally.newest = now
+
+    def outlook_at(self, origin: int) -> Series:
+        """Empty, which a forecast reports as stale, once the feed has been silent for too long."""
+        received = self.tally.newest
+        too_old = self._live and received is not None and origin - received > self.source.max_age
+        return self._nothing if too_old else self._outlook
+
+    def state(self) -> dict[str, Any]:
+        """What `restore` needs after a restart, as JSON's types."""
+        if self._state is None:
+            self._state = {
+                "received": self.tally.newest,
+                "checksum": self._checksum,
+                "start": self._outlook.start,
+                "step_seconds": self._outlook.step_seconds,
+                "columns": {
+                    name: [None if math.isnan(value) else value for value in values.tolist()]
+                    for name, values in self._outlook.columns.items()
+                },
+            }
+        return self._state
+
+    def restore(self, state: dict[str, Any]) -> None:
+        start, step = state["start"], state["step_seconds"]
+        if (step, start % step) == (self._card.step_seconds, self._card.grid_offset_seconds):
+            columns = {name: np.array(values, dtype=float) for name, values in state["columns"].items()}
+            self._outlook = Series(start, step, columns)
+            self._checksum, self.tally.newest = state["checksum"], state["received"]

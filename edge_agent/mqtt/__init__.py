@@ -1,0 +1,1 @@
+"""Talking to a broker, for the agent and for the trainer's commands."""

@@ -1,0 +1,96 @@
+"""Where the broker is and how to log in to it."""
+
+import os
+import ssl
+from typing import Annotated, Literal, NamedTuple, Self
+from urllib.parse import urlsplit
+
+from pydantic import model_validator
+
+from edge_agent.errors import InputError
+from edge_agent.files import read_bytes
+from edge_agent.settings import FilePath, Settings, checked_by
+from edge_agent.text_file import read_text
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    tls: bool
+
+
+def parse_url(url: str) -> Address:
+    """
+    >>> parse_url("mqtts://broker.example")
+    Address(host='broker.example', port=8883, tls=True)
+    """
+    if "@" in url:  # not quoted, since it holds a password
+        raise InputError("the broker's URL holds a login. Give it as username and password_file instead.")
+    try:
+        parts = urlsplit(url)
+        host = (parts.hostname or "").encode("idna")
+        if parts.scheme in _PORTS and host and parts.port != 0 and parts.path in ("", "/") and " " not in url:
+            return Address(host.decode(), parts.port or _PORTS[parts.scheme], parts.scheme == "mqtts")
+    except ValueError:
+        pass
+    raise InputError(f'"{url}" is not a broker\'s URL. Write mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS.')
+
+
+class BrokerSettings(Settings):
+    url: Annotated[str, checked_by(parse_url)]
+    protocol: Literal["auto", "5", "3.1.1"] = "auto"
+    username: str | None = None
+    password_file: FilePath | None = None
+    password_env: str | None = None
+    ca_file: FilePath | None = None
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+
+    @classmethod
+    def at(cls, url: str) -> Self:
+        """A broker that needs no login. A bad URL raises InputError."""
+        parse_url(url)
+        return cls(url=url)
+
+    @model_validator(mode="after")
+    def _check_login(self) -> Self:
+        if self.password_file and self.password_env:
+            raise ValueError("password_file and password_env are both set. Keep one.")
+        if (self.password_file or self.password_env) and self.username is None:
+            raise ValueError("a password needs a username. Add one.")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file. Add it.")
+        if (self.ca_file or self.cert_file) and not parse_url(self.url).tls:
+            raise ValueError("certificates are set, but the URL has no TLS. Start it with mqtts://.")
+        return self
+
+    def password(self) -> str | None:
+        if self.password_file:
+            return read_text(self.password_file).rstrip("\r\n")
+        if self.password_env and self.password_env not in os.environ:
+            # Not quoted, in case it is the password itself.
+            raise InputError("the environment variable that password_env names is not set. Set it.")
+        return os.environ[self.password_env] if self.password_env else None
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        """The broker's certificate and name are always verified."""
+        if not parse_url(self.url).tls:
+            return None
+        for path in filter(None, (self.ca_file, self.cert_file, self.key_file)):
+            read_bytes(path)  # for its error, which names the file
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+        except ssl.SSLError:
+            raise InputError(f"{self.ca_file}: holds no certificate. Give the CA's, in PEM form.") from None
+        try:
+            if self.cert_file:
+                # With no password given, OpenSSL would ask for one on the terminal.
+                context.load_cert_chain(self.cert_file, self.key_file, password="")
+        except ssl.SSLError:
+            raise InputError(
+                f"{self.cert_file}: cannot be used with its key. Give a PEM certificate as cert_file and its "
+                "unencrypted key as key_file."
+            ) from None
+        return context

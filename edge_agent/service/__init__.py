@@ -1,0 +1,1 @@
+"""The agent as a process: config, broker, health and the commands' work."""

@@ -1,0 +1,194 @@
+"""The running agent: one thread that carries messages between the broker and the sites."""
+
+import functools
+import json
+import logging
+import signal
+import time
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from edge_agent import __version__
+from edge_agent.errors import InputError
+from edge_agent.forecast.message import SCHEMA
+from edge_agent.forecast.model_file import open_model
+from edge_agent.ingest.payload import Message
+from edge_agent.ingest.refusal import Refusal, Refused
+from edge_agent.mqtt.link import BrokerLink
+from edge_agent.service import state_dir
+from edge_agent.service.config import Config
+from edge_agent.service.health import site_health, site_news
+from edge_agent.service.pacing import Allowance, Heartbeat
+from edge_agent.service.site_models import open_site_models
+from edge_agent.service.systemd import Systemd
+from edge_agent.site.site import Publication, Site
+from edge_agent.times import utc_text
+from edge_agent.topics import status_topic
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 0.25
+_STATUS_SECONDS, _STATUS_FILE_SECONDS = 60, 300
+_BURST_SECONDS = 10
+_LONGEST_UNHEARD_SECONDS = 300  # for which a held reading is still believed with the broker away
+
+
+def encode(message: dict[str, Any]) -> bytes:
+    return json.dumps(message, separators=(",", ":"), allow_nan=False).encode()
+
+
+class Agent:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.sites: dict[str, Site] = {}
+        self._site_errors: dict[str, str] = {}
+        self._open_sites()
+        self._sites_by_topic: dict[str, list[Site]] = {}
+        for site in self.sites.values():
+            for topic in site.intake.topics:
+                self._sites_by_topic.setdefault(topic, []).append(site)
+        # A replay may run as fast as it likes.
+        rate = config.max_messages_per_second
+        limited = self._sites_by_topic if config.clock == "system" else {}
+        self._allowances = {topic: Allowance(rate, rate * _BURST_SECONDS) for topic in limited}
+
+        self._retained: dict[str, bytes] = {}
+        self._received = self._internal_errors = 0
+        self._started = self._last_connected = time.monotonic()
+        self._stopping = False
+        self._systemd = Systemd()
+        self._status_beat, self._file_beat = Heartbeat(_STATUS_SECONDS), Heartbeat(_STATUS_FILE_SECONDS)
+        # Gateways often share a host name, and two clients of one id would keep cutting each other off.
+        client_id = f"feedercast-{config.id}-{zlib.crc32(' '.join(sorted(config.sites)).encode()):08x}"
+        self.link = BrokerLink(
+            config.broker,
+            client_id,
+            list(self._sites_by_topic),
+            on_message=self._receive,
+            on_connect=self._send_retained,
+            will=(status_topic(config.id), encode(self._last_will())),
+        )
+
+    def run(self) -> None:
+        """Until SIGTERM or SIGINT."""
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: self.stop())
+        log.info("feedercast %s is serving %s", __version__, ", ".join(self.sites))
+        # Ready does not wait for the broker, since forecasting goes on without it.
+        self._systemd.notify("READY=1")
+        next_tick = 0.0
+        while not self._stopping:
+            self.link.poll(max(0.0, next_tick - time.monotonic()))
+            if time.monotonic() >= next_tick:
+                self._tick()
+                next_tick = time.monotonic() + _TICK_SECONDS
+        self._systemd.notify("STOPPING=1")
+        status = encode({**self.status(), "state": "offline"})
+        self.link.publish(status_topic(self.config.id), status, retain=True)
+        self.link.close()
+        state_dir.write_status(self.config.state_dir, status)
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def publish(self, publication: Publication) -> None:
+        payload = encode(publication.message)
+        if publication.retain:
+            self._retained[publication.topic] = payload
+        self.link.publish(publication.topic, payload, publication.retain)
+
+    def status(self) -> dict[str, Any]:
+        now = time.time()
+        sites: dict[str, Any] = {name: site_health(site, now) for name, site in self.sites.items()}
+        sites |= {name: {"error": error} for name, error in self._site_errors.items()}
+        tallies = [tally for site in self.sites.values() for tally in site.intake.tallies]
+        return {
+            **self._last_will(),
+            "state": "online",
+            "issued_at": utc_text(now),
+            "uptime_seconds": round(time.monotonic() - self._started),
+            "clock": self.config.clock,
+            "broker": {"connected": self.link.connected, "problem": self.link.problem},
+            "counters": {
+                "messages": self._received,
+                "dropped": sum(tally.refused.total() for tally in tallies),
+                "forecasts": sum(site.forecast_count for site in self.sites.values()),
+                "connections": self.link.connections,
+                "internal_errors": self._internal_errors,
+            },
+            "sites": sites,
+        }
+
+    def _last_will(self) -> dict[str, Any]:
+        heading = {"schema": SCHEMA, "agent": self.config.id, "state": "offline", "version": __version__}
+        return {**heading, "sites": {name: {} for name in self.config.sites}}
+
+    def _open_sites(self) -> None:
+        config, opener = self.config, functools.cache(open_model)
+        for name, settings in config.sites.items():
+            try:
+                main, daily = open_site_models(config, name, opener)
+                keep = int(config.keep_history)
+                self.sites[name] = Site(name, settings, main, config.clock, config.store(name), keep, daily)
+            except InputError as error:
+                self._site_errors[name] = str(error)
+        if not self.sites:
+            raise InputError(next(iter(self._site_errors.values())))
+        for name, problem in self._site_errors.items():
+            log.error("%s The other sites go on.", problem, extra={"subject": name})
+
+    def _receive(self, message: Message) -> None:
+        sites = self._sites_by_topic.get(message.topic)
+        if not sites:  # amqtt sends retained messages that nobody asked for
+            return
+        self._received += 1
+        allowance = self._allowances.get(message.topic)
+        if allowance and not allowance.take(time.monotonic()):
+            refusal = Refused(Refusal.TOO_FAST, "more messages than max_messages_per_second")
+            for site in sites:
+                site.intake.refuse(message.topic, refusal)
+            return
+        now = time.time()
+        for site in sites:
+            self._run_guarded(site, site.receive, message, now)
+
+    def _tick(self) -> None:
+        if self.link.connected:
+            self._last_connected = time.monotonic()
+        deaf = time.monotonic() - self._last_connected > _LONGEST_UNHEARD_SECONDS
+        for site in self.sites.values():
+            if deaf and site.intake.live:
+                site.intake.end_holds(time.time())
+            if self._run_guarded(site, site.tick, time.time()):
+                self.link.poll(0)  # so that readings do not wait for a hundred forecasts
+            self._systemd.pet_watchdog()
+
+        now = time.monotonic()
+        link = (self.link.connections, self.link.problem, self._internal_errors > 0)
+        news = (link, [site_news(site) for site in self.sites.values()])
+        if self._file_beat.is_due(now, news):
+            state_dir.write_status(self.config.state_dir, encode(self.status()))
+        if self.link.connected and self._status_beat.is_due(now, news):
+            self._send_status()
+
+    def _run_guarded(self, site: Site, work: Callable[..., list[Publication]], *arguments: Any) -> bool:
+        """Publish what the work gives, and say whether there was any. A bug in it stops no other site."""
+        try:
+            publications = work(*arguments)
+            for publication in publications:
+                self.publish(publication)
+        except Exception:
+            self._internal_errors += 1
+            log.exception("%s: an internal error; please report it", site.name, extra={"subject": site.name})
+            return False
+        return bool(publications)
+
+    def _send_retained(self) -> None:
+        """Only the newest message of each topic is worth sending, and the broker may have lost even that."""
+        self._send_status()
+        for topic, payload in self._retained.items():
+            self.link.publish(topic, payload, retain=True)
+
+    def _send_status(self) -> None:
+        self.link.publish(status_topic(self.config.id), encode(self.status()), retain=True)

@@ -1,0 +1,120 @@
+"""`edge-agent check --listen`: what arrives on each topic, and how it is read. Nothing is stored or sent."""
+
+import contextlib
+import math
+import secrets
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+
+from edge_agent.forecast.card import Card
+from edge_agent.ingest.channel import Channel
+from edge_agent.ingest.decoder import Reading
+from edge_agent.ingest.payload import Message
+from edge_agent.ingest.refusal import Refused
+from edge_agent.ingest.system_clock import FURTHEST_AHEAD_SECONDS, SystemClockIntake
+from edge_agent.ingest.weather_feed import WeatherFeed
+from edge_agent.mqtt.link import BrokerLink
+from edge_agent.service.config import Config
+from edge_agent.times import utc_text
+
+_SHOWN_PER_TOPIC = 5
+_SHOWN_BYTES = 200
+_UNITS = {"temperature": "°C", "dew_point": "°C", "humidity": "%", "irradiance": "W/m²"}
+
+
+class Listener:
+    def __init__(self, config: Config, cards: Mapping[str, Card], show: Callable[[str], None]) -> None:
+        self._config, self._cards, self._show = config, cards, show
+        self._intakes = {
+            name: SystemClockIntake(name, config.sites[name], card, 0) for name, card in cards.items()
+        }
+        self._topics = list(dict.fromkeys(topic for one in self._intakes.values() for topic in one.topics))
+        self._messages: Counter[str] = Counter()
+        self._readings: Counter[tuple[str, str]] = Counter()
+
+    def listen(self, seconds: float) -> bool:
+        """Whether every input gave a reading."""
+        link = BrokerLink(self._config.broker, f"feedercast-{secrets.token_hex(4)}", self._topics, self._hear)
+        link.connect()
+        self._show(f"\nListening on {link.url} for {seconds:g} s. Ctrl-C ends it sooner.")
+        deadline = time.monotonic() + seconds
+        with contextlib.suppress(KeyboardInterrupt):
+            while time.monotonic() < deadline:
+                link.poll(0.1)
+        link.close()
+
+        self._show("")
+        tallies = [tally for intake in self._intakes.values() for tally in intake.tallies]
+        for tally in tallies:
+            messages, readings = self._messages[tally.topic], self._readings[tally.site, tally.name]
+            verdict = f"{readings} read from {messages} messages on {tally.topic}"
+            if not messages:
+                verdict = f"nothing came on {tally.topic}. Check the topic, the sender and the broker's ACL."
+            self._show(f"{tally.site} {tally.name}: {verdict}")
+        return all(self._readings[tally.site, tally.name] for tally in tallies)
+
+    def _hear(self, message: Message) -> None:
+        if message.topic not in self._topics:
+            return
+        self._messages[message.topic] += 1
+        known = len(self._readings)
+        lines = []
+        for site, intake in self._intakes.items():
+            if intake.feed and intake.feed.source.topic == message.topic:
+                lines.append(f"  {site} weather_forecast: {self._read_outlook(intake.feed, message)}")
+            for channel in intake.channels:
+                if channel.source.topic == message.topic:
+                    texts = list(self._read(channel, message))
+                    lines += [f"  {site} {channel.tally.name}: {text}" for text in texts[:_SHOWN_PER_TOPIC]]
+        if self._messages[message.topic] <= _SHOWN_PER_TOPIC or len(self._readings) > known:
+            text = message.payload[:_SHOWN_BYTES].decode(errors="replace")
+            shown = "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+            more = "..." if len(message.payload) > _SHOWN_BYTES else ""
+            self._show(f"{message.topic}{' (retained)' if message.retained else ''}  {shown}{more}")
+            self._show("\n".join(lines or ["  matches no input's `where`"]))
+
+    def _read_outlook(self, feed: WeatherFeed, message: Message) -> str:
+        try:
+            outlook = feed.read(message)
+        except Refused as refusal:
+            return f"dropped, {refusal.kind}: {refusal}"
+        self._readings[feed.tally.site, feed.tally.name] += 1
+        return f"{', '.join(outlook.columns)} from {utc_text(outlook.start)} to {utc_text(outlook.end)}"
+
+    def _read(self, channel: Channel, message: Message) -> Iterator[str]:
+        now = time.time()
+        for result in channel.decoder.decode(message, now):
+            if isinstance(result, Refused):
+                yield f"dropped, {result.kind}: {result}"
+            elif math.isnan(result.value):
+                yield "the sender says that it has no reading"
+            else:
+                problem = self._timing_problem(channel, result, message.retained, now)
+                if not problem:
+                    self._readings[channel.tally.site, channel.tally.name] += 1
+                when = "on arrival" if result.time is None else f"at {utc_text(result.time)}"
+                yield f"{self._value_text(channel, result.value)} {when}{problem}"
+
+    def _value_text(self, channel: Channel, value: float) -> str:
+        card = self._cards[channel.tally.site]
+        if channel.is_counter:
+            return f"a total of {value * channel.decoder.factor:.10g} {card.site.unit}h"
+        text = f"{value:.6g} {_UNITS.get(channel.quantity, card.site.unit)}"
+        if channel.is_load and value and not card.habits.size / 100 < abs(value) < card.habits.size * 2:
+            text += f" (the model knows {card.habits.low:.4g} to {card.habits.high:.4g}; check the unit)"
+        return text
+
+    def _timing_problem(self, channel: Channel, reading: Reading, retained: bool, now: float) -> str:
+        if reading.time is None:
+            if retained and not channel.source.trust_retained:
+                return ", but dropped: retained, so its age is unknown"
+            if channel.is_load and self._config.clock == "readings":
+                return ', but dropped: clock = "readings" needs a time in the message'
+        elif self._config.clock == "system":
+            minutes = f"{abs(reading.time - now) / 60:.0f} minutes"
+            if reading.time > now + FURTHEST_AHEAD_SECONDS:
+                return f", but dropped: {minutes} ahead of this machine; check the clocks and timezone"
+            if reading.time < now - self._cards[channel.tally.site].step_seconds:
+                return f", but late: {minutes} behind this machine; check the clocks and timezone"
+        return ""

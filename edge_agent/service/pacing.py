@@ -1,0 +1,42 @@
+"""Limits on how often things happen. Times are monotonic seconds."""
+
+import math
+
+
+class Allowance:
+    """A token bucket: `burst` at once, and `per_second` in the long run.
+
+    >>> allowance = Allowance(per_second=1, burst=2)
+    >>> [allowance.take(now) for now in (0, 0, 0, 1)]
+    [True, True, False, True]
+    """
+
+    def __init__(self, per_second: float, burst: float) -> None:
+        self._per_second = per_second
+        self._burst = self._tokens = burst
+        self._counted_at = -math.inf
+
+    def take(self, now: float) -> bool:
+        self._tokens = min(self._burst, self._tokens + (now - self._counted_at) * self._per_second)
+        self._counted_at = now
+        if self._tokens < 1:
+            return False
+        self._tokens -= 1
+        return True
+
+
+class Heartbeat:
+    """Due once a period, and sooner when there is news, though news cannot raise the long-run rate."""
+
+    def __init__(self, period_seconds: float) -> None:
+        self._period_seconds = period_seconds
+        self._allowance = Allowance(1 / period_seconds, burst=30)
+        self._last = -math.inf
+        self._reported: object = None
+
+    def is_due(self, now: float, news: object) -> bool:
+        overdue = now - self._last >= self._period_seconds
+        if (overdue or news != self._reported) and (self._allowance.take(now) or overdue):
+            self._last, self._reported = now, news
+            return True
+        return False

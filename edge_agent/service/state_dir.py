@@ -1,0 +1,73 @@
+"""The agent's own files in `state_dir`: the lock that admits one agent, and its latest status."""
+
+import contextlib
+import fcntl
+import json
+import logging
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from edge_agent.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.contextmanager
+def claim(state_dir: Path) -> Iterator[None]:
+    """The lock is on the folder itself, so it needs no free space, and it ends with the process."""
+    try:
+        state_dir.mkdir(parents=True, exist_ok=True)
+        handle = os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        raise InputError(
+            f"{state_dir}: cannot use this as state_dir ({error.strerror}). Give a writable folder."
+        ) from None
+    try:
+        if not _lock(handle, fcntl.LOCK_EX):
+            time.sleep(0.2)  # `edge-agent status` holds it for a moment
+            if not _lock(handle, fcntl.LOCK_EX):
+                raise InputError(f"{state_dir} is in use by another agent. Stop it, or change state_dir.")
+        yield
+    finally:
+        os.close(handle)
+
+
+def is_claimed(state_dir: Path) -> bool:
+    try:
+        handle = os.open(state_dir, os.O_RDONLY)
+    except OSError:
+        return False
+    try:
+        return not _lock(handle, fcntl.LOCK_SH)
+    finally:
+        os.close(handle)
+
+
+def _lock(handle: int, kind: int) -> bool:
+    try:
+        fcntl.flock(handle, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def write_status(state_dir: Path, payload: bytes) -> None:
+    """Not synced: it is worthless after a power cut, and syncs wear an SD card."""
+    draft = state_dir / "status.json.part"
+    try:
+        draft.write_bytes(payload)
+        draft.replace(state_dir / "status.json")
+    except OSError as error:
+        log.error("%s: cannot write the status (%s). Check free space.", state_dir, error.strerror)
+
+
+def read_status(state_dir: Path) -> dict[str, Any]:
+    try:
+        return json.loads((state_dir / "status.json").read_bytes())
+    except PermissionError:
+        raise InputError(f"{state_dir}: no permission to read it. Run this as the agent's user.") from None
+    except (OSError, ValueError):
+        raise InputError(f"{state_dir} holds no status. Start the agent with `edge-agent run`.") from None

@@ -1,0 +1,61 @@
+"""The status message, for a person at the gateway."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from edge_agent.times import DAY, HOUR
+
+
+def status_lines(status: dict[str, Any], running: bool) -> Iterator[str]:
+    state = f"running for {_duration(status['uptime_seconds'])}" if running else "NOT RUNNING; last heard"
+    yield f"{status['agent']}: feedercast {status['version']}, {state} as of {status['issued_at']}"
+    broker = status["broker"]
+    yield f"broker: {'connected' if broker['connected'] else broker['problem'] or 'connecting'}"
+    for name, site in status["sites"].items():
+        yield f"\n{name}"
+        for label, text in _site_rows(site):
+            yield f"  {label:<17} {text}"
+
+
+def is_healthy(status: dict[str, Any]) -> bool:
+    return status["broker"]["connected"] and not any(
+        "error" in site or site["store"]["problem"] for site in status["sites"].values()
+    )
+
+
+def _site_rows(site: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if "error" in site:
+        yield "NOT SERVED", site["error"]
+        return
+    model = site["model"]
+    yield "model", f"{model['name']} {model['sha256'][:12]}, trained until {model['trained_until'][:10]}"
+    if forecast := site["forecast"]:
+        reasons = f" ({', '.join(forecast['reasons'])})" if forecast["reasons"] else ""
+        yield "forecast", f"from {forecast['start']}, {forecast['quality']}{reasons}"
+    else:
+        yield "forecast", "none yet"
+    if site["alert"]:
+        yield "alert", site["alert"]
+    if site["retrain_advised"]:
+        yield "accuracy", "retraining is advised"
+    if site["store"]["problem"]:
+        yield "history", f"NOT SAVED: {site['store']['problem']}"
+    if site["store"]["set_aside"]:
+        yield "history", f"a damaged file is set aside as {site['store']['set_aside']}"
+    for name, given in site["inputs"].items():
+        age = "nothing yet" if given["age_seconds"] is None else f"{_duration(given['age_seconds'])} old"
+        dropped = "".join(f", {count} {kind}" for kind, count in given["dropped"].items())
+        yield name, f"{given['topic']}: {age}, {given['accepted']} accepted{dropped}"
+        if given["last_drop"]:
+            yield "", f"last dropped as {given['last_drop']}"
+
+
+def _duration(seconds: int) -> str:
+    """
+    >>> _duration(90), _duration(9000)
+    ('90 s', '2 h')
+    """
+    for unit, size in (("d", DAY), ("h", HOUR), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds // size} {unit}"
+    return f"{seconds} s"

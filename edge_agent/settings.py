@@ -1,0 +1,78 @@
+"""What every part of `agent.toml` shares: unknown keys are errors, and durations have a unit."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
+
+from edge_agent.errors import InputError, did_you_mean
+from edge_agent.times import DAY, HOUR, WEEK
+
+T = TypeVar("T")
+
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": HOUR, "d": DAY, "w": WEEK, "y": 365.25 * DAY}
+_LONGEST_TOPIC_BYTES = 1024
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, hide_input_in_errors=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                hint = did_you_mean(key, cls.model_fields) or f" The keys are {', '.join(cls.model_fields)}."
+                raise ValueError(f'"{key}" is not a known key.{hint}')
+        return given
+
+
+def checked_by(check: Callable[[T], object]) -> AfterValidator:
+    """A validator from a function that raises InputError, so that its message gains the key's place."""
+
+    def validate(value: T) -> T:
+        try:
+            check(value)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return value
+
+    return AfterValidator(validate)
+
+
+def parse_duration(given: object) -> float:
+    """
+    >>> parse_duration("15m"), parse_duration("1.5 h")
+    (900.0, 5400.0)
+    """
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?([a-z]+)", given.strip()) if isinstance(given, str) else None
+    if not match or match[2] not in _SECONDS:
+        raise ValueError('give a duration with its unit, in quotes: "30s", "15m", "6h", "90d" or "3y".')
+    return float(match[1]) * _SECONDS[match[2]]
+
+
+def check_topic(topic: str) -> None:
+    if "+" in topic or "#" in topic:
+        raise InputError(
+            f'"{topic}" has a wildcard, which could mix up two meters. Name one topic; '
+            "to add several up, list them."
+        )
+    if not topic or not topic.isprintable() or len(topic.encode()) > _LONGEST_TOPIC_BYTES:
+        raise InputError(f"a topic is 1 to {_LONGEST_TOPIC_BYTES} bytes of printable text. Check it.")
+    if topic != topic.strip():
+        raise InputError(f'"{topic}" starts or ends with a space. Remove it.')
+
+
+def _beside_the_config(given: object, info: ValidationInfo) -> Path:
+    if not isinstance(given, str | Path) or not str(given) or "\0" in str(given):
+        raise ValueError("give a path, in quotes.")
+    return (info.context or {}).get("folder", Path()) / given
+
+
+Seconds = Annotated[float, BeforeValidator(parse_duration)]
+Topic = Annotated[str, checked_by(check_topic)]
+FilePath = Annotated[Path, BeforeValidator(_beside_the_config)]

@@ -1,0 +1,130 @@
+"""How past forecasts scored, and whether it is time to retrain."""
+
+from typing import Any
+
+import numpy as np
+
+from edge_agent.forecast.card import QUANTILES, Card
+from edge_agent.forecast.forecaster import Forecast
+from edge_agent.forecast.reasons import Reason
+from edge_agent.forecast.screening import beyond_range, find_faults
+from edge_agent.series import Floats, Series
+from edge_agent.times import DAY, HOUR, WEEK
+
+LEAD_HOURS = (1, 6, 24)
+WINDOW_SECONDS = 4 * WEEK  # whole weeks, and longer than a holiday or a spell of odd weather
+LOOK_BACK_SECONDS = WINDOW_SECONDS + WEEK  # the naive forecast looks a week further
+_LEAST_EVIDENCE_SECONDS = 2 * WEEK
+_LEAST_COVERAGE = 0.7  # of the 90% band: three times the misses that it promises
+
+_NAIVE_LAGS = {"yesterday": DAY, "last_week": WEEK}
+_BANDS = {"0.8": (2, 3), "0.9": (1, 4)}  # rows of a digest
+_DIGEST_SHAPE = (1 + len(QUANTILES), len(LEAD_HOURS))
+_DIGEST_SIZE = _DIGEST_SHAPE[0] * _DIGEST_SHAPE[1] + 1
+_UNFIT = {Reason.LEVEL_OUT_OF_RANGE, Reason.MODEL_FAILED}
+
+
+def digest_of(forecast: Forecast) -> Floats:
+    """The load and quantiles of the intervals that end at each lead, then 1 if the model was unfit for use.
+
+    A fallback says nothing about the network's skill, so its values are left out.
+    """
+    table = np.full(_DIGEST_SHAPE, np.nan)
+    steps = [hours * HOUR // forecast.step_seconds - 1 for hours in LEAD_HOURS]
+    if forecast.quality != "fallback":
+        table[0] = forecast.load[steps]
+        if forecast.quantiles is not None:
+            table[1:] = forecast.quantiles[:, steps]
+    return np.append(table, float(bool(_UNFIT & set(forecast.reasons))))
+
+
+class Scorecard:
+    """One model's recent forecasts, in a ring of fixed size."""
+
+    def __init__(self, card: Card) -> None:
+        self._card = card
+        size = (WINDOW_SECONDS + DAY) // card.step_seconds + 1
+        self._origins = np.zeros(size, dtype=np.int64)
+        self._digests = np.full((size, _DIGEST_SIZE), np.nan, dtype=np.float32)
+
+    def add(self, origin: int, digest: Floats) -> None:
+        if len(digest) == _DIGEST_SIZE:
+            slot = origin // self._card.step_seconds % len(self._origins)
+            self._origins[slot], self._digests[slot] = origin, digest
+
+    def report(self, past: Series, latest: Forecast) -> dict[str, Any]:
+        """The accuracy message's own fields. `past` ends at the latest origin."""
+        step, now = past.step_seconds, past.end
+        load = past.between(now - LOOK_BACK_SECONDS, now)["load"]
+        habits = self._card.habits
+        load = np.where(find_faults(load, habits).any | beyond_range(load, habits), np.nan, load)
+
+        leads = {}
+        for column, hours in enumerate(LEAD_HOURS):
+            age = now - (self._origins + hours * HOUR)  # since the interval that was forecast ended
+            due = (age >= 0) & (age < WINDOW_SECONDS)
+            predicted = self._digests[due, column : -1 : len(LEAD_HOURS)].T
+            leads[f"{hours}h"] = _score(predicted, load, len(load) - 1 - age[due] // step, step)
+
+        last_week = (self._origins > now - WEEK) & (self._origins <= now)
+        reasons = _reasons_to_retrain(list(leads.values()), step)
+        if self._digests[last_week, -1].sum() * step > WEEK / 2:
+            reasons.append("model_unusable")
+        if Reason.HOLIDAYS_EXPIRED in latest.reasons:
+            reasons.append("holidays_expired")
+        return {
+            "window_days": WINDOW_SECONDS // DAY,
+            "leads": leads,
+            "retrain_advised": bool(reasons),
+            "retrain_reasons": reasons,
+        }
+
+
+def _score(predicted: Any, load: Floats, targets: Any, step_seconds: int) -> dict[str, Any]:
+    """`predicted` is (load and quantiles, forecasts); `targets` says where in `load` each one fell."""
+    naive = {name: load[targets - lag // step_seconds] for name, lag in _NAIVE_LAGS.items()}
+    actual = load[targets]
+    scored = np.isfinite(predicted[0] + actual + naive["yesterday"])
+    if not scored.any():
+        fields = dict.fromkeys(("mae", "nmae", "bias", "naive", "naive_mae", "naive_nmae"))
+        return {"count": 0, **fields, "coverage": {}}
+    # Yesterday stands in for a missing last week, so that all are scored on the same intervals.
+    naive["last_week"] = np.where(np.isnan(naive["last_week"]), naive["yesterday"], naive["last_week"])
+    predicted, actual = predicted[:, scored], actual[scored]
+    naive_errors = {name: float(np.abs(values[scored] - actual).mean()) for name, values in naive.items()}
+    best = min(naive_errors, key=naive_errors.__getitem__)
+    error, size = float(np.abs(predicted[0] - actual).mean()), float(np.abs(actual).mean())
+    return {
+        "count": len(actual),
+        "mae": _rounded(error),
+        "nmae": _rounded(100 * error / size) if size else None,
+        "bias": _rounded((predicted[0] - actual).mean()),
+        "naive": best,
+        "naive_mae": _rounded(naive_errors[best]),
+        "naive_nmae": _rounded(100 * naive_errors[best] / size) if size else None,
+        "coverage": {
+            band: _rounded(((predicted[low] <= actual) & (actual <= predicted[high])).mean())
+            for band, (low, high) in _BANDS.items()
+            if np.isfinite(predicted[low]).all()
+        },
+    }
+
+
+def _reasons_to_retrain(scores: list[dict[str, Any]], step_seconds: int) -> list[str]:
+    """A model makes two promises: to beat the naive forecast, and that its bands hold."""
+    if min(score["count"] for score in scores) * step_seconds < _LEAST_EVIDENCE_SECONDS:
+        return []
+
+    def over_the_day(values: list[float]) -> float:
+        return float(np.interp(np.arange(1, 25), LEAD_HOURS, values).mean())
+
+    reasons = []
+    if over_the_day([score["mae"] - score["naive_mae"] for score in scores]) > 0:
+        reasons.append("behind_naive")
+    if over_the_day([score["coverage"].get("0.9", 1.0) for score in scores]) < _LEAST_COVERAGE:
+        reasons.append("bands_too_narrow")
+    return reasons
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")

@@ -1,0 +1,46 @@
+"""The models that give one figure a day beside a site's rolling forecast."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from edge_agent.errors import InputError
+from edge_agent.forecast.card import Card
+from edge_agent.forecast.daily import daily_entry, make_daily_forecast
+from edge_agent.forecast.forecaster import history_seconds
+from edge_agent.forecast.model_file import Model
+from edge_agent.series import Series
+from edge_agent.store.grid import Grid, coarsen
+from edge_agent.times import HOUR
+from edge_agent.units import load_factor
+
+
+def check_daily_model(daily: Card, main: Card, source: str) -> None:
+    if daily.daily is None:
+        raise InputError(f'{source} is not a daily model. Name it under "model" instead.')
+    if not Grid.of(daily).is_tiled_by(main.step_seconds, main.grid_offset_seconds):
+        raise InputError(
+            f"{source}: the site's {main.step_seconds // 60}-minute intervals do not add up to its "
+            f"{daily.step_seconds // 60}-minute ones. Train it on the same data as the site's model."
+        )
+    if daily.site.timezone != main.site.timezone:
+        raise InputError(
+            f"{source} is for {daily.site.timezone}, and the site's model for {main.site.timezone}. "
+            "Train both with the same --timezone."
+        )
+    load_factor(main.site.unit, daily.site.unit)
+
+
+def daily_look_back_seconds(models: Sequence[Model]) -> int:
+    return max((history_seconds(model.card) + 26 * HOUR for model in models), default=0)
+
+
+def daily_entries(models: Sequence[Model], past: Series, unit: str, outlook: Series | None) -> dict[str, Any]:
+    """By model name. `past` is on the site's grid and in its unit, and ends at the origin."""
+    entries = {}
+    for model in models:
+        grid = Grid.of(model.card)
+        own_past = coarsen(past.with_columns(load=past["load"] * load_factor(unit, grid.unit)), grid)
+        own_outlook = None if outlook is None else coarsen(outlook, grid)
+        forecast = make_daily_forecast(model, own_past, grid.start_of(past.end), own_outlook)
+        entries[model.card.name] = daily_entry(forecast, model)
+    return entries

@@ -1,0 +1,1 @@
+"""A site's closed intervals, on disk and in memory."""

@@ -1,0 +1,32 @@
+"""The topics that feedercast publishes on."""
+
+import re
+
+from edge_agent.errors import InputError
+
+ROOT = "feedercast"
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+
+def check_name(name: str) -> str:
+    """A site's or an agent's name becomes one level of a topic and the name of a folder."""
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name[:80]!r} cannot be a name. Use up to 64 letters, digits, _, - and dots, "
+            "starting with a letter or a digit."
+        )
+    if name == "agents":
+        raise InputError('"agents" is kept for the status topics. Choose another name.')
+    return name
+
+
+def site_topic(site: str, kind: str) -> str:
+    """
+    >>> site_topic("feeder7", "forecast")
+    'feedercast/feeder7/forecast'
+    """
+    return f"{ROOT}/{site}/{kind}"
+
+
+def status_topic(agent_id: str) -> str:
+    return f"{ROOT}/agents/{agent_id}/status"

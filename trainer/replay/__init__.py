@@ -1,0 +1,1 @@
+"""Playing a series onto a broker as a meter, a thermometer and a weather service would."""
