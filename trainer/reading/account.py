@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 
 @dataclass
@@ -58,12 +59,12 @@ def flag(name: str, value: str) -> str:
     return f"--{name.replace('_', '-')} {shlex.quote(printable(value[:200]))}"
 
 
-def counted(count: int, thing: str) -> str:
+def counted(count: SupportsInt, thing: str) -> str:
     """
     >>> counted(1, "row"), counted(1200, "row")
     ('1 row', '1,200 rows')
     """
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
+    return f"{int(count):,} {thing}{'' if int(count) == 1 else 's'}"
 
 
 def duration_text(seconds: float) -> str:

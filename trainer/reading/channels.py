@@ -12,7 +12,8 @@ from trainer.reading.cells import Kind
 from trainer.reading.conventions import Conventions, settle_conventions
 from trainer.reading.day_rows import as_interval_rows
 from trainer.reading.file_options import VALUE_ROLES, FileOptions
-from trainer.reading.headings import Heading, plain, read_heading, unit_alone
+from trainer.reading.headings import Heading, plain, read_heading, unit_in
+from trainer.reading.load_units import FILE_UNITS
 from trainer.reading.meters import (
     is_quality,
     is_unit,
@@ -21,6 +22,7 @@ from trainer.reading.meters import (
     rows_where,
     several_meters,
 )
+from trainer.reading.moments import plain_numbers
 from trainer.reading.stray_rows import account_for_untimed, without_repeats_and_totals
 from trainer.reading.table import Column, Rows, Table, distinct
 from trainer.reading.time_columns import find_time_columns, side_by_side, time_role
@@ -88,12 +90,20 @@ def _block_channels(table: Table, options: FileOptions, account: Account) -> lis
     channels = [Channel(one.name, one.heading, one, values, table, timeline, conventions) for one in values]
     main = [one for one in channels if one.heading.role != "other"]
     if len(main) > 1:
-        main = [one for one in main if one.heading.role or one.heading.words & vocabulary.ANY_VALUE]
+        main = [one for one in main if one.heading.role] + plainest_values(main)
     if not keys:
-        return [_labelled(one, labels) if main == [one] else one for one in channels]
+        return [
+            _labelled(one, labels if main == [one] else _units_beside(one.column, labels)) for one in channels
+        ]
     if len(main) != 1 or main[0].column in asked:
         raise several_meters(keys[0], table, options)
     return _by_tag(main[0], keys, labels, options)
+
+
+def plainest_values(channels: Sequence[Channel]) -> list[Channel]:
+    """The channels headed "Value" or the like, which says nothing of what they measure."""
+    generic = [one for one in channels if not one.heading.role and one.heading.words & vocabulary.ANY_VALUE]
+    return [one for one in generic if one.heading.words <= vocabulary.ANY_VALUE] or generic
 
 
 def _holds_values(column: Column) -> bool:
@@ -103,8 +113,11 @@ def _holds_values(column: Column) -> bool:
         return column.kind is not Kind.WORD or any(text[:1].isdigit() for text in column.sample)
     if column.kind is Kind.EMPTY:
         return bool(words) and words <= vocabulary.ANY_VALUE
-    counts_rows = column.sample[:3] in (["0", "1", "2"], ["1", "2", "3"])
-    labels_rows = names_meters(column) or is_quality(column) or words & vocabulary.ZONE or counts_rows
+    counts_rows = bool((np.diff(plain_numbers(column.cells[:20])) == 1).all())
+    is_an_id = len(set(column.sample)) == 1 and column.sample[0].isdigit() and len(column.sample[0]) > 5
+    labels_rows = (
+        is_an_id or names_meters(column) or is_quality(column) or words & vocabulary.ZONE or counts_rows
+    )
     return column.kind is Kind.NUMBER and not labels_rows
 
 
@@ -122,20 +135,30 @@ def _by_tag(
     return [_labelled(one, [*keys, *labels]) for one in tagged]
 
 
+def _units_beside(column: Column, labels: Sequence[Column]) -> list[Column]:
+    """Among several columns of numbers, a column of units is for the one before it, or else for the load."""
+    units = [label for label in labels if is_unit(label)]
+    following = [label for label in units if label.position == column.position + 1]
+    of_load = len(units) == 1 and unit_in("", units[0].sample[0]) in FILE_UNITS
+    if of_load:
+        return units if column.heading.role in (None, "load") and not column.heading.unit else []
+    return following
+
+
 def _labelled(channel: Channel, labels: Sequence[Column]) -> Channel:
     """Under a heading such as "Value", a tag's name or a column of units says what the numbers are."""
-    details, name = [channel.column.detail], channel.name
+    details, name = [], channel.name
     for label in labels:
         cells = label.cells if channel.rows is None else label.cells.take(channel.rows)
         texts = [text for text in cells.unique().to_pylist() if text]
-        if is_unit(label) and len({unit_alone(text) for text in texts}) > 1:
+        if is_unit(label) and len({unit_in("", text) for text in texts}) > 1:
             raise InputError(
                 f"{channel.table.place}: {quoted(label.name)} is {listed(texts)} in different rows. "
                 "Keep one with --where, or put each unit in a file of its own."
             )
-        if len(texts) == 1 and is_unit(label):
-            details.insert(0, texts[0])
+        if texts and is_unit(label):
+            details.append(texts[0])
         elif len(texts) == 1 and not channel.column.heading.role:
             details.append(texts[0])
             name = texts[0] if channel.key is None and read_heading(texts[0]).role else name
-    return replace(channel, name=name, heading=read_heading(channel.column.name, "\n".join(details)))
+    return replace(channel, name=name, heading=channel.column.heading_with(*details))

@@ -21,7 +21,7 @@ class Placed:
 
 
 def place_in_time(timeline: Timeline, conventions: Conventions, blank: Flags) -> Placed:
-    """`blank` marks rows with no value or zero, as layouts with a fixed number of intervals pad their days."""
+    """`blank` marks rows with no value or zero, with which layouts of a fixed length pad their days."""
     wall = timeline.wall
     skipped, undecided = np.zeros((2, len(wall)), dtype=bool)
     surplus = timeline.seconds > DAY

@@ -1,4 +1,4 @@
-"""The two things a time seldom says of itself: which clock it is on, and which end of its interval it marks."""
+"""What a time seldom says of itself: which clock it is on, and which end of its interval it marks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from edge_agent.errors import InputError
 from edge_agent.series import Floats
-from edge_agent.times import DAY
+from edge_agent.times import DAY, HOUR
 from trainer.reading import vocabulary
 from trainer.reading.account import Account, duration_text
 from trainer.reading.file_options import FileOptions
@@ -57,11 +57,12 @@ def _clock(
             f"{table.place}: says that its times are in {name}, which means several clocks. "
             f"Name it, as in {options.cure('clock', '-06:00')}."
         )
-    if offset is not None and name.isalpha() and name != "UTC" and name != options.given.get("clock"):
-        if options.zone and _is_loosely_named(offset, timeline.wall, options.zone):
+    if options.zone and offset is not None and name not in ("UTC", options.given.get("clock")):
+        if _is_loosely_named(offset, timeline.wall, options.zone):
             account.tell(table.place, f"clock: {options.zone}: the file says {name}, but follows summer time")
             return options.zone, False
-        if options.zone and len(_site_offsets(timeline.wall, options.zone) - {offset}) == 1:
+        on_site = _site_offsets(timeline.wall, options.zone)
+        if on_site == {offset + HOUR} or (name.isalpha() and on_site == {offset, offset + HOUR}):
             account.warn(
                 table.place,
                 f"its times are taken as {name} all year, as it says. If they follow summer time, "
@@ -81,9 +82,9 @@ def _is_loosely_named(offset: int, wall: Floats, site: tzinfo) -> bool:
     for change in changes_between(wall.min(), wall.max(), site):
         low, size = change.instant + min(change.before, change.after), abs(change.after - change.before)
         earlier, during, later = np.histogram(wall, low + size * np.arange(-1, 3) - 0.5)[0]
-        if offset in (change.before, change.after) and earlier and later:
-            if during == 0 if change.after > change.before else during > 1.5 * min(earlier, later):
-                return True
+        shows = during == 0 if change.after > change.before else during > 1.5 * min(earlier, later)
+        if offset in (change.before, change.after) and earlier and later and shows:
+            return True
     return False
 
 
@@ -96,10 +97,10 @@ def _stamp(
     stamp, why = options.settle("stamp", stated, account)
     seconds = timeline.seconds
     short = np.ceil(seconds / _FIVE_MINUTES) * _FIVE_MINUTES - seconds
-    if stamp != "start" and np.ptp(short) < 0.01 and (0 < short[0] <= 1 or short[0] == 60):
-        if (seconds >= DAY - 60).any():
-            rounded = replace(timeline, seconds=np.round(seconds + short))
-            return rounded, "end", why if stamp else "as the days end at 23:59 (--stamp changes that)"
+    stop_short = np.ptp(short) < 0.01 and (0 < short[0] <= 1 or short[0] == 60) and seconds.max() >= DAY - 60
+    if stop_short and stamp != "start":
+        rounded = replace(timeline, seconds=np.round(seconds + short))
+        return rounded, "end", why if stamp else "as the days end at 23:59 (--stamp changes that)"
     if stamp:
         return replace(timeline, period_seconds=None) if stamp == "start" else timeline, stamp, why
     if timeline.numbers_hours:

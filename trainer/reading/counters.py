@@ -8,7 +8,7 @@ _LONGEST_BLIP = 100  # readings
 
 
 def looks_cumulative(values: Floats, hinted: bool) -> bool:
-    """Load goes down about as often as up. A counter that restarts each day falls once in 24 readings or more."""
+    """Load goes down about as often as up. Even a counter that restarts each day seldom does."""
     moves = np.diff(values[np.isfinite(values)])
     rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
     return bool(rises >= (2 if hinted else 16) and falls <= rises / (4 if hinted else 10))
@@ -22,12 +22,13 @@ def blips(totals: Floats) -> Flags:
     """
     flags = np.zeros(len(totals), dtype=bool)
     moves = np.diff(totals)
-    for before in np.flatnonzero(moves < -_largest_usual(moves)).tolist():
-        after = totals[before + 1 : before + 1 + _LONGEST_BLIP]
+    ordinary = np.percentile(np.abs(moves), 10, method="lower") if len(moves) else 0
+    for before in np.flatnonzero(moves < -10 * ordinary).tolist():
+        fall, after = -moves[before], totals[before + 1 : before + 1 + _LONGEST_BLIP]
         length = int((after != after[0]).argmax())
-        if before and totals[before - 1] <= after[0]:
+        if before and 0 <= after[0] - totals[before - 1] < fall:
             flags[before] = True
-        elif length and after[length] >= totals[before]:
+        elif length and 0 <= after[length] - totals[before] < fall:
             flags[before + 1 : before + 1 + length] = True
     return flags
 

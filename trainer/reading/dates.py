@@ -35,9 +35,9 @@ _MONTHS = [
 ]
 _WEEKDAYS = (
     "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag freitag "
-    "samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes "
-    "sabado domingo lunedi martedi mercoledi giovedi venerdi sabato domenica maandag dinsdag woensdag "
-    "donderdag vrijdag zaterdag zondag"
+    "samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves "
+    "viernes sabado domingo lunedi martedi mercoledi giovedi venerdi sabato domenica maandag dinsdag "
+    "woensdag donderdag vrijdag zaterdag zondag"
 )
 _FILLERS = {"st", "nd", "rd", "th", "of", "de", "at", "um", "t"}
 _NUMERIC = re.compile(r"(\d{1,4})([-/._ ]|\. )(\d\d?)\2(\d{1,4})|(\d{4})(\d\d)(\d\d)", re.ASCII)
@@ -192,7 +192,7 @@ def _misfit(
 def _check_not_half_converted(
     dates: Sequence[WrittenDate], open_dates: list[int], order: str, where: Callable[[int], tuple[str, str]]
 ) -> None:
-    """A spreadsheet set to the other order converts the dates it can, wrongly, and leaves the rest as text."""
+    """A spreadsheet set to the other order converts the dates it can, wrongly, and leaves the rest."""
     fixed = [index for index, written in enumerate(dates) if len(written.orders) == 1]
     if not fixed or any(dates[index].parts[2] > 12 for index in fixed):
         return
@@ -200,6 +200,6 @@ def _check_not_half_converted(
     if len(months) > 1 and all(dates[index].parts[order.index("d")] > 12 for index in open_dates):
         place, text = where(open_dates[0])
         raise InputError(
-            f"{place}: {quoted(text)} is text, while dates up to the 12th were converted, so a spreadsheet has "
-            "probably swapped their day and month. Give the file as it was first exported."
+            f"{place}: {quoted(text)} is text, while dates up to the 12th were converted, so a spreadsheet "
+            "has probably swapped their day and month. Give the file as it was first exported."
         )

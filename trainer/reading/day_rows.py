@@ -26,7 +26,7 @@ def as_interval_rows(table: Table) -> Table:
     days = [column for column in table.columns if kind_of(column.name) is Kind.DATE]
     if len(days) > 1 and not {"timestamp", "date"} & roles:
         return _melted(table, days, "date", [column.name for column in days], "")
-    if "timestamp" in roles:
+    if {"timestamp", "time", "hour"} & roles:
         return table
     timed = {one: match[0].strip() for one in table.columns if (match := _CLOCK_TIME.search(one.name))}
     if len(timed) >= _FEWEST_INTERVALS:
@@ -35,7 +35,7 @@ def as_interval_rows(table: Table) -> Table:
         if times[0] and times[1] and times[0].seconds % DAY and not times[1].seconds:
             labels[-1] = "24:00"
         return _melted(table, list(timed), "time", labels, next(iter(timed)).name.replace(first, ""))
-    if {"time", "hour", "period"} & roles:
+    if "period" in roles:
         return table
     families: dict[str, dict[Column, str]] = {}
     for column in table.columns:

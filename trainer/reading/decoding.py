@@ -21,21 +21,26 @@ def as_utf8(content: bytes, options: FileOptions, account: Account) -> bytes:
     if encoding:
         content = _recoded(content, encoding, place)
     elif not content.isascii():
-        try:
-            content.decode()
-        except UnicodeDecodeError:
-            # Digits are the same in every code page, so a wrong one can only garble words.
-            content = content.decode("cp1252", errors="replace").encode()
-            account.tell(
-                place, "text: not UTF-8, so read as Windows-1252 (--encoding names another code page)"
-            )
+        content = _utf8_or_windows(content, place, account)
     content = content.replace(codecs.BOM_UTF8, b"").rstrip(b"\x00\x1a")
-    if b"\x00" in content[:4096] or content[:100].lstrip().lower().startswith(_MARKUP):
+    if content.count(0, 0, 4096) > 8 or content[:100].lstrip().lower().startswith(_MARKUP):
         raise InputError(
             f"{place}: is not a table in CSV, xlsx, xls or Parquet form. "
             "Export it as one of those, or open it in a spreadsheet and save it as xlsx."
         )
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _utf8_or_windows(content: bytes, place: str, account: Account) -> bytes:
+    """Digits are the same in every code page, so a wrong one can only garble words."""
+    text = content.decode(errors="replace")
+    broken = text.count("\ufffd")
+    if not broken:
+        return content
+    if len(content) - len(text) > broken:  # more sound letters of several bytes than stray bytes
+        return text.encode()
+    account.tell(place, "text: not UTF-8, so read as Windows-1252 (--encoding names another code page)")
+    return content.decode("cp1252", errors="replace").encode()
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -57,5 +62,6 @@ def _recoded(content: bytes, encoding: str, place: str) -> bytes:
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{place}, line {line}: is not {encoding} text. Export it again, or name its code page with --encoding."
+            f"{place}, line {line}: is not {encoding} text. "
+            "Export it again, or name its code page with --encoding."
         ) from None

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,8 +16,6 @@ import pyarrow.csv
 from edge_agent.errors import InputError
 from trainer.reading.account import Account, quoted
 from trainer.reading.cells import Kind, kind_of
-from trainer.reading.decoding import as_utf8
-from trainer.reading.file_options import FileOptions
 from trainer.reading.heading_rows import HEAD_ROWS, Head, find_head
 from trainer.reading.limits import MEBIBYTE, check_shape
 from trainer.reading.table import Cells, Column, Rows, Table, as_cells, as_flags
@@ -34,9 +32,12 @@ _SWALLOWED_ROW = r"\n[^\n]*\d[,;\t|][^\n]*\d"
 Record = tuple[int, list[str]]  # the lines before it, and its cells
 
 
-def text_table(content: bytes, options: FileOptions, account: Account) -> Table:
-    place = str(options.path)
-    content, separator, records, head = _laid_out(as_utf8(content, options, account), place)
+def text_table(content: bytes, place: str, account: Account) -> Table:
+    """`content` is UTF-8 with plain line ends."""
+    separator, spacing, records, head = _find_layout(content, place)
+    content = _with_tabs(content, spacing)
+    if f'{separator} "'.encode() in content[:MEBIBYTE]:  # a quote counts only straight after the separator
+        content = re.sub(re.escape(separator).encode() + b' +"', separator.encode() + b'"', content)
     skipped = records[head.start][0]
     width = Counter(len(cells) for _, cells in records[head.start :] if len(cells) > 1).most_common(1)[0][0]
     check_shape(place, content.count(b"\n"), max(width, len(head.names)))
@@ -53,40 +54,46 @@ def text_table(content: bytes, options: FileOptions, account: Account) -> Table:
     return table
 
 
-def _laid_out(content: bytes, place: str) -> tuple[bytes, str, list[Record], Head]:
+class _Layout(NamedTuple):
+    separator: str
+    spacing: re.Pattern[bytes] | None  # what is to be turned into that separator first
+    records: list[Record]
+    head: Head
+
+    @property
+    def merit(self) -> tuple[bool, bool, int]:
+        lined_up = not self.spacing or len(self.head.names) in (0, len(self.records[self.head.start][1]))
+        return self.head.shows_time, lined_up, self.head.data_cells
+
+
+def _find_layout(content: bytes, place: str) -> _Layout:
     """The separator is the one under which the most cells are times and numbers."""
-    stream = io.BytesIO(content)
-    lines = [line for _ in range(HEAD_ROWS) if (line := stream.readline(_LONGEST_LINE))]
     if not content or content.isspace():
         raise InputError(f"{place}: is empty. Export it again.")
+    stream = io.BytesIO(content)
+    lines = [stream.readline(_LONGEST_LINE) for _ in range(HEAD_ROWS)]
     if any(len(line) == _LONGEST_LINE for line in lines):
         raise InputError(
             f"{place}: has a line longer than the limit of {_LONGEST_LINE:,} bytes. Export fewer columns."
         )
     start = b"".join(lines)
-    trials: list[tuple[str, re.Pattern[bytes] | None]] = [
-        (mark, None) for mark in ";\t|," if mark.encode() in start
-    ]
-    found = []
-    for separator, spacing in [*trials, *(("\t", spacing) for spacing in _SPACINGS)]:
-        if spacing and any(score[0] and not used for score, _, used, _, _ in found):
-            break
+
+    def tried(separator: str, spacing: re.Pattern[bytes] | None) -> list[_Layout]:
         records = list(_records(_with_tabs(start, spacing).decode(), separator))
         check_shape(place, 1, max(len(cells) for _, cells in records))
-        if head := find_head([cells for _, cells in records]):
-            lined_up = spacing is None or len(head.names) in (0, len(records[head.start][1]))
-            found.append(((head.shows_time, lined_up, head.data_cells), separator, spacing, records, head))
+        head = find_head([cells for _, cells in records])
+        return [_Layout(separator, spacing, records, head)] if head else []
+
+    found = [layout for mark in ";\t|," if mark.encode() in start for layout in tried(mark, None)]
+    if not any(layout.head.shows_time for layout in found):
+        found += [layout for spacing in _SPACINGS for layout in tried("\t", spacing)]
     if not found:
-        first = next(line for line in lines if line.strip()) if start.strip() else b""
+        first = start.strip().partition(b"\n")[0].decode()
         raise InputError(
-            f"{place}: found no rows with a time and a value in its first {len(lines):,} lines, which start "
-            f"with {quoted(first.decode().strip())}. Give a table with a row for each reading."
+            f"{place}: found no rows with a time and a value. It starts with {quoted(first)}. "
+            "Give a table with a row for each reading, its time and value in cells of their own."
         )
-    _, separator, spacing, records, head = max(found, key=lambda trial: trial[0])
-    content = _with_tabs(content, spacing)
-    if f'{separator} "'.encode() in start:
-        content = re.sub(re.escape(separator).encode() + b' +"', separator.encode() + b'"', content)
-    return content, separator, records, head
+    return max(found, key=lambda layout: layout.merit)
 
 
 def _with_tabs(content: bytes, spacing: re.Pattern[bytes] | None) -> bytes:

@@ -32,13 +32,13 @@ class Grid:
 def choose_grid(
     leading: Sequence[Intervals], forecasts: Sequence[Intervals], options: ReadOptions, zone: ZoneInfo | None
 ) -> Grid:
-    """The grid that spans the `leading` intervals, the load's, and any weather forecast for just after them."""
+    """The grid that spans the `leading` intervals, the load's, and a weather forecast for just after."""
     step = _asked_step(options) or _own_step(leading)
     first, last = min(one.span[0] for one in leading), max(one.span[1] for one in leading)
     if last - first > MOST_YEARS * 366 * DAY:
         raise InputError(
-            f"{leading[0].source.place}: the data run from {utc_text(first)} to {utc_text(last)}, and the limit "
-            f"is {MOST_YEARS} years. Check the dates."
+            f"{leading[0].source.place}: the data run from {utc_text(first)} to {utc_text(last)}, "
+            f"and the limit is {MOST_YEARS} years. Check the dates."
         )
     last = max([last, *(min(one.span[1], last + _FORECAST_REACH) for one in forecasts)])
     native = [one.starts[one.lengths == step] for one in leading if one.regular]
@@ -58,9 +58,8 @@ def _asked_step(options: ReadOptions) -> int | None:
     allowed = [options.step_seconds] if options.step_seconds else list(STEPS_SECONDS)
     if options.step * 60 not in allowed:
         whose = "the model's step" if options.step_seconds else "a step that a model can have"
-        raise InputError(
-            f"--step {options.step} is not {whose}. Use {', '.join(str(step // 60) for step in allowed)} (minutes)."
-        )
+        minutes = ", ".join(str(step // 60) for step in allowed)
+        raise InputError(f"--step {options.step} is not {whose}. Use {minutes} (minutes).")
     return options.step * 60
 
 
@@ -93,8 +92,8 @@ def check_fine_enough(leading: Sequence[Intervals], step: int, is_models: bool) 
     subject = f"{track.place}: the readings of {quoted(track.name)} are {duration_text(typical)} apart"
     if typical > HOUR:
         raise InputError(
-            f"{subject}, and a forecast needs one an hour or more. Export finer data, or if the time of day is in "
-            f"another column, name it, as in {track.options.cure('column', 'hour=NAME')}."
+            f"{subject}, and a forecast needs one an hour or more. Export finer data, or if the time of "
+            f"day is in another column, name it, as in {track.options.cure('column', 'hour=NAME')}."
         )
     whose, cure = ("the model's", "fit a model at their step") if is_models else ("the", "a longer --step")
     raise InputError(
@@ -121,8 +120,8 @@ def onto_grid(intervals: Intervals, grid: Grid, account: Account) -> Floats:
     elif coarse.any():
         account.warn(
             track.place,
-            f"{counted(coarse.sum(), 'reading')} from {utc_text(intervals.starts[coarse.argmax()])} on are coarser than "
-            f"the step of {duration_text(step)} and are left out. A longer --step keeps them.",
+            f"{counted(coarse.sum(), 'reading')} from {utc_text(intervals.starts[coarse.argmax()])} on are "
+            f"coarser than the step of {duration_text(step)} and are left out. A longer --step keeps them.",
         )
         starts, lengths, values = starts[~coarse], lengths[~coarse], values[~coarse]
     inside = (starts + lengths > 0) & (starts < grid.length * step)

@@ -99,7 +99,7 @@ def _is_heading_row(row: Row) -> bool:
 
 
 def _main_heading_row(above: Sequence[Row], data: Row) -> int | None:
-    """The nearest row that covers the table, preferring one that names the time to one of units or formats."""
+    """The nearest row that covers the table, preferring one that names the time to one of units."""
     used = [index for index, cell in enumerate(data) if cell]
 
     def covers(row: Row) -> bool:

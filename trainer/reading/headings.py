@@ -7,12 +7,20 @@ from dataclasses import dataclass
 from trainer.reading import vocabulary
 from trainer.reading.load_units import FILE_UNITS
 
+_SPELLINGS = {
+    "W": "watt watts",
+    "kW": "kilowatt kilowatts квт",
+    "MW": "megawatt megawatts мвт",
+    "GW": "gigawatt gigawatts",
+    "kWh": "квтч",
+    "MWh": "мвтч",
+    "A": "amp amps ampere amperes",
+    "C": "degc celsius tmpc dwpc",
+    "F": "degf fahrenheit tmpf dwpf",
+    "K": "kelvin",
+}
 _UNITS = {unit.lower(): unit for unit in FILE_UNITS} | {
-    **{"watt": "W", "watts": "W", "amp": "A", "amps": "A", "ampere": "A", "amperes": "A"},
-    **{"kilowatt": "kW", "kilowatts": "kW", "megawatt": "MW", "megawatts": "MW", "gigawatts": "GW"},
-    **{"квт": "kW", "мвт": "MW", "квтч": "kWh", "мвтч": "MWh"},
-    **{"degc": "C", "celsius": "C", "tmpc": "C", "dwpc": "C", "kelvin": "K"},
-    **{"degf": "F", "fahrenheit": "F", "tmpf": "F", "dwpf": "F"},
+    word: unit for unit, words in _SPELLINGS.items() for word in words.split()
 }
 _LETTER_UNITS = {"a": "A", "w": "W", "c": "C", "f": "F", "k": "K", "va": "VA", "ka": "kA"}
 _GLUED_UNIT = re.compile(r"((?:[kKMG]W|[kKM]VA[rR]?)[hH]?)(?![a-z])")
@@ -22,9 +30,10 @@ _DEGREES = re.compile(
     r"(?:Â?[°º˚ø¡\ufffd]|(?<![a-z])(?:deg(?:rees?)?|grad)[ ._]*) ?([CF])(?![a-z])", re.IGNORECASE
 )
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]{1,30})[)\]}]")
+_VOLTAGE_LEVEL = re.compile(r"\d ?kv(?![a-z])", re.IGNORECASE)
 _PER_AREA = re.compile(r"w ?/ ?m|w[ _]?m-?2")
-_PRICE = re.compile(r"[$€£]|/ ?[km]wh")
-_SCALED = re.compile(r"[x*] ?10+\b|\b(0\.0*1|10+) ?[kmg]?w|\b000s?\b|thousand|tenths")
+_PRICE_OR_VAR = re.compile(r"[$€£]|/ ?[km]wh|\bvar\W*$")
+_SCALED = re.compile(r"[x*] ?10+\b|\b(0\.0*1|10+) ?[kmg]?w|\b000s?\b|thousand|tenths|万")
 TEMPERATURE_UNITS = ("C", "F", "K")
 
 
@@ -57,6 +66,7 @@ def words_of(text: str) -> list[str]:
     text = text.replace("℃", " degc ").replace("℉", " degf ")
     text = _GLUED_UNIT.sub(lambda match: f" {match[1].lower()} ", text)
     text = plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text))
+    text = re.sub(r"\b([km]wh)(?=[a-z]{3})", r"\1 ", text)
     text = _GLUED_ENDING.sub(r"\1 \2", re.sub(r"dry[ _]bulb", "drybulb", text))
     text = re.sub(r"\b(kilo|mega)watt[ -]?hours?", lambda match: f"{match[1][0]}wh", text)
     text = re.sub(r"\b([kmg]?w)h ?/ ?h\b", r"\1", re.sub(r"\b([kmg]w)[ ·*.-]?(?:h|hrs?)\b", r"\1h", text))
@@ -65,7 +75,7 @@ def words_of(text: str) -> list[str]:
 
 def unit_alone(text: str) -> str | None:
     """The unit, if that is all the text says."""
-    words = [word for word in words_of(text) if word != "in"]
+    words = [word for word in words_of(text) if word not in ("in", "avg", "mean")]
     return (_LETTER_UNITS | _UNITS).get(words[0]) if len(words) == 1 else None
 
 
@@ -96,15 +106,19 @@ def read_heading(name: str, detail: str = "") -> Heading:
     ['load', 'load', 'other', 'dew_point_forecast']
     """
     text = plain(f"{name} {detail}")
-    words = frozenset(words_of(f"{name} {detail}"))
+    words = frozenset(words_of(_VOLTAGE_LEVEL.sub(" ", f"{name} {detail}")))
     unit = None if _PER_AREA.search(text) else unit_in(name, detail)
+    if unit in TEMPERATURE_UNITS and unit.lower() in words and words & vocabulary.LOAD:
+        unit = unit if words & vocabulary.TEMPERATURE else None  # "Load (C)" is a phase
     role = _role(words, unit, text)
     time_part = None if role else _time_part(frozenset(words_of(name)))
     return Heading(words, unit, role, time_part, bool(_SCALED.search(text)))
 
 
 def _role(words: frozenset[str], unit: str | None, text: str) -> str | None:
-    if words & vocabulary.OTHER or _PRICE.search(text):
+    if words & (vocabulary.NOT_LOAD if unit in FILE_UNITS else vocabulary.OTHER) or _PRICE_OR_VAR.search(
+        text
+    ):
         return "other"
     weather = None
     if unit in FILE_UNITS:

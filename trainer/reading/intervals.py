@@ -54,12 +54,8 @@ def as_intervals(tracks: Sequence[Track], factors: Sequence[float], account: Acc
     starts = instants - lengths if marks_end else instants
     ends = starts + lengths
     span = (starts[0], ends[-2 if first.is_counter else -1])
-    if spacing.regular:  # rows with no value stretch it too
-        shift = lengths[0] * marks_end
-        before, after = (
-            span[0] - extent[0] + shift,
-            extent[1] + shift * -1 + lengths[-1] * (not first.is_counter) - span[1],
-        )
+    if spacing.regular and not first.is_counter:  # rows with no value stretch it too
+        before, after = instants[0] - extent[0], extent[1] - instants[-1]
         span = (
             span[0] - max(before // lengths[0], 0) * lengths[0],
             span[1] + max(after // lengths[-1], 0) * lengths[-1],
@@ -97,13 +93,11 @@ def _without_repeats(
     if len(clashes) and not rule:
         raise _clash(tracks, order[clashes[0] : clashes[0] + 2].tolist(), len(clashes))
     if len(again):
+        count, name = counted(len(again), "reading"), quoted(tracks[-1].name)
         kept = (
-            f"; {len(clashes):,} differ, and the {rule} is kept" if len(clashes) else " with the same value"
+            f"; {len(clashes):,} differ, and the {rule} is kept" if len(clashes) else ", with the same value"
         )
-        account.tell(
-            tracks[-1].place,
-            f"repeats: {counted(len(again), 'reading')} of {quoted(tracks[-1].name)} at a time already read{kept}",
-        )
+        account.tell(tracks[-1].place, f"repeats: {count} of {name} at a time already read{kept}")
     merged = np.full(len(times), np.nan)
     slots = np.searchsorted(times, instants[order])
     firsts = np.flatnonzero(np.diff(slots, prepend=-1))
@@ -117,20 +111,17 @@ def _without_repeats(
 
 def _clash(tracks: Sequence[Track], positions: list[int], count: int) -> InputError:
     firsts = np.cumsum([0, *(len(track.instants) for track in tracks)])
-    found = [
-        (tracks[at], position - firsts[at])
-        for position in positions
-        for at in [np.searchsorted(firsts, position, "right") - 1]
-    ]
-    (one, row), (other, other_row) = found
+    owners = (np.searchsorted(firsts, positions, "right") - 1).tolist()
+    (one, other), (row, other_row) = (tracks[at] for at in owners), (positions - firsts[owners]).tolist()
     zone = one.options.zone
     when = local_text(one.instants[row], zone) if zone else utc_text(one.instants[row])
     earlier = f"{one.line_word} {one.lines[row]}" if one.place == other.place else one.at(row)
-    more = f" So it is at {counted(count - 1, 'more time')}." if count > 1 else ""
+    more = f" ({counted(count, 'reading')} clash in all)" if count > 1 else ""
     return InputError(
-        f"{other.at(other_row)}: the {one.role} at {when} is {other.values[other_row]:.10g}, but {earlier} has "
-        f"{one.values[row]:.10g}.{more} If these are different meters, choose one with --where or --column; if the "
-        "clock went back here, name it with --clock; otherwise pass --duplicates first, last or mean."
+        f"{other.at(other_row)}: the {one.role} at {when} is {other.values[other_row]:.10g}, but {earlier} "
+        f"has {one.values[row]:.10g}{more}. If these are different meters, choose one with --where or "
+        "--column. If the clock went back here, name it with --clock. "
+        "Otherwise pass --duplicates first, last or mean."
     )
 
 
@@ -148,18 +139,19 @@ def _spaced(instants: Floats, values: Floats, marks_end: bool) -> tuple[Floats, 
 def _tell_spacing(spacing: Spacing, track: Track, account: Account) -> None:
     if spacing.regular:
         steps = " or ".join(map(duration_text, np.unique(spacing.lengths[spacing.kept])[:4]))
-        account.tell(track.place, f"step: {steps}" + ("" if track.role == "load" else f" ({track.role})"))
+        if f"step: {steps}" not in account.facts[track.place]:
+            account.tell(track.place, f"step: {steps}" + ("" if track.role == "load" else f" ({track.role})"))
     else:
         account.tell(
             track.place,
-            f"step: irregular ({track.role}), mostly about {duration_text(np.median(spacing.lengths))}; a reading "
-            f"holds until the next, if that is within {duration_text(spacing.hold_seconds)}",
+            f"step: irregular ({track.role}), mostly about {duration_text(np.median(spacing.lengths))}; "
+            f"a reading holds until the next, if that is within {duration_text(spacing.hold_seconds)}",
         )
     if not spacing.kept.all():
         account.tell(
             track.place,
-            f"dropped: {counted(np.count_nonzero(~spacing.kept), 'reading')} of {quoted(track.name)} between the "
-            f"regular times (first near {utc_text(spacing.instants[spacing.kept.argmin()])})",
+            f"dropped: {counted(np.count_nonzero(~spacing.kept), 'reading')} of {quoted(track.name)} between "
+            f"the regular times (the first near {utc_text(spacing.instants[spacing.kept.argmin()])})",
         )
 
 

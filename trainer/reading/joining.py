@@ -90,8 +90,9 @@ def _factor(track: Track, unit: str | None) -> float:
         return FILE_UNITS[track.unit].factor * load_factor(FILE_UNITS[track.unit].power, unit)
     except InputError:
         raise InputError(
-            f"{track.place}: {quoted(track.name)} is in {track.unit}, which cannot be turned into {unit}. Choose "
-            f"another column or --unit, or if the heading is wrong pass {track.options.cure('load_unit', unit)}."
+            f"{track.place}: {quoted(track.name)} is in {track.unit}, which cannot be turned into {unit}. "
+            "Choose another column or --unit, or if the heading is wrong pass "
+            f"{track.options.cure('load_unit', unit)}."
         ) from None
 
 
@@ -121,11 +122,12 @@ def _merged(sources: Sequence[Parts], grid: Grid, account: Account) -> Floats:
     clashes = differ(np.fmin.reduce(stack), np.fmax.reduce(stack))
     if clashes.any() and not rule:
         at = int(clashes.argmax())
-        one, other = np.nanargmin(stack[:, at]), np.nanargmax(stack[:, at])
+        low, high = int(np.nanargmin(stack[:, at])), int(np.nanargmax(stack[:, at]))
+        when = utc_text(grid.start + at * grid.step_seconds)
         raise InputError(
-            f"{sources[one][0].source.place}: the {track.role} at {utc_text(grid.start + at * grid.step_seconds)} is "
-            f"{stack[one, at]:.10g}, but {sources[other][0].source.place} has {stack[other, at]:.10g}. Leave one "
-            f"out with --column FILE:{track.role}=none, or pass --duplicates first, last or mean."
+            f"{sources[low][0].source.place}: the {track.role} at {when} is {stack[low, at]:.10g}, but "
+            f"{sources[high][0].source.place} has {stack[high, at]:.10g}. Leave one out with "
+            f"--column FILE:{track.role}=none, or pass --duplicates first, last or mean."
         )
     if rule == "mean":
         return _mean(stack)

@@ -1,5 +1,6 @@
 """Tables that hold several meters or tags, told apart by a column."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +12,8 @@ from trainer.reading import vocabulary
 from trainer.reading.account import Account, counted, flag, listed, quoted
 from trainer.reading.cells import Kind
 from trainer.reading.file_options import FileOptions
-from trainer.reading.headings import plain
+from trainer.reading.headings import plain, unit_in
+from trainer.reading.load_units import FILE_UNITS
 from trainer.reading.moments import plain_numbers
 from trainer.reading.table import Column, Rows, Table, as_flags, distinct
 
@@ -54,7 +56,12 @@ def is_quality(column: Column) -> bool:
 
 
 def is_unit(column: Column) -> bool:
-    return column.kind is Kind.WORD and bool(column.heading.words & vocabulary.UNIT)
+    """By its heading, or because every cell names a unit of load, as "Active import (kWh)" does."""
+    if column.kind is not Kind.WORD:
+        return False
+    texts = set(column.sample)
+    names_units = all(unit_in(text) in FILE_UNITS and not re.search(r"\d", text) for text in texts)
+    return bool(column.heading.words & vocabulary.UNIT) or (names_units and not names_meters(column))
 
 
 def meter_columns(
@@ -68,19 +75,25 @@ def meter_columns(
             continue
         if not 1 < (count := pc.count_distinct(column.cells).as_py()) <= min(_MOST_METERS, len(wall) / 2):
             continue
-        which = distinct(column.cells)[1]
+        texts, which = distinct(column.cells)
+        if len(set(map(_comparable, texts))) == 1:
+            continue
         if any(map(column.is_called, options.where)) and _follow_one_another(which, wall):
             continue
         by_heading = names_meters(column) and bool(column.heading.words & vocabulary.METER)
         by_repeats = (
             repeats > len(wall) / 5
-            and column not in values[-1:]
+            and (column not in values or (column is not values[-1] and _are_whole(column)))
             and not options.duplicates
             and len(wall) - len(np.unique(np.round(wall) * count + which)) < repeats / 10
         )
         if by_heading or by_repeats or (column.kind is Kind.WORD and _levels_differ(which, wall, values)):
             keys.append(column)
     return sorted(keys, key=lambda column: (is_unit(column), not names_meters(column)))
+
+
+def _are_whole(column: Column) -> bool:
+    return all(text.isdigit() for text in column.sample) and not column.heading.words & vocabulary.ANY_VALUE
 
 
 def _follow_one_another(which: Rows, wall: Floats) -> bool:

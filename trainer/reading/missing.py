@@ -7,14 +7,15 @@ import numpy as np
 from edge_agent.series import Flags, Floats
 
 _WORDS = re.compile(
-    r"""[-\u2013\u2014_.?*\#/\s]* | \#?n[./]?\s?[adev]\.?(/e)? | [-+]?nan | nat | <?(null|none|nil|na)>? | \(null\)
-    | \\n | [-+]?inf(inity)? | m | x | k\.\s?a\. | missing | unknown | unavailable | undefined | not\savailable
-    | invalid | err(or)? | offline | fehlt | ungültig | no\s?(data|value|reading|result|sample)
+    r"""[-\u2013\u2014_.?*\#/\s]* | \#?n[./]?\s?[adev]\.?(/e)? | [-+]?nan | nat | [<(]?(null|none|nil|na)[>)]?
+    | \\n | [-+]?inf(inity)? | m | x | k\.\s?a\. | missing | unknown | unavailable | undefined | offline
+    | not\savailable | invalid | err(or)? | fehlt | ungültig | no\s?(data|value|reading|result|sample)
     # Spreadsheets' errors, such as #DIV/0! and #WERT!
     | \#[\w/¡¿]+[!?] | err:\d+
     # Historians' states
-    | bad([\s_].*)? | i/o\stimeout | (comm|calc)\sfail(ed|ure)? | shutdown | intf\sshut | pt\screated | scan\soff
-    | configure | not\sconnect(ed)? | (over|under)\srange | out\sof\sserv(ice)? | arc\soff-line | \[-\d+\].*""",
+    | bad([\s_].*)? | i/o\stimeout | (comm|calc)\sfail(ed|ure)? | shutdown | intf\sshut | pt\screated
+    | scan\soff | configure | not\sconnect(ed)? | (over|under)\srange | out\sof\sserv(ice)?
+    | arc\soff-line | \[-\d+\].*""",
     re.IGNORECASE | re.VERBOSE,
 )
 _NINES = [float(f"{'9' * digits}.{'9' * decimals}") for digits in range(2, 11) for decimals in range(4)]
@@ -38,7 +39,7 @@ def sentinels(values: Floats, least_positive: float) -> Flags:
     [False, False, True, False]
     """
     absurd = np.abs(values) > _FLOAT_END
-    suspect = np.isin(values, _SENTINELS[(_SENTINELS < 0) | (_SENTINELS >= least_positive)])
+    suspect = np.isin(values, _SENTINELS) & ((values < 0) | (values >= least_positive))
     rest = values[~suspect & ~absurd & ~np.isnan(values)]
     if not len(rest):
         return absurd | (suspect & (values < 0))

@@ -66,6 +66,10 @@ def numeric_form(column: Column) -> str | None:
     if sum(bool(one and np.isfinite(one[0].midnight("ymd"))) for one in packed) > 0.9 * len(texts):
         return "digits"
     typical = np.nanmedian(numbers)
+    if column.heading.time_part == "date" and all(text.isdigit() and 5 <= len(text) <= 8 for text in texts):
+        day_to_day = np.diff(np.unique(numbers))
+        if max(map(len, texts)) > 5 or (len(day_to_day) and day_to_day.min() >= 100):
+            return "packed"  # 011324 or 13012024, perhaps with the first zero lost
     if _FIRST < (typical - _SERIAL_OF_1970) * DAY < _LAST:
         return "serial"
     return next((unit for unit, size in _EPOCH_UNITS.items() if 6e8 < typical / size < _LAST), None)
@@ -77,7 +81,11 @@ def read_moments(column: Column, table: Table, options: FileOptions) -> Moments:
         return _from_wall(_serial_wall(plain_numbers(column.cells)), np.nan, "spreadsheet day numbers")
     if form in _EPOCH_UNITS:
         return _from_wall(plain_numbers(column.cells) / _EPOCH_UNITS[form], 0.0, f"{form} since 1970")
-    dates, date_of, times, time_of = _written_moments(column.cells)
+    cells = column.cells
+    if form == "packed":
+        cells = pc.utf8_lpad(cells, 8 if max(map(len, column.sample)) > 6 else 6, "0")
+        cells = pc.replace_substring_regex(cells, r"^(\d\d)(\d\d)(\d+)$", r"\1/\2/\3")
+    dates, date_of, times, time_of = _written_moments(cells)
     first_rows = np.full(len(dates) + 1, len(table))
     np.minimum.at(first_rows, date_of, np.arange(len(table)))
     used = [at for at in np.argsort(first_rows[:-1]).tolist() if first_rows[at] < len(table)]
@@ -145,7 +153,7 @@ def _are_ends_of_ranges(times: Sequence[TimeOfDay | None]) -> bool:
         (int(end[1]) * HOUR + int(end[2] or 0) * 60 - start) % DAY if end else DAY
         for (start, _), end in zip(dashed, ends, strict=True)
     ]
-    return len({zone for _, zone in dashed}) > 2 and np.median(lengths) <= HOUR
+    return len({zone for _, zone in dashed}) > 2 and bool(np.median(lengths) <= HOUR)
 
 
 def _written_moments(cells: Cells) -> tuple[list[WrittenDate], Rows, list[TimeOfDay | None], Rows]:

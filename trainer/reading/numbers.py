@@ -17,6 +17,7 @@ from trainer.reading.missing import means_missing
 from trainer.reading.table import Cells, Column, Table, as_flags, distinct
 
 _MARKS = {"point": ".", "comma": ","}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}  # East Asian forms
 _OTHER = {"point": "comma", "comma": "point"}
 # A mark that cannot be between thousands, or the other mark where it can be nothing else.
 _PROOF = r"{0}\d{{1,2}}(\D|$)|{0}\d{{4}}|(\d{{4}}|(^|[^\d.,])0?|[^\d{0}]\d{{3}}){0}\d|\d{1}\d+{1}\d{{3}}"
@@ -74,7 +75,7 @@ def parse_number(text: str, decimal: str) -> tuple[float | None, str | None]:
     >>> parse_number("1.234,5 kW", "comma"), parse_number("(12)", "point"), parse_number("1,5", "point")
     ((1234.5, 'kW'), (-12.0, None), (None, None))
     """
-    match = NUMBER.fullmatch(text) if len(text) <= LONGEST_CELL else None
+    match = NUMBER.fullmatch(text.translate(_FULL_WIDTH)) if len(text) <= LONGEST_CELL else None
     if not match or not _WRITTEN[decimal].fullmatch(match["digits"]):
         return None, None
     signs = match["before"] + match["after"]
@@ -107,17 +108,18 @@ def _decimal_mark(column: Column, table: Table, options: FileOptions, account: A
     continental = table.separator == ";" or dotted_dates
     usual = "comma" if continental else "point"
     if as_decimal == usual or (table.separator == "," and not continental):
-        if "," in example:
+        if "," in example and table.separator != ";":
             account.warn(
                 table.place,
-                f"{quoted(example)} is read as {parse_number(example, usual)[0]}, as is usual in such a file. "
-                f"If that is wrong, pass {options.cure('decimal', _OTHER[usual])}.",
+                f"{quoted(example)} is read as {parse_number(example, usual)[0]:g}, as is usual in such a "
+                f"file. If that is wrong, pass {options.cure('decimal', _OTHER[usual])}.",
             )
         return usual
     row = as_flags(pc.equal(column.cells, example)).argmax()
     cures = [f"{options.cure('decimal', mark)} for {parse_number(example, mark)[0]}" for mark in _MARKS]
     raise InputError(
-        f"{table.at(row)}: no number in the file shows how to read {quoted(example)}. Pass {' or '.join(cures)}."
+        f"{table.at(row)}: no number in the file shows how to read {quoted(example)}. "
+        f"Pass {' or '.join(cures)}."
     )
 
 

@@ -21,12 +21,19 @@ def doubts(series: Series, zone: tzinfo | None) -> Iterator[str]:
     for name in ("temperature", "temperature_forecast"):
         if series.has(name):
             yield from _unit_doubts(name, series[name], series.end - series.start)
+    if zone and series.start % series.step_seconds:
+        late = (series.start + offset_at(series.start, zone)) % series.step_seconds
+        if late:
+            yield (
+                f"the intervals start {duration_text(late)} off the site's clock, and a model would too. "
+                "If the times mark each interval's middle, or come late, mend them in the export."
+            )
     for name, (earliest, latest) in _CRESTS.items():
         crest = _crest_hour(series, name, zone) if zone and series.has(name) else None
         if crest is not None and not earliest <= crest <= latest:
             yield (
-                f"the {name} peaks at about {round(crest) % 24:02}:00 local time each day, which points to a wrong "
-                "clock. Check --timezone, and name the file's clock with --clock, such as --clock UTC."
+                f"the {name} peaks at about {round(crest) % 24:02}:00 local time each day, which points "
+                "to a wrong clock. Check --timezone, and name the file's clock, as in --clock UTC."
             )
     distances = np.diff(np.flatnonzero(np.isfinite(series["temperature"]))) * series.step_seconds
     if len(distances) and np.median(distances) > WEATHER_HOLD_SECONDS:
@@ -41,11 +48,12 @@ def _unit_doubts(name: str, values: Floats, seconds: int) -> Iterator[str]:
     if 200 < median < 330:
         yield f"the {name} is around {median:.0f}, which looks like kelvin. If so, pass --temperature-unit K."
     elif high > 135:
-        yield f"the {name} reaches {high:.0f} °C, so it is not the air's. Choose another with --column {name}=NAME."
+        yield f"the {name} reaches {high:.0f} °C, so it is not the air's. Pass --column {name}=NAME or none."
     elif high > _HOTTEST_USUAL or median > 34:
-        yield f"the {name} reaches {high:.0f}, which looks like °F. If so, pass --temperature-unit F."
+        highest = np.nanmax(values)
+        yield f"the {name} reaches {highest:.0f}, which looks like °F. If so, pass --temperature-unit F."
     elif high < _COLDEST_USUAL_SUMMER and seconds > 300 * DAY:
-        yield f"the {name} stays below {high:.0f} °C all year, as if °C had been read as °F. Check --temperature-unit."
+        yield f"the {name} stays below {high:.0f} °C all year. Check --temperature-unit: it may be C."
 
 
 def _crest_hour(series: Series, name: str, zone: tzinfo) -> float | None:
@@ -77,13 +85,13 @@ def clock_hint(
     cures = " or ".join(dict.fromkeys(options.cure("clock", clock) for clock in ("UTC", standard)))
     if shifts and np.mean(shifts) > 0.5:
         return (
-            f"its daily pattern moves by an hour when the clock of {site} changes, and its days keep 24 hours, "
-            f"so it is probably on UTC or standard time. If so, pass {cures}."
+            f"its daily pattern moves by an hour when the clock of {site} changes, and its days keep "
+            f"24 hours, so it is probably on UTC or standard time. If so, pass {cures}."
         )
     if has_skipped_rows:
         return (
-            f"it has rows for an hour that the clock of {site} skipped. Some exports fill that hour in, "
-            f"but if this one is on UTC or standard time, pass {cures}."
+            f"it has rows for an hour that the clock of {site} skipped. Some exports fill that hour "
+            f"in, but if this one is on UTC or standard time, pass {cures}."
         )
     return None
 

@@ -22,6 +22,8 @@ from trainer.reading.table import Table
 from trainer.reading.tracks import read_track
 from trainer.reading.unpacking import tables_in
 
+_WEATHER_UNITS = {"temperature": "°C", "dew_point": "°C", "humidity": "%", "irradiance": "W/m²"}
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -83,8 +85,8 @@ class _NamesAsked:
         for key in (key for key, found in self._found.items() if not found):
             names = list(dict.fromkeys(name for names in self.seen.values() for name in names))
             raise InputError(
-                f"{self._places[key]}: has no column {quoted(key[1])}.{printable(did_you_mean(key[1], names))} "
-                f"Give --{key[0]} one of {listed(names, 20)}."
+                f"{self._places[key]}: has no column {quoted(key[1])}."
+                f"{printable(did_you_mean(key[1], names))} Give --{key[0]} one of {listed(names, 20)}."
             )
 
 
@@ -128,16 +130,19 @@ def _sum_up(series: Series, unit: str | None, zone: ZoneInfo, account: Account) 
             if name != "load":
                 account.warn("", f"there is no {name} for the time that the load covers. Check the dates.")
             continue
+        shown = unit if name == "load" else _WEATHER_UNITS[name.removesuffix("_forecast")]
+        extremes = f"{np.nanmin(values):.7g} to {np.nanmax(values):.7g} {shown or ''}".strip()
         gaps = runs_of(np.isnan(values if name == "load" else hold_weather(values, step)))
-        told = "no gaps"
-        if gaps:
-            first, end = max(gaps, key=lambda gap: gap[1] - gap[0])
-            told = (
-                f"{counted(len(gaps), 'gap')} of {counted(sum(b - a for a, b in gaps), 'interval')} in all, the longest "
-                f"{duration_text((end - first) * step)} from {local_text(series.start + first * step, zone)}"
-            )
-        shown = unit if name == "load" else {"hum": "%", "irr": "W/m²"}.get(name[:3], "°C")
-        account.tell(
-            "series",
-            f"{name}: {np.nanmin(values):.7g} to {np.nanmax(values):.7g}{f' {shown}' if shown else ''}; {told}",
-        )
+        account.tell("series", f"{name}: {extremes}; {_gaps_text(gaps, series, zone)}")
+
+
+def _gaps_text(gaps: Sequence[tuple[int, int]], series: Series, zone: ZoneInfo) -> str:
+    if not gaps:
+        return "no gaps"
+    step = series.step_seconds
+    first, end = max(gaps, key=lambda gap: gap[1] - gap[0])
+    longest = f"{duration_text((end - first) * step)} from {local_text(series.start + first * step, zone)}"
+    if len(gaps) == 1:
+        return f"1 gap, of {longest}"
+    total = duration_text(sum(end - first for first, end in gaps) * step)
+    return f"{len(gaps):,} gaps, {total} in all; the longest is {longest}"

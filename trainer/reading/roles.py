@@ -7,7 +7,7 @@ from edge_agent.errors import InputError
 from edge_agent.series import COLUMNS
 from trainer.reading import vocabulary
 from trainer.reading.account import Account, listed, quoted
-from trainer.reading.channels import Channel
+from trainer.reading.channels import Channel, plainest_values
 from trainer.reading.file_options import VALUE_ROLES, FileOptions
 from trainer.reading.headings import plain
 from trainer.reading.meters import several_meters
@@ -28,6 +28,8 @@ def assign_roles(
         free = [one for one in channels if not any(one in taken for taken in roles.values())]
         candidates = [one for one in free if plain(one.name) == role]
         candidates = candidates or [one for one in free if one.heading.role == role]
+        if role == "load" and all(one.heading.words & vocabulary.EXPORT for one in candidates) and candidates:
+            candidates += _unnamed(free)
         if not candidates and role == _role_of_unnamed(channels, options):
             candidates = _unnamed(free)
             if candidates and role != "load":
@@ -63,14 +65,14 @@ def _named(
             raise _undecided(role, matches, place, options)
         if not matches and any(found.values()):
             raise InputError(
-                f"{place}: has no column {quoted(name)}, so its {role} would lack a part. If the files differ "
-                f"in their names for it, aim each name at its file, as in --column FILE:{role}=NAME."
+                f"{place}: has no column {quoted(name)}, so its {role} would lack a part. If the files "
+                f"differ in their names for it, aim each name at its file, as in --column FILE:{role}=NAME."
             )
     return list(dict.fromkeys(one for matches in found.values() for one in matches))
 
 
 def _role_of_unnamed(channels: Sequence[Channel], options: FileOptions) -> str | None:
-    """What numbers are whose heading does not say. Beside named weather they are load only by the file's leave."""
+    """What numbers are whose heading does not say. Load, unless the file is named as one of weather."""
     titles = [cell for one in channels[:1] for row in one.table.title for cell in row]
     if not is_about_temperature([options.path.stem, *titles]):
         return "load"
@@ -79,7 +81,7 @@ def _role_of_unnamed(channels: Sequence[Channel], options: FileOptions) -> str |
 
 def _unnamed(channels: Sequence[Channel]) -> list[Channel]:
     unnamed = [one for one in channels if one.heading.role is None]
-    return [one for one in unnamed if one.heading.words & vocabulary.ANY_VALUE] or unnamed
+    return plainest_values(unnamed) or unnamed
 
 
 def _undecided(role: str, candidates: Sequence[Channel], place: str, options: FileOptions) -> InputError:

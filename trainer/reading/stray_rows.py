@@ -15,6 +15,7 @@ from trainer.reading.cells import Kind, kind_of
 from trainer.reading.headings import plain, read_heading, words_of
 from trainer.reading.table import Column, Table, as_flags
 
+_LONGEST_FOOTER = 30
 _TOTAL = rf"(?i)^((grand|daily|day|monthly|month) )?({'|'.join(sorted(vocabulary.TOTAL))}):?$"
 
 
@@ -31,7 +32,7 @@ def without_repeats_and_totals(table: Table, account: Account) -> Table:
             repeats[same] = True
     totals = np.zeros(len(table), dtype=bool)
     for column in table.columns:
-        if column.kind is Kind.WORD:
+        if column.kind is Kind.WORD and (column.position == 1 or column.filled.mean() > 0.5):
             matching = as_flags(pc.match_substring_regex(column.cells, _TOTAL))
             totals |= matching if matching.sum() < len(table) / 20 else False
     for dropped, why in ((repeats, "repeated headings"), (totals, "totals")):
@@ -61,10 +62,8 @@ def account_for_untimed(table: Table, timed: Flags, time_columns: Sequence[Colum
         elif plain(time_columns[0].text(row)) == plain(time_columns[0].name):
             _check_same_headings(table, row)
             reason = "repeated headings"
-        elif has_value or time[0].isdigit():
-            if not in_footer or (time[0].isdigit() and (has_value or reasons["text"] > 10)):
-                raise _unreadable(table, row, time, time_columns)
-            reason = "text"
+        elif _is_broken_reading(time, has_value, in_footer and reasons["text"] < _LONGEST_FOOTER):
+            raise _unreadable(table, row, time, time_columns)
         else:
             reason = "text"
         reasons[reason] += 1
@@ -78,21 +77,27 @@ def account_for_untimed(table: Table, timed: Flags, time_columns: Sequence[Colum
         _tell(table, count, first_rows[reason], reason, account)
 
 
+def _is_broken_reading(time: str, has_value: bool, in_footer: bool) -> bool:
+    """A footer may hold a number ("Rows: 96") or start with one ("96 rows"), but not both."""
+    return (time[0].isdigit() and has_value) if in_footer else (time[0].isdigit() or has_value)
+
+
 def _check_same_headings(table: Table, row: int) -> None:
     for column in table.columns:
         text = column.text(row)
-        if text and plain(text) != plain(column.name) and not column.name.startswith("#"):
-            if column.kind is Kind.NUMBER or read_heading(text).role:
-                raise InputError(
-                    f"{table.at(row)}: a new table starts here, with {quoted(text)} in the place of "
-                    f"{quoted(column.name)}. Put each table in a file of its own."
-                )
+        is_new = text and plain(text) != plain(column.name) and not column.name.startswith("#")
+        if is_new and (column.kind is Kind.NUMBER or read_heading(text).role):
+            raise InputError(
+                f"{table.at(row)}: a new table starts here, with {quoted(text)} in the place of "
+                f"{quoted(column.name)}. Put each table in a file of its own."
+            )
 
 
 def _unreadable(table: Table, row: int, time: str, time_columns: Sequence[Column]) -> InputError:
     return InputError(
-        f"{table.at(row)}: {quoted(time)} under {listed(column.name for column in time_columns)} is not a time "
-        "such as 2024-07-01 14:00. Mend or remove the row, or name other columns with --column timestamp=NAME."
+        f"{table.at(row)}: {quoted(time)} under {listed(column.name for column in time_columns)} "
+        "is not a time such as 2024-07-01 14:00. Mend or remove the row, "
+        "or name another column with --column timestamp=NAME."
     )
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from edge_agent.series import Flags
-from trainer.reading.cells import Kind, kind_of
+from trainer.reading.cells import LONGEST_CELL, NUMBER, Kind, kind_of
 from trainer.reading.headings import Heading, plain, read_heading
 
 Cells: TypeAlias = Any  # a pyarrow array of strings, with no nulls
@@ -30,7 +30,13 @@ class Column:
 
     @cached_property
     def heading(self) -> Heading:
-        return read_heading(self.name, self.detail)
+        return self.heading_with()
+
+    def heading_with(self, *remarks: str) -> Heading:
+        """What the heading says, with any unit in the cells and with what other columns say of this one."""
+        numbers = (NUMBER.fullmatch(text[:LONGEST_CELL]) for text in self.sample[:5])
+        units = {number["unit"] for number in numbers if number and number["unit"]} - {"%"}
+        return read_heading(self.name, "\n".join([*sorted(units), self.detail, *remarks]))
 
     @cached_property
     def sample(self) -> list[str]:
@@ -44,7 +50,7 @@ class Column:
     @cached_property
     def kind(self) -> Kind:
         """What most of its cells are, gaps aside."""
-        kinds = [kind for kind in map(kind_of, self.sample) if kind is not Kind.EMPTY]
+        kinds: list[Kind] = [kind for kind in map(kind_of, self.sample) if kind is not Kind.EMPTY]
         return max(Kind, key=kinds.count) if kinds else Kind.EMPTY
 
     @property
@@ -84,7 +90,9 @@ class Table:
 
     @property
     def title(self) -> Sequence[Sequence[str]]:
-        return self.above[: self.title_rows]
+        """The rows above the headings, and any remark on a line of its own below them."""
+        remarks = [row for row in self.above[self.title_rows + 1 :] if row[0] and not any(row[1:])]
+        return [*self.above[: self.title_rows], *remarks]
 
     def keep(self, wanted: Flags) -> Self:
         return self if wanted.all() else self.take(np.flatnonzero(wanted))
@@ -102,6 +110,6 @@ def as_flags(booleans: Any) -> Flags:
 
 
 def distinct(cells: Cells) -> tuple[list[Any], Rows]:
-    """The different cells, and which of them each row holds. Parsing each once is what makes reading quick."""
+    """The different cells, and which of them each row holds. Parsing each only once makes reading quick."""
     encoded = cells.dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()

@@ -36,7 +36,7 @@ def time_role(column: Column) -> str | None:
         and (form := numeric_form(column))
     ):
         whole_days = all(text.isdigit() and len(text) <= 8 for text in column.sample if text[:1].isdigit())
-        return "date" if whole_days and form in ("serial", "digits") else "timestamp"
+        return "date" if whole_days and form in ("serial", "digits", "packed") else "timestamp"
     if column.kind is Kind.DATE:
         moments = filter(None, (split_moment(text) for text in column.sample if len(text) < 100))
         return "timestamp" if any(time.seconds % DAY for _, time in moments) else "date"
@@ -85,7 +85,10 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns:
                 f"{table.place}: found no dates among {listed(column.name for column in table.columns)}. "
                 f"Name their column with {options.cure('column', 'timestamp=NAME')}."
             )
-        by_number = {"hour", "period"} & set(named) or not found["time"]
+        if "minute" not in named and any("max" in column.heading.words for column in table.columns):
+            found["minute"] = [column for column in found["minute"] if "min" not in column.heading.words]
+        has_clock_time = any(one.kind is Kind.TIME or not found["hour"] for one in found["time"])
+        by_number = {"hour", "period"} & set(named) or not (has_clock_time or "time" in named)
         within_day = ["hour", "minute" if found["minute"] else "period"] if by_number else ["time"]
         if "period" in named and "hour" not in named:
             within_day = ["period"]
@@ -120,7 +123,10 @@ def _counts_up_in_time(column: Column) -> bool:
 
 
 def _one_of(role: str, columns: Sequence[Column], table: Table, options: FileOptions) -> TimeColumns:
-    """Of several columns for one role, the one that leaves the least to assume, if they are about the same time."""
+    """Of several columns that tell the same time, the one that leaves the least to assume."""
+    # The start of the export, or when it was made, is the same in row after row.
+    variety = [len(set(column.sample)) for column in columns]
+    columns = [column for column, count in zip(columns, variety, strict=True) if count > max(variety) / 5]
     if role == "date":
         columns = [column for column in columns if column.heading.time_part] or columns
     starting = [column for column in columns if column.heading.words & vocabulary.START]

@@ -18,6 +18,7 @@ from trainer.reading.headings import plain
 from trainer.reading.moments import Moments, plain_numbers, read_moments, read_times_of_day, zone_offsets
 from trainer.reading.table import Column, Rows, Table, distinct
 from trainer.reading.time_columns import TimeColumns
+from trainer.reading.titles import names_zone
 from trainer.reading.zones import offset_named
 
 _PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
@@ -43,7 +44,10 @@ def read_timeline(table: Table, columns: TimeColumns, options: FileOptions) -> T
         dated = by_role.get("date") or by_role["day"]
         # A merged cell, or a date written once a day
         above = np.maximum.accumulate(np.where(dated.filled, np.arange(len(table)), 0))
-        timeline = _within_days(replace(timeline, days=timeline.days[above]), by_role, table, options)
+        # Databases write a mere date as midnight in UTC, whatever clock its hours are on.
+        offsets = np.where(timeline.offsets == 0, np.nan, timeline.offsets)[above]
+        timeline = replace(timeline, days=timeline.days[above], offsets=offsets)
+        timeline = _within_days(timeline, by_role, table, options)
     if np.isnan(timeline.offsets).all() and (zone := _zone_column(table, options)):
         names, which = distinct(zone.cells)
         names = [name if offset_named(name, options.zone) is not None else "" for name in map(_signed, names)]
@@ -77,11 +81,9 @@ def _within_days(
     main = by_role.get("time") or by_role.get("hour") or by_role["period"]
     numbers = _counts(main)
     highest = _highest(numbers)
-    if main is not by_role.get("period") and highest > 100 and np.nanpercentile(numbers % 100, 99) < 60:
-        if np.nanmin(np.diff(np.unique(numbers))) >= 5:  # 0, 30, 100, 130
-            digits = 3 if highest > 2400 else 2
-            parts = (numbers // 100 ** (digits - 1 - at) % 100 * 60 ** (2 - at) for at in range(digits))
-            return replace(timeline, seconds=sum(parts, np.zeros(len(numbers))))
+    if main is not by_role.get("period") and highest > 100 and _are_packed_times(numbers):
+        packed = numbers if highest > 2400 else numbers * 100
+        return replace(timeline, seconds=packed // 10_000 * HOUR + packed // 100 % 100 * 60 + packed % 100)
     if (numbers % 1 > 0).any() and "time" in by_role:  # fractions of a day, or of an hour
         return replace(timeline, seconds=np.round(numbers * (DAY if highest <= 1 else HOUR)))
     numbers = np.where(numbers % 1 == 0, numbers, np.nan)
@@ -90,7 +92,7 @@ def _within_days(
         minutes = _counts(by_role["minute"])
         runs_past_24 = bool(((numbers == 24) & (minutes > 0)).any())
         return replace(timeline, seconds=(numbers - runs_past_24) * HOUR + minutes * 60)
-    if "hour" in by_role and "period" in by_role:
+    if "hour" in by_role and "period" in by_role and _divide_hours(by_role["period"], timeline.days, numbers):
         periods = _counts(by_role["period"])
         periods += (periods == 0).any()
         if (an_hour := _highest(periods)) in (2, 4, 6, 12):
@@ -99,15 +101,28 @@ def _within_days(
             return _within_days(timeline, {"period": by_role["period"]}, table, options)
     a_day = next((count for count in _PERIODS_A_DAY if count * 23 / 24 <= highest <= count * 25 / 24), None)
     if "period" not in by_role and highest <= 25:
-        if from_one and (highest >= 24 or main.heading.words & vocabulary.END):
+        if from_one and (highest >= 24 or (numbers == 1).any() or main.heading.words & vocabulary.END):
             return replace(_numbered(timeline, numbers, HOUR), numbers_hours=True)
         return replace(timeline, seconds=np.where(numbers <= 24, numbers * HOUR, np.nan))
     if a_day is None:
         raise InputError(
-            f"{table.place}: {quoted(main.name)} counts to {highest:g}, which is not a day of hours, half-hours "
-            f"or quarters. Give whole days, or name the time with {options.cure('column', 'time=NAME')}."
+            f"{table.place}: {quoted(main.name)} counts to {highest:g}, which is not a day of hours, "
+            "half-hours or quarters. Give whole days, or name the time of day with "
+            f"{options.cure('column', 'time=NAME')}."
         )
     return _numbered(timeline, numbers + (not from_one), DAY // a_day)
+
+
+def _are_packed_times(numbers: Floats) -> bool:
+    """0, 30, 100, 130 and so on."""
+    different = np.unique(numbers[np.isfinite(numbers)])
+    return bool(np.mean(different % 100 < 60) > 0.95 and np.diff(different).min(initial=100) >= 5)
+
+
+def _divide_hours(periods: Column, days: Floats, hours: Floats) -> bool:
+    """A tariff period, or the quarter of the year, stays the same all through an hour."""
+    starts = days + hours * HOUR
+    return len(np.unique(starts + _counts(periods))) > 1.5 * len(np.unique(starts))
 
 
 def _numbered(timeline: Timeline, numbers: Floats, period_seconds: int) -> Timeline:
@@ -140,22 +155,24 @@ def _has_dotted_minutes(column: Column) -> bool:
 
 def _zone_column(table: Table, options: FileOptions) -> Column | None:
     for column in table.columns:
-        words = column.heading.words
-        named = words & vocabulary.ZONE or {"time", "zone"} <= words
-        if named and column.sample and offset_named(_signed(column.sample[0]), options.zone) is not None:
+        if (
+            names_zone(column)
+            and column.sample
+            and offset_named(_signed(column.sample[0]), options.zone) is not None
+        ):
             return column
     return None
 
 
 def _signed(offset: str) -> str:
-    return f"+{offset}" if offset[:1].isdigit() else offset
+    """Three digits may be minutes or hours and minutes, so they are left unread."""
+    return "" if re.fullmatch(r"[-+]?\d{3}", offset) else f"+{offset}" if offset[:1].isdigit() else offset
 
 
 def _with_closing_midnights(days: Floats, seconds: Floats) -> Floats:
     """Some exports run 23:30, 23:45, 00:00 under one date: that 00:00 is 24:00."""
     midnight = np.flatnonzero(seconds[1:] == 0) + 1
     closing = (days[midnight] == days[midnight - 1]) & (seconds[midnight - 1] >= 23 * HOUR)
-    if len(seconds) and seconds[0] != 0 and 2 * closing.sum() > len(midnight):
-        if np.mean(np.diff(days + seconds) >= 0) > 0.8:
-            return np.where(seconds == 0, float(DAY), seconds)
+    if 2 * closing.sum() > len(midnight) and seconds[0] != 0 and np.mean(np.diff(days + seconds) >= 0) > 0.8:
+        return np.where(seconds == 0, float(DAY), seconds)
     return seconds

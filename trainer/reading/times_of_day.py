@@ -7,12 +7,13 @@ from typing import NamedTuple
 from edge_agent.times import HOUR
 
 _TIME = re.compile(
-    r"""(?: (?P<hour>\d\d?) (?: [:.h](?P<minute>[0-5]\d) (?:[:.](?P<second>[0-5]\d)(?:[.,:](?P<fraction>\d+))?)? )?
+    r"""(?: (?P<hour>\d\d?)
+            (?: [:.h](?P<minute>[0-5]\d) (?:[:.](?P<second>[0-5]\d)(?:[.,:](?P<fraction>\d+))?)? )?
           | (?P<packed>\d\d[0-5]\d(?:[0-5]\d)?) )
     \s? (?:(?P<half>[ap])\.?\s?m\.?)? \s? (?:uhr|hrs|h)?
     \s? (?:[abx*]|dst)?  # marks a repeated hour, which the rows' order tells too
     \s? \(? (?P<zone> z | [a-z]{3,4} | (?:utc|gmt)?\s?[-+\u2212]\d\d?(?::?\d\d)? )? \)?
-    (?: \s?\[[\w/+-]+\] | (?<=\d)\s\(?[a-z]{3,4}\)? )?  # a zone's name after its offset""",
+    (?: \s?\[[\w/+-]+\] | (?<=\d)\s(?:[a-z]{3,4}|\([a-z\s]+\)) )?  # a zone's name after its offset""",
     re.IGNORECASE | re.VERBOSE | re.ASCII,
 )
 _UNTIL = re.compile(r"\s(?:-|to|bis|à)\s(?=\d)|\s?\u2013\s?(?=\d)|/(?=\d{4}-)", re.IGNORECASE)

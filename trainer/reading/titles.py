@@ -18,12 +18,17 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _ABOUT_THE_CLOCK = re.compile(
-    r"(?:time ?zone|zeitzone|\btz|\btime(?:stamp)?s?(?: are)?(?: given)? in|\btime(?:stamp)?s are)\W+([^,;]{1,40})",
+    r"(?:time ?zone|zeitzone|\btz|\btime(?:stamp)?s?(?: are)?(?: given)? in|\btime(?:stamp)?s are)"
+    r"\W+([^,;]{1,40})",
     re.IGNORECASE,
 )
+# One letter is a unit only where something says so; a longer unit unless it is a rating, as in "630 kVA".
 _ABOUT_A_UNIT = re.compile(
-    r"(?:\b(?:units?|uom|einheit|unité|in|en)\b[\s:=]+|[(\[])(°?\w+)(?![\w/])", re.IGNORECASE
+    r"(?:\b(?:units?|uom|einheit|unit[ée])\b[\s:=]+|[(\[])(°?\w+)(?![\w/])"
+    r"|(?<![\w/])(?<!\d )(°[CF]|[kMG]\w{1,3})(?![\w/])",
+    re.IGNORECASE,
 )
+_ANY_LOAD_UNIT = re.compile(r"(?<![A-Za-z])(?:(?i:[kMG](?:W|VA)h?)|W)(?![A-Za-z])")
 
 
 def stated_clock(time_columns: Iterable[Column], table: Table) -> str | None:
@@ -34,21 +39,44 @@ def stated_clock(time_columns: Iterable[Column], table: Table) -> str | None:
             return clock
         if "local" in column.heading.words:
             return None
-    for names, values in zip(table.title, table.title[1:], strict=False):  # Open-Meteo's first two rows
-        offset = dict(zip(names, values, strict=False)).get("utc_offset_seconds", "")
-        if re.fullmatch(r"-?\d{1,5}", offset):
-            return offset_text(int(offset))
+    if re.fullmatch(r"-?\d{1,5}", offset := _fields(table).get("utc_offset_seconds", "")):  # Open-Meteo
+        return offset_text(int(offset))
     statements = (match[1] for row in table.title for match in _ABOUT_THE_CLOCK.finditer(" ".join(row)))
-    return next(filter(None, map(_clock_in, statements)), None)
+    cells = (one.sample[0] for one in table.columns if names_zone(one) and len(set(one.sample)) == 1)
+    return next(filter(None, map(_clock_in, [*statements, *cells])), None)
+
+
+def names_zone(column: Column) -> bool:
+    return bool(column.heading.words & vocabulary.ZONE) or {"time", "zone"} <= column.heading.words
 
 
 def stated_unit(table: Table, among: Iterable[str]) -> str | None:
     """The one unit of this kind that the title gives, as in "Unit: kWh" or "Load profile (MW)"."""
-    words = [word for row in table.title for word in _ABOUT_A_UNIT.findall(" ".join(row))]
-    words += [cell for row in table.title for cell in row if 1 < len(cell) < 6]
-    units = {unit for word in words if (len(word) > 1 or word in "CF") and (unit := unit_alone(word))}
+    lines = [" ".join(row) for row in table.title] + [" ".join(pair) for pair in _fields(table).items()]
+    units = {
+        unit
+        for line in lines
+        for match in _ABOUT_A_UNIT.finditer(line)
+        if (unit := unit_alone(match[1] or match[2]))
+    }
     units.intersection_update(among)
     return units.pop() if len(units) == 1 else None
+
+
+def mentioned_unit(texts: Iterable[str]) -> str | None:
+    """A unit of load anywhere in a heading, a title or a file's name. It may not be the readings'."""
+    return next((match[0] for text in texts if (match := _ANY_LOAD_UNIT.search(text))), None)
+
+
+def _fields(table: Table) -> dict[str, str]:
+    """A title may be a small table itself: a row of names over a row of values."""
+    rows = zip(table.title, table.title[1:], strict=False)
+    return {
+        name: value
+        for names, values in rows
+        if len(names) > 2
+        for name, value in zip(names, values, strict=False)
+    }
 
 
 def is_about_temperature(names: Iterable[str]) -> bool:

@@ -21,9 +21,10 @@ from trainer.reading.numbers import read_numbers
 from trainer.reading.plausibility import clock_hint
 from trainer.reading.table import Rows, Table
 from trainer.reading.timeline import Timeline
-from trainer.reading.titles import stated_unit
+from trainer.reading.titles import mentioned_unit, stated_unit
 
 LOAD_ROLES = ("load", "export")
+_IN_DEGREES = ("temperature", "dew_point")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +53,9 @@ def read_track(role: str, channel: Channel, options: FileOptions, account: Accou
         table, timeline, bad = table.take(channel.rows), timeline.take(channel.rows), bad[channel.rows]
         column = column.take(channel.rows)
     numbers = read_numbers(column, table, options, account)
-    values = np.where(bad, np.nan, numbers.values)
-    if (
-        stand_ins := sentinels(values, 9999 if role in LOAD_ROLES else 99.9 if "temp" in role else 999)
-    ).any():
-        shown = listed((f"{value:.10g}" for value in np.unique(values[stand_ins])), 3)
-        account.tell(
-            table.place,
-            f'dropped: {counted(stand_ins.sum(), "value")} of {shown} under {quoted(channel.name)}, as meaning "missing"',
-        )
-        values[stand_ins] = np.nan
+    values = _without_sentinels(
+        np.where(bad, np.nan, numbers.values), role, channel.name, table.place, account
+    )
     blank = np.isnan(values) | (values == 0)
     placed = place_in_time(timeline, channel.conventions, blank)
     _check_surplus(placed.surplus & ~blank, table, options)
@@ -82,30 +76,21 @@ def read_track(role: str, channel: Channel, options: FileOptions, account: Accou
 
 def _as_load(track: Track, stated: str | None, channel: Channel, account: Account) -> Track:
     options, words = track.options, channel.heading.words
-    if "load_unit" not in options.given:
-        if channel.heading.scaled or stated in TEMPERATURE_UNITS or words & vocabulary.NOT_A_LOAD_UNIT:
-            raise InputError(
-                f"{track.place}: the heading {quoted(track.name)} gives a unit or a multiplier that is not one of "
-                f"load. Choose another column, or say how to read it, as in {options.cure('load_unit', 'MW')}."
-            )
+    is_foreign = stated not in FILE_UNITS and (stated or words & vocabulary.NOT_A_LOAD_UNIT)
+    if (channel.heading.scaled or is_foreign) and "load_unit" not in options.given:
+        raise InputError(
+            f"{track.place}: the heading {quoted(track.name)} gives a unit or a multiplier that is not one "
+            f"of load. Choose another column, or name the unit, as in {options.cure('load_unit', 'MW')}."
+        )
     stated = stated if stated in FILE_UNITS else stated_unit(channel.table, FILE_UNITS)
     unit, why = options.settle("load_unit", stated, account)
     is_energy = unit is not None and FILE_UNITS[unit].is_energy
-    kind = options.given.get("load_kind")
-    rising = kind is None and looks_cumulative(track.values, hinted=bool(words & vocabulary.COUNTER))
-    if (kind == "counter" and not is_energy) or (rising and unit is None and words != {"load"}):
-        raise InputError(
-            f"{track.place}: {quoted(track.name)} {'only rises, like' if rising else 'is to be'} a counter, but has "
-            f"no unit of energy. Give one, as in {options.cure('load_unit', 'kWh')}, or pass "
-            f"{options.cure('load_kind', 'interval')}."
-        )
-    is_counter = kind == "counter" or (rising and is_energy)
-    if rising and not is_counter:
-        account.warn(
-            track.place,
-            f"{quoted(track.name)} only rises. If it is a counter, pass {options.cure('load_unit', 'kWh')}.",
-        )
-    if unit is None and words & vocabulary.ENERGY:
+    is_counter = _is_counter(track, unit, words, account)
+    around = [track.name, *(cell for row in channel.table.title for cell in row), options.path.stem]
+    if unit is None and (mentioned := mentioned_unit(around)):
+        cure = options.cure("load_unit", mentioned)
+        account.warn(track.place, f"it mentions {mentioned}. If that is the unit of its load, pass {cure}.")
+    elif unit is None and words & vocabulary.ENERGY and "power" not in words:
         account.warn(
             track.place,
             f"{quoted(track.name)} is read as mean power. If it is energy per interval, "
@@ -117,9 +102,36 @@ def _as_load(track: Track, stated: str | None, channel: Channel, account: Accoun
     return replace(track, unit=unit, is_counter=is_counter)
 
 
+def _is_counter(track: Track, unit: str | None, words: frozenset[str], account: Account) -> bool:
+    kind = track.options.given.get("load_kind")
+    rising = kind is None and looks_cumulative(track.values, hinted=bool(words & vocabulary.COUNTER))
+    if not rising and kind != "counter":
+        return False
+    if unit is not None and FILE_UNITS[unit].is_energy:
+        return True
+    in_energy = track.options.cure("load_unit", "kWh")
+    if rising and (unit or words == {"load"}):
+        account.warn(track.place, f"{quoted(track.name)} only rises. If it is a counter, pass {in_energy}.")
+        return False
+    raise InputError(
+        f"{track.place}: {quoted(track.name)} {'only rises, like' if rising else 'is to be'} a counter, but "
+        f"has no unit of energy. Give one, as in {in_energy}, "
+        f"or pass {track.options.cure('load_kind', 'interval')}."
+    )
+
+
+def _without_sentinels(values: Floats, role: str, name: str, place: str, account: Account) -> Floats:
+    stand_ins = sentinels(values, 99.9 if role.startswith(_IN_DEGREES) else 999 if "hum" in role else 9999)
+    if stand_ins.any():
+        shown = listed((f"{value:.10g}" for value in np.unique(values[stand_ins])), 3)
+        count = counted(stand_ins.sum(), "value")
+        account.tell(place, f"dropped: {count} of {shown} under {quoted(name)}, which stand for a gap")
+    return np.where(stand_ins, np.nan, values)
+
+
 def _as_weather(track: Track, stated: str | None, table: Table, account: Account) -> Track:
     values, told = track.values, ""
-    if track.role.startswith(("temperature", "dew_point")):
+    if track.role.startswith(_IN_DEGREES):
         stated = stated if stated in TEMPERATURE_UNITS else stated_unit(table, TEMPERATURE_UNITS)
         unit, why = track.options.settle("temperature_unit", stated, account)
         told = f", in {'K' if unit == 'K' else f'°{unit}'}, {why}" if unit else ", in °C by default"
@@ -134,8 +146,8 @@ def _as_weather(track: Track, stated: str | None, table: Table, account: Account
 def _check_surplus(surplus: Flags, table: Table, options: FileOptions) -> None:
     if surplus.any():
         raise InputError(
-            f"{table.at(surplus.argmax())}: this day has more than 24 hours, but the clock did not go back on it. "
-            f"Check --timezone, or name the file's clock with {options.cure('clock', 'ZONE')}."
+            f"{table.at(surplus.argmax())}: this day has more than 24 hours, but the clock did not go back "
+            f"on it. Check --timezone, or name the file's clock with {options.cure('clock', 'ZONE')}."
         )
 
 
@@ -151,13 +163,15 @@ def _tell_of_clock(
     skipped, undecided = placed.skipped & np.isfinite(values), placed.undecided & np.isfinite(values)
     for rows, why in (
         (skipped, "in the hour that the clock skips in spring"),
-        (undecided, "in the hour that the clock repeats in autumn, which may be either pass or their sum"),
+        (undecided, "in the hour that the clock repeats in autumn: it may be either pass, or their sum"),
     ):
         if rows.any():
             first = f"{'from ' if rows.sum() > 1 else ''}{table.line_word} {table.lines[rows.argmax()]}"
             account.tell(table.place, f"dropped: {counted(rows.sum(), 'row')} {why} ({first})")
     if channel.conventions.clock_is_assumed and (skipped.any() or undecided.any()):
-        hint = clock_hint(timeline.wall, values, channel.conventions.clock, bool(values[skipped].any()), options)
+        hint = clock_hint(
+            timeline.wall, values, channel.conventions.clock, bool(values[skipped].any()), options
+        )
         if hint:
             account.warn(table.place, hint)
 

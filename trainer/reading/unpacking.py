@@ -10,9 +10,11 @@ from typing import IO
 from edge_agent.errors import InputError
 from edge_agent.files import read_bytes
 from trainer.reading.account import Account, listed
+from trainer.reading.decoding import as_utf8
 from trainer.reading.delimited import text_table
 from trainer.reading.file_options import FileOptions
 from trainer.reading.limits import MEBIBYTE, check_bytes
+from trainer.reading.nem12 import is_nem12, nem12_table
 from trainer.reading.parquet import parquet_table
 from trainer.reading.table import Table
 from trainer.reading.workbook import check_sheet_extents, workbook_tables
@@ -36,7 +38,8 @@ def tables_in(options: FileOptions, account: Account) -> list[Table]:
         raise InputError(f"{place}: is not a workbook, so it has no sheets. Leave out --sheet.")
     if content.startswith(_PARQUET):
         return [parquet_table(content, place)]
-    return [text_table(content, options, account)]
+    text = as_utf8(content, options, account)
+    return [nem12_table(text, place) if is_nem12(text) else text_table(text, place, account)]
 
 
 def _file_bytes(path: Path) -> bytes:

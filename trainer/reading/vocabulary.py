@@ -12,8 +12,9 @@ LOAD = _words(
     "vermogen verbruik belasting afname effekt forbrukning forbruk forbrug kulutus teho moc zuzycie vykon"
 )
 TEMPERATURE = _words(
-    "temperature temperatures temp temps tmp tmpc tmpf t2m tair tamb airtemp airtc drybulb ambient oat temperatur "
-    "lufttemperatur aussentemperatur aussentemp temperatura temperatuur buitentemperatuur lampotila teplota"
+    "temperature temperatures temp temps tmp tmpc tmpf t2m tair tamb airtemp airtc drybulb ambient oat "
+    "temperatur lufttemperatur aussentemperatur aussentemp temperatura temperatuur buitentemperatuur "
+    "lampotila teplota"
 )
 DEW_POINT = _words("dew dewpoint dewpt dewpnt dwpt dwpc dwpf d2m taupunkt rosee rocio dauwpunt")
 HUMIDITY = _words(
@@ -24,12 +25,13 @@ IRRADIANCE = _words(
 )
 FORECAST = _words("forecast forecasts forecasted fcst predicted prognose prevision previsione prevista")
 
-# Measurements that are neither load nor the weather that a model uses, whatever else their heading says.
-OTHER = _words(
-    "reactive blindleistung blindarbeit reactiva var kvar mvar varh kvarh mvarh voltage volts kv spannung "
-    "frequency hz factor pf cos cosphi price cost lmp rrp eur usd gbp preis wind precipitation rain snow "
-    "snowfall pressure cloud density limit rating capacity holiday weekday week latitude longitude elevation "
-    "co2 visibility duration"
+# Not load, even in a unit of load.
+NOT_LOAD = _words("reactive blindleistung blindarbeit reactiva price cost preis limit rating capacity")
+# Measurements that are neither load nor the weather that a model uses.
+OTHER = NOT_LOAD | _words(
+    "kvar mvar varh kvarh mvarh voltage volts kv spannung frequency hz factor pf cos cosphi lmp rrp eur usd "
+    "gbp wind precipitation rain snow snowfall pressure cloud density holiday weekday week latitude "
+    "longitude elevation co2 visibility duration"
 )
 NOT_THE_AIR = _words(
     "oil winding hotspot transformer cabinet panel indoor inside room soil water module cpu battery "
@@ -65,15 +67,17 @@ TIME_FILLERS = (
 
 METER = _words(
     "meter tag tagname tagpath path point channel sensor entity device feeder circuit station substation "
-    "site zone region area location customer account mpan nmi ean cups zahler zahlpunkt messstelle obis "
-    "variable parameter measurement metric field series"
+    "site zone region area location customer account mpan mprn nmi ean cups zahler zahlpunkt messstelle obis "
+    "var variable parameter measurement metric field series"
 )
 METER_FILLERS = _words("id no nr number num name code serial key")
 QUALITY = _words("quality status qualitat flag validity qualitydetail questionable")
 UNIT = _words("unit units uom einheit unite unidad eenheid engunits")
 ZONE = _words("tz timezone offset zeitzone")
 WEATHER_FILE = _words("weather wetter meteo met climate")
-EXPORT = _words("export exported returned received einspeisung lieferung injection teruglevering generation")
+EXPORT = _words(
+    "export exported returned received einspeisung lieferung injection teruglevering generation pv solar"
+)
 ENERGY = _words(
     "energy energie energia usage consumption verbrauch arbeit wirkenergie consommation consumo verbruik"
 )

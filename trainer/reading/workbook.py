@@ -52,7 +52,7 @@ def workbook_tables(content: bytes, options: FileOptions) -> list[Table]:
     if not found:
         raise InputError(
             f"{place}: found no rows with a time and a value in {listed(chosen or visible)}. "
-            "Give a table with a row for each reading."
+            "Give a table with a row for each reading, its time and value in cells of their own."
         )
     if len(found) > 1 and not chosen:
         raise InputError(
