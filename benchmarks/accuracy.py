@@ -52,7 +52,7 @@ def geometric_mean(values: list[float]) -> float:
 
 
 def protocol(sites: list[BenchmarkSite], effort: Effort) -> None:
-    rows = [
+    rows: list[tuple[str, ...]] = [
         ("site", "weather", "naive", "narx", "/ peer", "80 % band", "at 1, 6, 24 h", "90 % band", "pinball")
     ]
     ratios: dict[str, list[float]] = {mode: [] for mode in MODES}

@@ -31,7 +31,7 @@ def make_card(history: History, trained: Trained, **facts: Any) -> Card:
     """`facts` are the card's fields that neither the history nor the network knows."""
     series, site = history.series, history.site
     start, end = (datetime.fromtimestamp(instant, UTC) for instant in (series.start, series.end))
-    last_year = end.year + HOLIDAY_YEARS
+    last_year = max(end, datetime.now(UTC)).year + HOLIDAY_YEARS  # old data can make a model for today
     return Card(
         trainer_version=__version__,
         site=site,

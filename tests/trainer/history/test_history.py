@@ -19,7 +19,8 @@ def history_with(load):
 
 def test_a_clean_history_has_no_findings_but_its_span():
     assert findings(history_with(SERIES["load"])) == [
-        "History: 2024-01-01 to 2024-05-20, 140 days of usable readings every 30 minutes. Weather: temperature."
+        "History: 2024-01-01 to 2024-05-20, 140 days of usable readings every 30 minutes. "
+        "Weather: temperature."
     ]
 
 

@@ -1,0 +1,42 @@
+"""The agent must run where only `pip install .` was done."""
+
+import os
+import subprocess
+import sys
+
+HIDE_EXTRAS = """
+import sys
+sys.modules.update(dict.fromkeys(["jax", "pandas", "ndonnx", "onnx", "scipy", "holidays", "sklearn"]))
+"""
+
+
+def python(code):
+    environment = {key: value for key, value in os.environ.items() if key != "ORT_DISABLE_TELEMETRY"}
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
+
+
+def test_every_agent_module_imports_without_the_extras_or_the_trainer():
+    result = python(
+        HIDE_EXTRAS + "import pkgutil, edge_agent\n"
+        "for module in pkgutil.walk_packages(edge_agent.__path__, 'edge_agent.'): __import__(module.name)\n"
+        "print('trainer' in sys.modules, 'edge_agent.cli' in sys.modules)"
+    )
+    assert result.stdout == "False True\n", result.stderr
+
+
+def test_the_trainer_without_its_extra_names_what_to_install():
+    result = python(HIDE_EXTRAS + "from trainer.launcher import main; sys.argv[1:] = ['export']; main()")
+    assert result.returncode == 2
+    assert 'pip install ".[trainer]"' in result.stderr
+
+
+def test_telemetry_is_off_before_onnxruntime_is_imported():
+    watch = (
+        "import os, sys\n"
+        "def look(event, what):\n"
+        "    if event == 'import' and what[0] == 'onnxruntime':\n"
+        "        print(os.environ.get('ORT_DISABLE_TELEMETRY'))\n"
+        "sys.addaudithook(look)\n"
+    )
+    for module in ("edge_agent.cli", "trainer.export.graph"):
+        assert set(python(f"{watch}import {module}").stdout.split()) == {"1"}

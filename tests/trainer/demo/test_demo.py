@@ -1,0 +1,28 @@
+import re
+
+from edge_agent.forecast.model_file import open_model
+from tests.support.places import ROOT
+from tests.support.trainer_cli import refusal, trainer
+from trainer.demo.victoria import TRAINED_UNTIL, victoria_2014
+from trainer.evaluation.backtest import run_backtest
+from trainer.evaluation.scores import score
+
+
+def test_the_demo_receives_every_forecast_and_beats_the_naive_ones(tmp_path):
+    outcome = trainer("demo", "--effort", "quick", "--keep", tmp_path / "demo")
+    assert outcome.status == 0, outcome
+    assert "336 forecasts of 24 hours came over MQTT (quality: 336 ok)" in outcome.out
+    ours, yesterday, last_week = map(float, re.findall(r"(\d+\.\d\d) %", outcome.out))
+    assert ours < 0.6 * min(yesterday, last_week)
+    assert "Traceback" not in (tmp_path / "demo" / "agent.log").read_text()
+
+
+def test_the_demo_does_not_write_into_an_existing_folder(tmp_path):
+    assert "File exists" in refusal("demo", "--keep", tmp_path)
+
+
+def test_the_sample_model_matches_its_card_and_beats_the_naive_forecast_after_its_training():
+    model = open_model(ROOT / "models" / "victoria.onnx")
+    assert model.sha256 in (ROOT / "models" / "victoria.txt").read_text()
+    scores = score(run_backtest(model, victoria_2014(), TRAINED_UNTIL, TRAINED_UNTIL + 14 * 86400))
+    assert scores.model.nmae < 0.7 * scores.naive.nmae

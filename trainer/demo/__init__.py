@@ -1,0 +1,1 @@
+"""`trainer demo`: the whole product on one machine, with real data."""
