@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from edge_agent.errors import InputError
 from edge_agent.files import check_writable, write_atomically
 from trainer import flags
 from trainer.reading.flags import with_read_options
@@ -29,6 +30,9 @@ def backtest(
     forecasts: Annotated[
         Path | None, Option("--forecasts", metavar="OUT.csv", help="Write every forecast beside the reading.")
     ] = None,
+    report: Annotated[
+        Path | None, Option("--report", metavar="OUT.html", help="Write the backtest as a page of charts.")
+    ] = None,
     as_json: flags.Json = False,
     *,
     reading: ReadOptions,
@@ -44,8 +48,10 @@ def backtest(
 
     model = open_model(model_path)
     every_seconds, days = parse_every(every, model.card.step_seconds), parse_horizon(horizon, model.card)
-    if forecasts:
-        check_writable(forecasts, [model_path, *data])
+    for output in filter(None, (forecasts, report)):
+        check_writable(output, [model_path, *data])
+    if forecasts and report and forecasts.resolve() == report.resolve():
+        raise InputError(f"--forecasts and --report both name {report}. Give each its own file.")
     series = read_for_model(model.card, data, reading)
     first, end = period_to_test(model, series, start, until)
     with progress_display() as progress:
@@ -65,6 +71,15 @@ def backtest(
         tell("Warning: the model was trained on some of these days, so the figures flatter it.")
     if forecasts:
         write_atomically(forecasts, results.forecasts_csv(outcome, model).encode())
+    if report:
+        from trainer.report.backtest_page import backtest_page
+        from trainer.report.study import Study
+
+        with progress_display() as progress:
+            study = Study(model, series, outcome)
+            page = backtest_page(study, model_path, data, lambda done: progress("Weighing the inputs", done))
+        write_atomically(report, page.html().encode())
+        tell(f"Wrote {report}.")
     if as_json:
         print(json.dumps(results.result_json(outcome, scores, model), indent=2))
     else:

@@ -1,0 +1,74 @@
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from tests.support.toy_model import toy_model, toy_series
+from tests.support.toy_study import study_of
+from trainer.report.verdict import backtest_verdict, warnings_for
+
+SERIES = toy_series(40, 3600)
+
+
+def verdict_when(model_error, naive_error, days=40, **card):
+    """With a load of 400, and errors that swing between half and one and a half times their mean."""
+    study = study_of(toy_model(step_seconds=3600, **card), toy_series(days, 3600), every_seconds=86400)
+    actual = np.full(study.backtest.actual.shape, 400.0)
+    swing = np.resize([0.5, 0.5, 0.5, 0.5, 1.5, 1.5, 1.5, 1.5], len(actual))[:, None]
+    forecasts = {"forecast": actual + model_error * swing, "naive": actual + naive_error * swing[::-1]}
+    return backtest_verdict(replace(study, backtest=replace(study.backtest, actual=actual, **forecasts)))
+
+
+def test_a_clear_win_says_by_how_much():
+    verdict = verdict_when(8, 32)
+    assert (
+        verdict.headline == "toy beats the naive forecast by 75 %: an error of 2.00 % against 8.00 % (nMAE)."
+    )
+    assert verdict.tone == "good"
+    assert "misses by 8.00 kW (naive: 32.00 kW), on a mean load of 400.00 kW" in verdict.details[1]
+
+
+def test_a_clear_loss_advises_against_deploying():
+    verdict = verdict_when(32, 8)
+    assert (verdict.tone, verdict.details[0][:17]) == ("bad", "Do not deploy it.")
+
+
+@pytest.mark.parametrize(("naive_error", "days", "why"), [(8.2, 40, "Chance"), (32, 16, "14 test days")])
+def test_a_narrow_win_or_a_short_test_is_not_called_a_win(naive_error, days, why):
+    verdict = verdict_when(8, naive_error, days)
+    assert verdict.tone == "unsure"
+    assert "cannot tell" in verdict.headline
+    assert why in verdict.details[0]
+
+
+def test_a_win_on_training_days_is_not_called_good():
+    verdict = verdict_when(8, 32, trained_until=datetime(2024, 3, 20, tzinfo=UTC))
+    assert verdict.tone == "unsure"
+    assert "trained on some of these days" in verdict.warnings[0]
+
+
+def test_a_long_fair_test_has_no_warnings():
+    assert (
+        warnings_for(study_of(toy_model(step_seconds=3600), toy_series(100, 3600), every_seconds=86400)) == []
+    )
+
+
+def test_observed_weather_is_called_an_upper_bound():
+    warnings = warnings_for(study_of(toy_model(step_seconds=3600), SERIES, weather="observed"))
+    assert "upper bound" in warnings[0]
+    assert "only 32 days" in warnings[1]
+
+
+def test_missing_readings_fallbacks_and_missing_weather_are_warned_of():
+    load = SERIES["load"].copy()
+    load[20 * 24 : 28 * 24] = np.nan
+    holed = SERIES.with_columns(load=load, temperature=np.full(len(load), np.nan))
+    warnings = " ".join(warnings_for(study_of(toy_model(step_seconds=3600), holed)))
+    assert "26 % of the test has no reading" in warnings
+    assert "meter_silent" in warnings
+    assert "without weather readings" in warnings
+
+
+def test_a_peak_forecast_worse_than_the_naive_one_is_pointed_out():
+    assert "peak by 32.0 kW, more than the naive forecast's 8.0 kW" in verdict_when(32, 8).details[2]

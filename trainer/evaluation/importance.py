@@ -1,0 +1,139 @@
+"""Which groups of inputs a model file leans on.
+
+One group at a time is swapped for the same group from another day of the test, and the rise in error is
+measured. Only the graph's common inputs are touched, so this works for every architecture.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_agent.forecast.calendar import Column
+from edge_agent.forecast.card import Card
+from edge_agent.forecast.forecaster import history_seconds, situation_at
+from edge_agent.forecast.model_file import Model, Windows
+from edge_agent.forecast.reasons import quality_of
+from edge_agent.series import WEATHER, Floats, Series
+from edge_agent.times import DAY, HOUR, WEEK
+from trainer.evaluation.backtest import Backtest, outlook_of
+
+MOST_ORIGINS = 200
+_LEAST_ORIGINS = 5
+_LOAD_AGES = {
+    "load, last 3 hours": (0, 3 * HOUR),
+    "load, 3 to 24 hours back": (3 * HOUR, DAY),
+    "load, 1 to 7 days back": (DAY, WEEK),
+    "load, over a week back": (WEEK, 8 * WEEK),
+}
+_CALENDAR_COLUMNS = {
+    "day of the week": [Column.WEEKDAY, Column.WEEKEND],
+    "holidays": [Column.HOLIDAY],
+    "time of year": [Column.DAY_OF_MONTH, Column.MONTH, Column.DAY_OF_YEAR],
+}
+
+
+@dataclass(frozen=True)
+class Reliance:
+    group: str
+    rise: float  # in points of nMAE, when the group is swapped
+    margin: float  # two standard errors
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Some rows or columns of the windows, which are swapped together."""
+
+    name: str
+    inputs: tuple[str, ...]
+    last_axis: slice | list[int]
+    from_another_hour: bool = False
+
+    def swapped(self, own: Windows, donor: Windows) -> Windows:
+        changed = {name: getattr(own, name).copy() for name in self.inputs}
+        for name, values in changed.items():
+            values[..., self.last_axis] = getattr(donor, name)[..., self.last_axis]
+        return own._replace(**changed)
+
+
+def measure_reliance(
+    model: Model,
+    series: Series,
+    backtest: Backtest,
+    progress: Callable[[float], None] = lambda share_done: None,
+) -> list[Reliance]:
+    """The groups, most important first, on the first day of each forecast. Empty if the test is too short."""
+    card, random = model.card, np.random.default_rng(0)
+    outlook, groups = outlook_of(series, backtest.weather), _groups_of(card)
+    actual = backtest.actual[:, : 1 if card.daily else card.horizon_steps]
+    sound = np.array([quality_of(reasons) != "fallback" for reasons in backtest.reasons])
+    usable = np.flatnonzero(sound & np.nan_to_num(actual).any(axis=1))
+    origins = backtest.origins[usable]
+    if len(usable) < _LEAST_ORIGINS or np.ptp(origins) < 2 * DAY:
+        return []
+
+    def windows_at(origin: int) -> Windows:
+        past = series.between(origin - history_seconds(card), origin)
+        return situation_at(model, past, origin, outlook).windows
+
+    chosen = random.permutation(usable)[:MOST_ORIGINS]
+    rises = np.empty((len(chosen), len(groups)))
+    for done, number in enumerate(chosen):
+        origin = int(backtest.origins[number])
+        other = int(random.choice(origins[np.abs(origins - origin) > DAY - 2 * HOUR]))
+        # At the same time of day, the borrowed load and weather still have a believable daily shape.
+        donor_origin = series.next_on_grid(_at_time_of(origin, other, model))
+        own, donor = windows_at(origin), windows_at(donor_origin)
+        shift = int(random.integers(1, card.horizon_steps)) * card.step_seconds
+        shifted = windows_at(origin + shift)
+        errors = [
+            _error(model, group.swapped(own, shifted if group.from_another_hour else donor), actual[number])
+            for group in groups
+        ]
+        rises[done] = np.array(errors) - _error(model, own, actual[number])
+        progress((done + 1) / len(chosen))
+
+    rises *= 100 / np.nanmean(np.abs(actual[chosen]))
+    measured = [(group.name, each[np.isfinite(each)]) for group, each in zip(groups, rises.T, strict=True)]
+    found = [
+        Reliance(name, float(each.mean()), float(2 * each.std(ddof=1) / np.sqrt(len(each))))
+        for name, each in measured
+        if len(each) >= _LEAST_ORIGINS
+    ]
+    return sorted(found, key=lambda reliance: -reliance.rise)
+
+
+def _groups_of(card: Card) -> list[_Group]:
+    window, step = card.window_steps, card.step_seconds
+    groups = [
+        _Group(name, ("load",), slice(max(0, window - oldest // step), window - newest // step))
+        for name, (newest, oldest) in _LOAD_AGES.items()
+        if newest // step < window
+    ]
+    groups += [
+        _Group(name.replace("_", " "), ("weather", "weather_known"), [WEATHER.index(name)])
+        for name in card.weather
+    ]
+    groups += [_Group(name, ("calendar",), list(columns)) for name, columns in _CALENDAR_COLUMNS.items()]
+    if not card.daily:
+        groups.append(_Group("time of day", ("calendar",), [Column.HOUR], from_another_hour=True))
+    return groups
+
+
+def _at_time_of(origin: int, other: int, model: Model) -> int:
+    """The instant nearest to `other` at which the site's clock reads as it does at `origin`."""
+    moved = origin + round((other - origin) / DAY) * DAY
+    offset, moved_offset = (int(model.calendar.utc_offsets(np.array([at]))[0]) for at in (origin, moved))
+    return moved + offset - moved_offset
+
+
+def _error(model: Model, windows: Windows, actual: Floats) -> float:
+    """The mean absolute error; NaN if the graph cannot take such inputs."""
+    try:
+        forecast = model.run(windows)["daily" if model.card.daily else "forecast"]
+    except Exception:  # onnxruntime's errors share no base class
+        return np.nan
+    # One runaway forecast must not outweigh all the others.
+    low, high = model.card.habits.low, model.card.habits.high
+    held = np.clip(forecast, low - (high - low), high + (high - low))
+    return float(np.abs(held - actual)[np.isfinite(actual)].mean())

@@ -1,0 +1,1 @@
+"""Backtests and comparisons as single HTML pages that open offline."""
