@@ -71,4 +71,5 @@ def test_missing_readings_fallbacks_and_missing_weather_are_warned_of():
 
 
 def test_a_peak_forecast_worse_than_the_naive_one_is_pointed_out():
-    assert "peak by 32.0 kW, more than the naive forecast's 8.0 kW" in verdict_when(32, 8).details[2]
+    details = verdict_when(32, 8, timezone="UTC").details
+    assert "peak by 32.0 kW, more than the naive forecast's 8.0 kW" in details[2]
