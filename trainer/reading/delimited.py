@@ -71,7 +71,7 @@ def _find_layout(content: bytes, place: str) -> _Layout:
     if not content or content.isspace():
         raise InputError(f"{place}: is empty. Export it again.")
     stream = io.BytesIO(content)
-    lines = [stream.readline(_LONGEST_LINE) for _ in range(HEAD_ROWS)]
+    lines = [stream.readline(_LONGEST_LINE) for _ in range(HEAD_ROWS) if stream.tell() < MEBIBYTE]
     if any(len(line) == _LONGEST_LINE for line in lines):
         raise InputError(
             f"{place}: has a line longer than the limit of {_LONGEST_LINE:,} bytes. Export fewer columns."

@@ -131,7 +131,9 @@ def _spaced(instants: Floats, values: Floats, marks_end: bool) -> tuple[Floats, 
     known = np.isfinite(values)
     if known.sum() >= 12 and np.mean(known) < 0.7:
         own = find_spacing(instants[known], marks_end)
-        if not spacing.regular or (own.regular and own.lengths.min() > spacing.lengths.min()):
+        if not spacing.regular or (
+            own.regular and own.kept.all() and own.lengths.min() > spacing.lengths.min()
+        ):
             return instants[known], values[known], own
     return instants, values, spacing
 

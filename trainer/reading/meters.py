@@ -17,7 +17,6 @@ from trainer.reading.load_units import FILE_UNITS
 from trainer.reading.moments import plain_numbers
 from trainer.reading.table import Column, Rows, Table, as_flags, distinct
 
-_MOST_METERS = 5000
 _BAD_QUALITY = r"(?i)^(bad|invalid|error|fault|fail|comm|missing|not.?connected|ungültig|gestört)"
 
 
@@ -73,7 +72,7 @@ def meter_columns(
     for column in others:
         if is_quality(column) or (column.kind is Kind.NUMBER and column.heading.role):
             continue
-        if not 1 < (count := pc.count_distinct(column.cells).as_py()) <= min(_MOST_METERS, len(wall) / 2):
+        if not 1 < (count := pc.count_distinct(column.cells).as_py()) <= len(wall) / 2:
             continue
         texts, which = distinct(column.cells)
         if len(set(map(_comparable, texts))) == 1:

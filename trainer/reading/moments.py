@@ -53,7 +53,7 @@ def plain_numbers(cells: Cells) -> Floats:
     ordinary = as_flags(pc.match_substring_regex(cells, r"^\d+(\.\d*)?([eE][-+]?\d+)?$"))
     values = np.full(len(cells), np.nan)
     values[ordinary] = cells.filter(ordinary).cast(pa.float64()).to_numpy()
-    return values
+    return np.where(values < 1e20, values, np.nan)
 
 
 def numeric_form(column: Column) -> str | None:

@@ -91,9 +91,9 @@ def _decimal_mark(column: Column, table: Table, options: FileOptions, account: A
     cells = _text_cells(column)
     if proven := _proven_mark(cells[:5000]) or _proven_mark(cells):
         return proven
-    marked = cells.filter(pc.match_substring_regex(cells, r"\d[.,]\d"))
+    marked = cells.filter(pc.match_substring_regex(cells, r"^\D*\d{1,3}[.,]\d{3}\D*$"))
     if not len(marked):
-        return "point"
+        return "comma" if pc.any(pc.match_substring_regex(cells, r"\d,\d")).as_py() else "point"
     example = marked[0].as_py()
     as_decimal = "comma" if "," in example else "point"
     if as_decimal == "point" and table.separator == ",":
@@ -111,7 +111,7 @@ def _decimal_mark(column: Column, table: Table, options: FileOptions, account: A
         if "," in example and table.separator != ";":
             account.warn(
                 table.place,
-                f"{quoted(example)} is read as {parse_number(example, usual)[0]:g}, as is usual in such a "
+                f"{quoted(example)} is read as {parse_number(example, usual)[0]}, as is usual in such a "
                 f"file. If that is wrong, pass {options.cure('decimal', _OTHER[usual])}.",
             )
         return usual

@@ -16,6 +16,7 @@ from trainer.reading.headings import plain, read_heading, words_of
 from trainer.reading.table import Column, Table, as_flags
 
 _LONGEST_FOOTER = 30
+_MOST_STRAY_ROWS = 100_000
 _TOTAL = rf"(?i)^((grand|daily|day|monthly|month) )?({'|'.join(sorted(vocabulary.TOTAL))}):?$"
 
 
@@ -46,9 +47,15 @@ def account_for_untimed(table: Table, timed: Flags, time_columns: Sequence[Colum
     values = [one for one in table.columns if one not in time_columns and one.kind is Kind.NUMBER]
     last_timed = np.flatnonzero(timed).max(initial=-1)
     filled = np.any([column.filled for column in table.columns], axis=0)
+    untimed = np.flatnonzero(~timed & filled)
+    if len(untimed) > _MOST_STRAY_ROWS:
+        raise InputError(
+            f"{table.at(untimed[0])}: has no time, nor have {len(untimed) - 1:,} more rows, and the limit is "
+            f"{_MOST_STRAY_ROWS:,}. Remove them, or name another column with --column timestamp=NAME."
+        )
     reasons: Counter[str] = Counter()
     first_rows: dict[str, int] = {}
-    for row in np.flatnonzero(~timed & filled).tolist():
+    for row in untimed.tolist():
         cells = [column.text(row) for column in table.columns[:50]]
         time = " ".join(filter(None, (column.text(row) for column in time_columns)))
         has_value = any(kind_of(column.text(row)) is Kind.NUMBER for column in values)

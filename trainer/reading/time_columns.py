@@ -7,13 +7,13 @@ import numpy as np
 
 from edge_agent.errors import InputError
 from edge_agent.series import Floats
-from edge_agent.times import DAY
+from edge_agent.times import DAY, HOUR
 from trainer.reading import vocabulary
 from trainer.reading.account import listed
 from trainer.reading.cells import Kind
 from trainer.reading.dates import split_moment
 from trainer.reading.file_options import TIME_ROLES, FileOptions
-from trainer.reading.moments import numeric_form, plain_numbers, read_moments, read_times_of_day
+from trainer.reading.moments import Moments, numeric_form, plain_numbers, read_moments, read_times_of_day
 from trainer.reading.table import Column, Table
 from trainer.reading.zones import offset_at
 
@@ -67,6 +67,8 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns:
     for column in table.columns:
         if column not in named.values() and (role := time_role(column)):
             found[role].append(column)
+    if "time" in named and time_role(named["time"]) == "timestamp":
+        named["timestamp"] = named.pop("time")
     if "timestamp" in named:
         column = named.pop("timestamp")
         named["date" if time_role(column) == "date" else "timestamp"] = column
@@ -119,14 +121,14 @@ def _counts_up_in_time(column: Column) -> bool:
     if column.kind is not Kind.NUMBER or column.heading.role or not (form := numeric_form(column)):
         return False
     moves = np.abs(np.diff(plain_numbers(column.cells[:_TRIAL_ROWS])))
-    return form != "serial" or bool(np.nanmedian(moves) < 1)
+    return form != "serial" or bool(_middle(moves) < 1)
 
 
 def _one_of(role: str, columns: Sequence[Column], table: Table, options: FileOptions) -> TimeColumns:
     """Of several columns that tell the same time, the one that leaves the least to assume."""
     # The start of the export, or when it was made, is the same in row after row.
     variety = [len(set(column.sample)) for column in columns]
-    columns = [column for column, count in zip(columns, variety, strict=True) if count > max(variety) / 5]
+    columns = [column for column, count in zip(columns, variety, strict=True) if count >= max(variety) / 5]
     if role == "date":
         columns = [column for column in columns if column.heading.time_part] or columns
     starting = [column for column in columns if column.heading.words & vocabulary.START]
@@ -137,31 +139,49 @@ def _one_of(role: str, columns: Sequence[Column], table: Table, options: FileOpt
         return TimeColumns({role: columns[0]}, stamp)
     if role in ("timestamp", "date", "time"):
         read = read_times_of_day if role == "time" else read_moments
-        trials = [read(column, table, options) for column in columns]
-        for column, trial in zip(columns, trials, strict=True):
-            in_utc = np.isfinite(trial.offsets).any() or bool({"utc", "gmt"} & column.heading.words)
-            if (
-                role == "timestamp"
-                and in_utc
-                and not _is_a_step_later(trial.wall, [one.wall for one in trials])
-            ):
-                return TimeColumns({role: column}, stamp)
-        first, second = trials[0].wall, trials[1].wall
-        if all(np.mean(first == trial.wall) > 0.9 for trial in trials):
-            return TimeColumns({role: columns[0]}, stamp)
-        for column, wall, other in ((columns[0], first, second), (columns[1], second, first)):
-            ahead = np.nanmedian(other - wall)
-            if role == "timestamp" and options.zone and ahead == offset_at(np.nanmedian(wall), options.zone):
-                if not _is_a_step_later(other, [wall]):
-                    return TimeColumns({role: column}, stamp, in_utc=True)
-            elif _is_a_step_later(other, [wall]) and role != "date":
-                return TimeColumns({role: column}, "start")
+        trials = {column: read(column, table, options) for column in columns}
+        if chosen := _surest(role, trials, stamp, options):
+            return chosen
     raise InputError(
         f"{table.place}: the {role} could be {listed(column.name for column in columns)}. "
         f"Choose one, as in {options.cure('column', f'{role}={columns[0].name}')}."
     )
 
 
-def _is_a_step_later(wall: Floats, others: Sequence[Floats]) -> bool:
-    step = np.nanmedian(np.abs(np.diff(wall))) if len(wall) > 1 else 0
-    return any(0 < step * 0.9 <= np.nanmedian(wall - other) <= step for other in others)
+def _surest(
+    role: str, trials: dict[Column, Moments], stamp: str | None, options: FileOptions
+) -> TimeColumns | None:
+    walls = {column: trial.wall for column, trial in trials.items()}
+    first, second, *_ = walls
+    if not all(_keep_pace(walls[first], wall) for wall in walls.values()):
+        return None
+    for column, trial in trials.items() if role == "timestamp" else ():
+        names_clock = np.isfinite(trial.offsets).any() or {"utc", "gmt"} & column.heading.words
+        if names_clock and not any(_is_a_step_later(trial.wall, wall) for wall in walls.values()):
+            return TimeColumns({role: column}, stamp)
+    if all(np.mean(walls[first] == wall) > 0.9 for wall in walls.values()):
+        return TimeColumns({role: first}, stamp)
+    for column, other in ((first, second), (second, first)) if role != "date" else ():
+        site_offset = offset_at(_middle(walls[column]), options.zone) if options.zone else 0
+        is_utc = role == "timestamp" and _middle(walls[other] - walls[column]) == site_offset != 0
+        is_start = _is_a_step_later(walls[other], walls[column])
+        if is_utc != is_start:  # hourly data one hour from UTC could be either
+            return TimeColumns({role: column}, "start" if is_start else stamp, in_utc=is_utc)
+    return None
+
+
+def _keep_pace(wall: Floats, other: Floats) -> bool:
+    """Two ways to write one time differ by a zone's offsets or a step; the time a row was sent does not."""
+    apart = (other - wall)[np.isfinite(other - wall)]
+    counts = np.sort(np.unique(apart, return_counts=True)[1])
+    return bool(counts[-3:].sum() > 0.9 * len(apart) and abs(_middle(apart)) <= 15 * HOUR)
+
+
+def _middle(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else 0.0
+
+
+def _is_a_step_later(wall: Floats, other: Floats) -> bool:
+    step = _middle(np.abs(np.diff(wall)))
+    return 0 < step * 0.9 <= _middle(wall - other) <= step

@@ -52,7 +52,10 @@ def read_timeline(table: Table, columns: TimeColumns, options: FileOptions) -> T
         names, which = distinct(zone.cells)
         names = [name if offset_named(name, options.zone) is not None else "" for name in map(_signed, names)]
         timeline = replace(timeline, offsets=zone_offsets(names, which, zone, table, options))
-    return replace(timeline, seconds=_with_closing_midnights(timeline.days, timeline.seconds))
+    seconds = np.where(
+        timeline.seconds <= DAY + HOUR * bool(timeline.period_seconds), timeline.seconds, np.nan
+    )
+    return replace(timeline, seconds=_with_closing_midnights(timeline.days, seconds))
 
 
 def _days_from_parts(year: Column, month: Column, day: Column) -> Floats:
@@ -83,6 +86,7 @@ def _within_days(
     highest = _highest(numbers)
     if main is not by_role.get("period") and highest > 100 and _are_packed_times(numbers):
         packed = numbers if highest > 2400 else numbers * 100
+        packed = np.where((packed <= 240_000) & (packed % 10_000 < 6000), packed, np.nan)
         return replace(timeline, seconds=packed // 10_000 * HOUR + packed // 100 % 100 * 60 + packed % 100)
     if (numbers % 1 > 0).any() and "time" in by_role:  # fractions of a day, or of an hour
         return replace(timeline, seconds=np.round(numbers * (DAY if highest <= 1 else HOUR)))
@@ -90,6 +94,7 @@ def _within_days(
     from_one = not (numbers == 0).any()
     if "hour" in by_role and "minute" in by_role:
         minutes = _counts(by_role["minute"])
+        minutes[minutes > 60] = np.nan
         runs_past_24 = bool(((numbers == 24) & (minutes > 0)).any())
         return replace(timeline, seconds=(numbers - runs_past_24) * HOUR + minutes * 60)
     if "hour" in by_role and "period" in by_role and _divide_hours(by_role["period"], timeline.days, numbers):
@@ -126,9 +131,8 @@ def _divide_hours(periods: Column, days: Floats, hours: Floats) -> bool:
 
 
 def _numbered(timeline: Timeline, numbers: Floats, period_seconds: int) -> Timeline:
-    ends = np.where(numbers * period_seconds <= DAY + HOUR, numbers * period_seconds, np.nan)
     form = ", ".join(filter(None, [timeline.form, f"numbered intervals of {duration_text(period_seconds)}"]))
-    return replace(timeline, seconds=ends, period_seconds=period_seconds, form=form)
+    return replace(timeline, seconds=numbers * period_seconds, period_seconds=period_seconds, form=form)
 
 
 def _counts(column: Column) -> Floats:

@@ -21,6 +21,9 @@ from trainer.reading.limits import MOST_SHEET_CELLS, check_shape
 from trainer.reading.table import Column, Table, as_cells
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
+_UNPLACED_CELL = re.compile(rb"<(?:\w+:)?c(?=[\s>/])(?![^<>]*\br=)")
+_ROW = re.compile(rb"<(?:\w+:)?row\b")
+_ROW_NUMBER = re.compile(rb"""<(?:\w+:)?row\s[^<>]*?\br=["'](\d{1,10})""")
 
 
 def check_sheet_extents(part: bytes, place: str) -> None:
@@ -30,6 +33,10 @@ def check_sheet_extents(part: bytes, place: str) -> None:
         letters.add(cell[1])
         rows = max(rows, int(cell[2]))
     columns = max(sum((code - 64) * 26**at for at, code in enumerate(name.upper()[::-1])) for name in letters)
+    if _UNPLACED_CELL.search(part):  # such a cell follows the one before it
+        by_row = _ROW.split(part)
+        rows = max([rows, *map(int, _ROW_NUMBER.findall(part))]) + len(by_row)
+        columns += max(len(_UNPLACED_CELL.findall(row)) for row in by_row)
     check_shape(place, rows, columns, MOST_SHEET_CELLS)
 
 

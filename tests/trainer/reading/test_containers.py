@@ -98,6 +98,12 @@ def test_one_far_off_cell_does_not_make_a_sheet_take_all_memory(refusal):
     assert "1,500,000,000 cells, and the limit is 20,000,000" in refusal(book)
 
 
+def test_cells_with_no_address_count_towards_a_sheets_size(refusal):
+    sheet = '<sheetData><row r="1000000">' + "<c><v>1</v></c>" * 1500 + "</row></sheetData>"
+
+    assert "the limit is 20,000,000" in refusal(zipped(**{"xl/workbook.xml": "", "xl/sheet.xml": sheet}))
+
+
 def test_parquet_that_repeats_one_long_text_is_refused_before_it_is_spelt_out(refusal):
     repeated = pa.DictionaryArray.from_arrays([0] * 60_000, ["x" * 100_000])
 

@@ -172,6 +172,13 @@ def test_a_broken_file_or_flag_is_refused_with_its_place_and_cause(refusal, text
     assert message in refusal(text, **flags)
 
 
+def test_the_time_a_row_was_sent_is_not_preferred_for_its_offset(read, refusal):
+    text = hourly("measured,sent,load", "2024-07-01 {h}:00,2024-07-01T{h:02}:{v}0Z,{v}")
+
+    assert 'the timestamp could be "measured" and "sent"' in refusal(text)
+    assert read(text, column="time=measured").series.step_seconds == 3600
+
+
 def test_a_sum_is_refused_where_one_file_lacks_a_part(refusal):
     both, one = hourly("time,a,b", "2024-07-01 {h}:00,{v},1"), hourly("time,a", "2024-07-02 {h}:00,{v}")
 

@@ -190,6 +190,14 @@ def test_slower_weather_keeps_gaps_between_its_readings_and_the_loads_span(read)
     assert_array_equal(series["temperature"], [6, nan, 7, nan])
 
 
+def test_an_extra_reading_among_slow_weather_is_kept(read):
+    temperatures = [n if n % 2 == 0 or n == 41 else nan for n in range(60)]
+
+    series = read(every(1800, "load,temperature", [f"1,{value}" for value in temperatures])).series
+
+    assert_array_equal(series["temperature"], temperatures)
+
+
 def test_a_weather_forecast_reaches_past_the_load(read):
     series = read(every(3600, "load", [1, 2]), every(3600, "temperature_forecast", [5, 6, 7])).series
 
