@@ -1,0 +1,1 @@
+"""What turns a row of inputs into load: wired networks, a regression, or an ARIMA model."""

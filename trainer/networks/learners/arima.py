@@ -1,0 +1,138 @@
+"""Regression with ARIMA(p, 1, q) errors, fitted by statsmodels, and run in either of two forms.
+
+With w the hour's change in load less what the inputs' changes explain, w is an ARMA(p, q) process. Each
+step reads the w of the hour before and predicts its own. In closed loop that w is the model's own
+prediction, so its innovation is zero, as a forecast requires.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from edge_agent.series import Floats
+from trainer.networks.backend import Array, Arrays, Backend
+from trainer.networks.inputs.signals import LOAD
+from trainer.networks.inputs.taps import Tap, hours_back
+from trainer.networks.learners.lessons import Learnt, Lessons, Sitting
+
+
+def arima_taps(exogenous: Sequence[Tap]) -> tuple[Tap, ...]:
+    """What `Arima` expects: the last two loads, then the inputs now, an hour ago and two hours ago."""
+    shifted = (replace(tap, hours=tap.hours + back) for back in range(3) for tap in exogenous)
+    return (*hours_back(LOAD, (1, 2)), *shifted)
+
+
+@dataclass(frozen=True)
+class DifferenceEquation:
+    ar: Floats
+    ma: Floats
+
+    def at_rest(self, backend: Backend) -> Arrays:
+        """The latest values of w, the latest innovations, and the last prediction."""
+        return tuple(backend.constant(np.zeros((1, size))) for size in (len(self.ar), len(self.ma), 1))
+
+    def predict(self, backend: Backend, latest: Array, state: Arrays) -> tuple[Array, Arrays]:
+        values, innovations, expected = state
+        values = backend.xp.concat([latest, values], axis=1)[:, : len(self.ar)]
+        innovations = backend.xp.concat([latest - expected, innovations], axis=1)[:, : len(self.ma)]
+        expected = backend.matmul(values, backend.constant(self.ar[:, None]))
+        expected = expected + backend.matmul(innovations, backend.constant(self.ma[:, None]))
+        return expected, (values, innovations, expected)
+
+
+@dataclass(frozen=True)
+class KalmanFilter:
+    """Harvey's form, as statsmodels has it: w is the first element of the state."""
+
+    ar: Floats
+    ma: Floats
+
+    @property
+    def _system(self) -> tuple[Floats, Floats]:
+        """The transition matrix, and the covariance of a step's shock."""
+        size = max(len(self.ar), len(self.ma) + 1)
+        transition, shock = np.eye(size, k=1), np.eye(size)[0]
+        transition[: len(self.ar), 0], shock[1 : len(self.ma) + 1] = self.ar, self.ma
+        return transition, np.outer(shock, shock)
+
+    def at_rest(self, backend: Backend) -> Arrays:
+        """The stationary mean and covariance."""
+        covariance = solve_discrete_lyapunov(*self._system)
+        return backend.constant(np.zeros((len(covariance), 1))), backend.constant(covariance)
+
+    def predict(self, backend: Backend, latest: Array, state: Arrays) -> tuple[Array, Arrays]:
+        mean, covariance = state
+        transition, shock = self._system
+        gain = covariance[:, :1] / covariance[:1, :1]
+        mean = backend.matmul(backend.constant(transition), mean + gain * (latest - mean[:1, :]))
+        covariance = backend.matmul(backend.constant(transition), covariance - gain * covariance[:1, :])
+        covariance = backend.matmul(covariance, backend.constant(transition.T)) + backend.constant(shock)
+        return mean[:1, :], (mean, covariance)
+
+
+@dataclass(frozen=True)
+class FittedArima:
+    effects: Floats  # of each input, in load units
+    errors: DifferenceEquation | KalmanFilter
+
+    def at_rest(self, backend: Backend) -> Arrays:
+        return self.errors.at_rest(backend)
+
+    def step(self, backend: Backend, inputs: Array, state: Arrays) -> tuple[Array, Arrays]:
+        count, effects = len(self.effects), backend.constant(self.effects[:, None])
+        now, last, before = (inputs[:, 2 + back * count : 2 + (back + 1) * count] for back in range(3))
+        latest = inputs[:, :1] - inputs[:, 1:2] - backend.matmul(last - before, effects)
+        expected, state = self.errors.predict(backend, latest, state)
+        return inputs[:, :1] + backend.matmul(now - last, effects) + expected, state
+
+
+@dataclass(frozen=True)
+class Arima:
+    form: Literal["difference equation", "state space"]
+    ar_order: int = 2
+    ma_order: int = 8
+    iterations: int = 40
+    warm_up: int = 168
+
+    def fit(self, lessons: Lessons, sitting: Sitting) -> Learnt:
+        now, last, _ = np.hsplit(lessons.inputs[:, 2:], 3)
+        change, causes = lessons.targets[:, 0] - lessons.inputs[:, 0], now - last
+        # The likelihood is climbed in units of each quantity's spread, where its slopes are alike.
+        unit, spreads = float(np.nanstd(change)) or 1.0, causes[lessons.usable].std(axis=0)
+        varies = spreads > 0
+        gains = unit / spreads[varies]
+        start = None
+        if sitting.earlier and isinstance(earlier := sitting.earlier.predictor, FittedArima):
+            start = np.concatenate([earlier.effects[varies] / gains, earlier.errors.ar, earlier.errors.ma])
+        result = self._climb(change / unit, causes[:, varies] / spreads[varies], start, sitting)
+
+        effects = np.zeros(len(spreads))
+        effects[varies] = result.params[: varies.sum()] * gains
+        ar, ma = np.split(result.params[varies.sum() :], [self.ar_order])
+        form = KalmanFilter if self.form == "state space" else DifferenceEquation
+        ending = "converged" if result.mle_retvals["converged"] else "stopped"
+        note = f"ARIMA({len(ar)},1,{len(ma)}); {ending} after {result.mle_retvals['iterations']} iterations"
+        return Learnt(FittedArima(effects, form(ar, ma)), notes=(note,))
+
+    def _climb(self, change: Floats, causes: Floats, start: Floats | None, sitting: Sitting) -> Any:
+        from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+        model = SARIMAX(change, causes, order=(self.ar_order, 0, self.ma_order), concentrate_scale=True)
+        most = sitting.iterations(self.iterations)
+        done = iter(range(1, most + 2))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about its starting values, and about stopping at `maxiter`
+            return model.fit(
+                start,
+                maxiter=most,
+                disp=False,
+                cov_type="none",
+                low_memory=True,
+                optim_score="approx",
+                optim_complex_step=False,
+                callback=lambda _: sitting.progress(min(next(done) / most, 1.0)),
+            )

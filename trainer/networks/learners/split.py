@@ -1,0 +1,42 @@
+"""Dealing patterns out for training, validation and testing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_agent.series import Instants
+from trainer.networks.learners.lessons import Lessons
+
+_DECK = 20
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Each is (samples, run): rows of the lessons that are scored one after the other."""
+
+    training: Instants
+    validation: Instants
+    test: Instants  # may be empty
+
+
+@dataclass(frozen=True)
+class Split:
+    """Percentages, in steps of five. The rest is for training."""
+
+    validation: int = 15
+    test: int = 15
+
+    def deal(self, lessons: Lessons, seed: int, run: int = 1) -> Parts:
+        """At random within each 20 runs, so that every part has every season. Row -1 pads a short run."""
+        count, first = len(lessons.inputs), lessons.first_number
+        numbers = np.arange(first // run, (first + count - 1) // run + 1)
+        rows = numbers[:, None] * run + np.arange(run) - first
+        rows = np.where((rows >= 0) & (rows < count), rows, -1)
+        useful = ((rows >= 0) & lessons.usable[rows]).any(axis=1)
+
+        decks = np.random.default_rng(seed).random((numbers[-1] // _DECK + 1, _DECK)).argsort(axis=1)
+        rows, lots = rows[useful], decks.ravel()[numbers[useful]] * 100 / _DECK
+        part = np.digitize(lots, [self.validation, self.validation + self.test])
+        # A few weekends can all draw the same part.
+        part[lots.argmin()], part[len(lots) - 1 - lots[::-1].argmax()] = 0, 2
+        return Parts(training=rows[part == 2], validation=rows[part == 0], test=rows[part == 1])

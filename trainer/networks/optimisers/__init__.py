@@ -1,0 +1,1 @@
+"""The papers' optimisers. Each yields ever better weights for an `Objective`; `stopping` ends it."""

@@ -1,0 +1,4 @@
+"""The published models. docs/models.md describes them.
+
+Each paper's file states its models as a `Design`. `teaching` fits any design and `rolling` runs it.
+"""
