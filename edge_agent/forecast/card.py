@@ -84,6 +84,7 @@ class Card(CardPart):
 
     trained_from: AwareDatetime
     trained_until: AwareDatetime
+    cut_before: str | None = None  # as given to --from
     excluded: tuple[str, ...] = ()  # the periods given to --exclude
     habits: LoadHabits
     typical_week: tuple[float, ...]  # from Monday 00:00 on the wall clock

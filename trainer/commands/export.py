@@ -1,16 +1,16 @@
 """`trainer export`"""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
-from edge_agent.errors import InputError
 from edge_agent.files import check_writable, write_atomically
 from trainer import flags
 from trainer.reading.flags import with_read_options
 from trainer.reading.options import ReadOptions
+
+CURRENT_KEPT_EXIT = 3
 
 
 @with_read_options
@@ -32,45 +32,69 @@ def export(
     start: flags.From = None,
     until: flags.Until = None,
     exclude: flags.Exclude = None,
+    against: Annotated[
+        Path | None,
+        Option(
+            "--against",
+            metavar="CURRENT.onnx",
+            help="Take the site's settings from this model, and write the new one only if it is better; "
+            "if not, exit with 3.",
+        ),
+    ] = None,
     *,
     reading: ReadOptions,
 ) -> None:
     """Fit a model to a site's history and write it as one ONNX file."""
-    from edge_agent.times import find_zone
+    from edge_agent.forecast.model_file import open_model
+    from trainer.export.contest import challenge, describe_contest
     from trainer.export.description import describe_holdout
-    from trainer.export.training import Order, history_for, train_model
+    from trainer.export.request import Request, order_for, read_for_order, span_to_fit
+    from trainer.export.training import history_for, train_model
     from trainer.history.findings import findings
-    from trainer.networks.catalogue import DEFAULT_MODEL, parse_settings, settings_for
-    from trainer.reading.reader import read_and_tell
-    from trainer.site import describe_site
-    from trainer.spans import select_span
+    from trainer.networks.catalogue import parse_settings
     from trainer.terminal import progress_display, tell
 
-    if not timezone:
-        raise InputError("--timezone is missing. Give the site's zone, such as --timezone Europe/Berlin.")
-    if not unit:
-        raise InputError("--unit is missing. Give the load's unit, such as --unit kW.")
-    site = describe_site(timezone, unit, holidays, holiday_file, weekend, position)
-    order = Order(
-        site,
-        model or DEFAULT_MODEL,
-        seed,
-        effort or "default",
-        parse_settings(settings or ()),
-        tuple(exclude or ()),
+    request = Request(
+        data=tuple(data),
+        timezone=timezone,
+        unit=unit,
+        holidays=holidays,
+        holiday_file=holiday_file,
+        weekend=weekend,
+        position=position,
+        model=model,
+        settings=parse_settings(settings or ()),
+        effort=effort,
+        seed=seed,
+        start=start,
+        until=until,
+        exclude=tuple(exclude or ()),
+        reading=reading,
     )
-    settings_for(order.model, order.settings)
-    check_writable(output, [*data, *([holiday_file] if holiday_file else [])])
+    current = open_model(against) if against else None
+    card = current.card if current else None
+    order = order_for(request, card)
+    check_writable(output, request.files)
 
-    series = read_and_tell(data, replace(reading, timezone=site.timezone, unit=site.unit))
-    history = history_for(select_span(series, find_zone(site.timezone), start, until, order.excluded), order)
+    read = read_for_order(request, order, card)
+    tell(*read.notes)
+    history = history_for(span_to_fit(read.series, request, order), order)
     tell(*findings(history))
     with progress_display() as progress:
-        result = train_model(history, order, progress)
+        contest, result = (
+            challenge(history, order, current, progress)
+            if current
+            else (None, train_model(history, order, progress))
+        )
+    if current and contest:
+        print(describe_contest(contest, current, order))
+    if result is None:
+        print(f"The current model stays, and {output} was not written.")
+        raise Exit(CURRENT_KEPT_EXIT)
+
     tell(*result.trained.notes)
     tell(f"Checked in onnxruntime: file and network agree to {result.disagreement:.0e} of the load's range.")
     write_atomically(output, result.content)
-
     print(f"Wrote {output} ({len(result.content) / 1000:.0f} kB), fitted on the whole history.")
-    if holdout := result.model.card.holdout:
+    if not contest and (holdout := result.model.card.holdout):
         print(describe_holdout(holdout, result.model))

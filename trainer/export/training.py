@@ -12,7 +12,7 @@ from edge_agent.errors import InputError
 from edge_agent.forecast.card import HoldoutScore, Site
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import Reason
-from edge_agent.series import Series
+from edge_agent.series import Series, hold_weather
 from edge_agent.times import DAY
 from trainer.evaluation.backtest import WeatherMode, run_backtest
 from trainer.evaluation.scores import score
@@ -39,7 +39,9 @@ class Order:
     seed: int = 0
     effort: Effort = "default"
     settings: Mapping[str, str] = field(default_factory=dict)
-    excluded: tuple[str, ...] = ()  # only noted on the card; the series comes with those gaps
+    # These two are only noted on the card, for the next retraining; the series comes already cut.
+    excluded: tuple[str, ...] = ()
+    cut_before: str | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ def fit_once(
         effort=order.effort,
         settings=dict(order.settings),
         excluded=order.excluded,
+        cut_before=order.cut_before,
         daily=recipe.daily,
     )
     graph = trained.to_onnx()
@@ -124,18 +127,21 @@ def fit_trial(history: History, order: Order, cut: int, progress: Progress = no_
     return fit_once(before, order, lambda share: progress("Fitting, without the latest weeks", share))
 
 
-def score_holdout(model: Model, history: History, cut: int, progress: Progress = no_progress) -> HoldoutScore:
+def score_holdout(
+    model: Model, history: History, cut: int, progress: Progress = no_progress, may_fail: bool = False
+) -> HoldoutScore:
     """The model's error from `cut` on, in each weather mode that the data allow. Faults are not scored."""
     series = history.series.with_columns(load=history.load)
     latest = series.between(cut, series.end)
     modes: list[WeatherMode] = ["none"]
     if "temperature" in model.card.weather:
-        modes += ["forecast"] if latest.has("temperature_forecast") else []
+        # A feed that was there for only a few of these days says little about them.
+        modes += ["forecast"] if _share_with(latest, "temperature_forecast") > 0.5 else []
         modes += ["observed"] if latest.has("temperature") else []
     nmae, naive_nmae = {}, 0.0
     for done, mode in enumerate(modes, start=1):
         scores = score(run_backtest(model, series, cut, series.end, mode))
-        if Reason.MODEL_FAILED in scores.reasons:
+        if Reason.MODEL_FAILED in scores.reasons and not may_fail:
             raise diverged(model.card.name)
         if scores.naive is None:
             raise InputError("the latest readings are too scattered to score on. Cut them off with --until.")
@@ -143,6 +149,10 @@ def score_holdout(model: Model, history: History, cut: int, progress: Progress =
         progress("Scoring on the latest weeks", done / len(modes))
     start, end = (datetime.fromtimestamp(instant, UTC) for instant in (cut, series.end))
     return HoldoutScore(start=start, end=end, nmae=nmae, naive_nmae=naive_nmae)
+
+
+def _share_with(series: Series, name: str) -> float:
+    return float(np.isfinite(hold_weather(series[name], series.step_seconds)).mean())
 
 
 def fit_final(

@@ -1,6 +1,5 @@
 """AdamW on a perceptron, and fitting several side by side."""
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -11,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from trainer.cores import usable_cores
 from trainer.networks.backend import Array
 from trainer.networks.narx.perceptron import Perceptron
 
@@ -98,8 +98,7 @@ def _round(
 
 def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterable[Result]:
     """Like `map`, on all the cores that this process may use. JAX lets go of Python's lock."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(cores)
+    pool = ThreadPoolExecutor(usable_cores())
     try:
         yield from pool.map(work, items)
     finally:

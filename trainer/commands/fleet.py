@@ -1,0 +1,59 @@
+"""`trainer fleet`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from edge_agent.errors import InputError
+from edge_agent.files import check_writable, write_atomically
+from trainer import flags
+
+SOME_FAILED_EXIT = 1
+
+
+def fleet(
+    sites: Annotated[Path, Argument(metavar="SITES.toml", help="A table for each site.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where SITE.onnx goes.")],
+    jobs: Annotated[
+        int | None, Option("--jobs", min=1, metavar="N", help="Sites at once. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, as tcp://HOST:8786.")
+    ] = None,
+    against: Annotated[
+        Path | None,
+        Option("--against", metavar="FOLDER", help="The current models: write only those that beat them."),
+    ] = None,
+    effort: flags.Effort = None,
+    force: Annotated[bool, Option("--force", help="Train unchanged sites too.")] = False,
+    as_json: flags.Json = False,
+) -> None:
+    """Train every site of a list. Exits with 1 if any of them failed."""
+    from trainer.fleet.run import Fleet, run_fleet
+    from trainer.fleet.site_list import read_site_list
+    from trainer.fleet.summary import outcome_text, summary_json, summary_text
+    from trainer.fleet.workers import open_workers
+    from trainer.terminal import tell
+
+    tables = read_site_list(sites)
+    if against and against != output and not against.is_dir():
+        raise InputError(f"--against {against} is not a folder. Name the one that holds SITE.onnx files.")
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{output}: cannot make this folder ({error.strerror}). Choose another.") from None
+    check_writable(output / "fleet.json")
+
+    done = {}
+    with open_workers(scheduler, jobs, len(tables)) as workers:
+        tell(f"Training {len(tables)} sites, {workers.capacity()} at a time.")
+        for entry in run_fleet(Fleet(tables, sites.parent, output, against, effort, force), workers):
+            done[entry.site] = entry
+            tell(f"[{len(done)}/{len(tables)}] {entry.site}: {outcome_text(entry)}")
+    entries = [done[site] for site in tables]
+
+    write_atomically(output / "fleet.json", summary_json(entries).encode())
+    print(summary_json(entries) if as_json else summary_text(entries))
+    if any(entry.outcome == "failed" for entry in entries):
+        raise Exit(SOME_FAILED_EXIT)

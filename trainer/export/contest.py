@@ -1,0 +1,87 @@
+"""Retraining: a new model replaces the current one only if it does better on days that neither has seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_agent.errors import InputError
+from edge_agent.forecast.card import HoldoutScore
+from edge_agent.forecast.model_file import Model
+from edge_agent.times import DAY
+from trainer.export.description import WEATHER_MODES
+from trainer.export.training import (
+    Export,
+    Order,
+    Progress,
+    fit_final,
+    fit_trial,
+    holdout_start,
+    no_progress,
+    score_holdout,
+)
+from trainer.history.history import History
+from trainer.spans import span_text
+from trainer.terminal import table
+
+_LEAST_DAYS = 7
+
+
+class TooSoonError(InputError):
+    """There are too few readings since the current model was trained."""
+
+
+@dataclass(frozen=True)
+class Contest:
+    current: HoldoutScore
+    challenger: HoldoutScore
+
+    @property
+    def weather(self) -> str:
+        """As the site runs: with weather forecasts if the history has them, and never with the true weather."""
+        return (
+            "forecast" if "forecast" in self.current.nmae and "forecast" in self.challenger.nmae else "none"
+        )
+
+    @property
+    def challenger_wins(self) -> bool:
+        return self.challenger.nmae[self.weather] < self.current.nmae[self.weather]
+
+
+def contest_start(history: History, order: Order, current: Model) -> int:
+    """The later half of the new readings decides, so that the challenger has the earlier half to learn from."""
+    readings = history.series.instants[np.isfinite(history.load)]
+    fresh = int((readings >= current.card.trained_until.timestamp()).sum())
+    least = _LEAST_DAYS * history.steps_per_day
+    if fresh < least - history.steps_per_hour:  # a week with a clock change is an hour short
+        raise TooSoonError(
+            f"the current model was trained until {current.card.trained_until:%Y-%m-%d %H:%M} UTC, and the data "
+            f"have {fresh * history.step_seconds / DAY:.1f} days of readings since. A comparison needs "
+            f"{_LEAST_DAYS}. Add newer data, or leave out --against."
+        )
+    return max(int(readings[-min(fresh, max(least, fresh // 2))]), holdout_start(history, order))
+
+
+def challenge(
+    history: History, order: Order, current: Model, progress: Progress = no_progress
+) -> tuple[Contest, Export | None]:
+    """The scores, and the new model, fitted on everything, if it won."""
+    cut = contest_start(history, order, current)
+    trial = fit_trial(history, order, cut, progress)
+    contest = Contest(
+        current=score_holdout(current, history, cut, may_fail=True),
+        challenger=score_holdout(trial.model, history, cut, progress),
+    )
+    if not contest.challenger_wins:
+        return contest, None
+    return contest, fit_final(history, order, trial, contest.challenger, progress)
+
+
+def describe_contest(contest: Contest, current: Model, order: Order) -> str:
+    start, end = (int(moment.timestamp()) for moment in (contest.current.start, contest.current.end))
+    rows = [
+        (f"  current {current.card.name}", f"{contest.current.nmae[contest.weather]:.3f} %"),
+        (f"  new {order.model}", f"{contest.challenger.nmae[contest.weather]:.3f} %"),
+        ("  naive forecast", f"{contest.current.naive_nmae:.3f} %"),
+    ]
+    span = span_text(start, end, current.calendar.zone)
+    return f"Error (nMAE) on {span}, which neither was fitted on, {WEATHER_MODES[contest.weather]}:\n{table(rows)}"

@@ -1,0 +1,1 @@
+"""Training many sites from one list, on local cores or a Dask cluster."""

@@ -1,0 +1,113 @@
+"""Going through a list of sites. One site's trouble is a row in the result, never the end of the run."""
+
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, wait
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from edge_agent.errors import InputError
+from edge_agent.files import read_bytes, write_atomically
+from edge_agent.forecast.model_file import Model
+from edge_agent.times import find_zone
+from trainer.export.request import order_for, read_for_order, span_to_fit
+from trainer.fleet.ledger import Entry, Ledger, fingerprint, sha256_of
+from trainer.fleet.site_list import ListedSite, listed_site
+from trainer.fleet.task import Task
+from trainer.fleet.workers import Pending, Workers
+from trainer.networks.recipe import Effort
+from trainer.spans import parse_time
+
+
+@dataclass(frozen=True)
+class Fleet:
+    tables: dict[str, dict[str, Any]]
+    data_folder: Path
+    models: Path
+    against: Path | None = None  # the folder of current models; a site with none there is simply trained
+    effort: Effort | None = None
+    force: bool = False
+
+    def model_path(self, site: str) -> Path:
+        return self.models / f"{site}.onnx"
+
+    def current_path(self, site: str) -> Path | None:
+        path = self.against / f"{site}.onnx" if self.against else None
+        return path if path and path.exists() else None
+
+
+@dataclass(frozen=True)
+class _InHand:
+    site: str
+    inputs: str  # the fingerprint
+    notes: tuple[str, ...]  # from reading the files
+
+
+def run_fleet(fleet: Fleet, workers: Workers) -> Iterator[Entry]:
+    """Each site's row, as it finishes."""
+    ledger = Ledger(fleet.models)
+    in_hand: dict[Pending, _InHand] = {}
+
+    def collect(down_to: int) -> Iterator[Entry]:
+        while len(in_hand) > down_to:
+            for pending in wait(in_hand, return_when=FIRST_COMPLETED).done:
+                yield _finish(fleet, ledger, in_hand.pop(pending), pending)
+
+    for site, table in fleet.tables.items():
+        try:
+            listed = listed_site(table, fleet.data_folder, fleet.effort)
+            inputs = fingerprint({**table, "effort": listed.request.effort}, listed.request.files)
+            earlier = ledger.earlier(site, inputs)
+            if earlier and not fleet.force and _still_stands(fleet, earlier):
+                yield earlier.model_copy(update={"skipped": True})
+                continue
+            task, notes = _task(fleet, site, listed, workers.cores_each)
+        except Exception as error:
+            yield _failure(site, error)
+            continue
+        yield from collect(workers.capacity() - 1)
+        in_hand[workers.submit(task)] = _InHand(site, inputs, notes)
+    yield from collect(0)
+
+
+def _still_stands(fleet: Fleet, earlier: Entry) -> bool:
+    """Whether the model that the earlier run wrote, or kept, is still in its place."""
+    path = (
+        fleet.model_path(earlier.site) if earlier.outcome == "trained" else fleet.current_path(earlier.site)
+    )
+    return path is not None and sha256_of(path) == earlier.sha256
+
+
+def _task(fleet: Fleet, site: str, listed: ListedSite, cores: int) -> tuple[Task, tuple[str, ...]]:
+    path = fleet.current_path(site)
+    current = read_bytes(path) if path else None
+    card = None if current is None else Model(current, str(path)).card
+    order = order_for(listed.request, card)
+    read = read_for_order(listed.request, order, card)
+    zone = find_zone(order.site.timezone)
+    test_from = parse_time(listed.test_from, zone, "test_from") if listed.test_from else None
+    return Task(
+        site, order, span_to_fit(read.series, listed.request, order), test_from, current, cores
+    ), read.notes
+
+
+def _finish(fleet: Fleet, ledger: Ledger, job: _InHand, pending: Pending) -> Entry:
+    try:
+        entry, content = pending.result()
+        entry = entry.model_copy(update={"notes": (*job.notes, *entry.notes)})
+        if content is not None:
+            write_atomically(fleet.model_path(job.site), content)
+        if entry.outcome != "failed":
+            ledger.note(entry, job.inputs)
+    except Exception as error:  # a worker that died, too
+        return _failure(job.site, error)
+    return entry
+
+
+def _failure(site: str, error: Exception) -> Entry:
+    if isinstance(error, InputError):
+        return Entry(site=site, outcome="failed", message=str(error))
+    cause = f"{type(error).__name__}: {str(error)[:200]}"
+    return Entry(
+        site=site, outcome="failed", message=f"{cause}. Run `trainer export` on this site alone to see more."
+    )

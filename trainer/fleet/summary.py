@@ -1,0 +1,38 @@
+"""A fleet run's result, as a table and as JSON."""
+
+import json
+from collections import Counter
+
+from trainer.fleet.ledger import Entry
+from trainer.terminal import printable, table
+
+
+def outcome_text(entry: Entry) -> str:
+    return f"{entry.outcome}, unchanged" if entry.skipped else entry.outcome
+
+
+def summary_text(entries: list[Entry]) -> str:
+    def figure(nmae: float | None) -> str:
+        return "-" if nmae is None else f"{nmae:.2f}"
+
+    rows = [("site", "outcome", "weather", "nMAE %", "current", "naive", "seconds")]
+    for entry in entries:
+        figures = figure(entry.nmae), figure(entry.current_nmae), figure(entry.naive_nmae)
+        seconds = "-" if entry.skipped else f"{entry.seconds:.0f}"
+        rows.append((entry.site, outcome_text(entry), entry.weather or "-", *figures, seconds))
+    remarks = [f"{entry.site}: {remark}" for entry in entries for remark in _remarks(entry)]
+    counts = Counter(outcome_text(entry) for entry in entries)
+    total = "; ".join(f"{count} {outcome}" for outcome, count in counts.items())
+    return "\n".join([table(rows, left=3), "", *map(printable, remarks), f"{total}."])
+
+
+def _remarks(entry: Entry) -> list[str]:
+    remarks = [entry.message] if entry.message else []
+    remarks += [note for note in entry.notes if note.lower().startswith("warning")]
+    if entry.outcome == "trained" and entry.nmae and entry.naive_nmae and entry.nmae >= entry.naive_nmae:
+        remarks.append("Warning: no better than the naive forecast.")
+    return remarks
+
+
+def summary_json(entries: list[Entry]) -> str:
+    return json.dumps({"schema": 1, "sites": [entry.model_dump(mode="json") for entry in entries]}, indent=2)
