@@ -81,6 +81,4 @@ def replay(
         )
     print(f"Played {result.intervals} intervals, {span_text(played.start, played.end, zone)}.")
     if not result.answered:
-        tell(
-            'Warning: no agent forecast from the end. Is one running on these topics, with clock = "readings"?'
-        )
+        tell('Warning: no agent answered to the end. Is one on these topics, with clock = "readings"?')
