@@ -37,7 +37,7 @@ class Contest:
 
     @property
     def weather(self) -> str:
-        """As the site runs: with weather forecasts if the history has them, and never with the true weather."""
+        """As the site runs: with weather forecasts if the history has them, never with the true weather."""
         return (
             "forecast" if "forecast" in self.current.nmae and "forecast" in self.challenger.nmae else "none"
         )
@@ -48,14 +48,14 @@ class Contest:
 
 
 def contest_start(history: History, order: Order, current: Model) -> int:
-    """The later half of the new readings decides, so that the challenger has the earlier half to learn from."""
+    """The later half of the new readings decides, and the challenger learns from the earlier half."""
     readings = history.series.instants[np.isfinite(history.load)]
     fresh = int((readings >= current.card.trained_until.timestamp()).sum())
     least = _LEAST_DAYS * history.steps_per_day
     if fresh < least - history.steps_per_hour:  # a week with a clock change is an hour short
         raise TooSoonError(
-            f"the current model was trained until {current.card.trained_until:%Y-%m-%d %H:%M} UTC, and the data "
-            f"have {fresh * history.step_seconds / DAY:.1f} days of readings since. A comparison needs "
+            f"the current model was trained until {current.card.trained_until:%Y-%m-%d %H:%M} UTC, and the "
+            f"data have {fresh * history.step_seconds / DAY:.1f} days of readings since. A comparison needs "
             f"{_LEAST_DAYS}. Add newer data, or leave out --against."
         )
     return max(int(readings[-min(fresh, max(least, fresh // 2))]), holdout_start(history, order))
@@ -84,4 +84,5 @@ def describe_contest(contest: Contest, current: Model, order: Order) -> str:
         ("  naive forecast", f"{contest.current.naive_nmae:.3f} %"),
     ]
     span = span_text(start, end, current.calendar.zone)
-    return f"Error (nMAE) on {span}, which neither was fitted on, {WEATHER_MODES[contest.weather]}:\n{table(rows)}"
+    heading = f"Error (nMAE) on {span}, which neither was fitted on, {WEATHER_MODES[contest.weather]}:"
+    return f"{heading}\n{table(rows)}"

@@ -80,8 +80,8 @@ def _site_for(request: Request, current: Site | None) -> Site:
         return site
     if (timezone, unit) != (current.timezone, current.unit):
         raise InputError(
-            f"the current model is for {current.unit} in {current.timezone}, not {unit} in {timezone}. Leave out "
-            "--timezone and --unit; --clock and --load-unit describe the files."
+            f"the current model is for {current.unit} in {current.timezone}, not {unit} in {timezone}. "
+            "Leave out --timezone and --unit; --clock and --load-unit describe the files."
         )
     given = {
         "holiday_region": request.holidays,

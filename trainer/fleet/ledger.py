@@ -25,6 +25,7 @@ class Entry(BaseModel):
     scored_until: str | None = None
     seconds: float = 0
     sha256: str | None = None  # of the model that is now the site's
+    against_sha256: str | None = None  # of the model that it had to beat
     message: str = ""
     notes: tuple[str, ...] = ()
 

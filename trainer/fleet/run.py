@@ -71,11 +71,13 @@ def run_fleet(fleet: Fleet, workers: Workers) -> Iterator[Entry]:
 
 
 def _still_stands(fleet: Fleet, earlier: Entry) -> bool:
-    """Whether the model that the earlier run wrote, or kept, is still in its place."""
-    path = (
-        fleet.model_path(earlier.site) if earlier.outcome == "trained" else fleet.current_path(earlier.site)
-    )
-    return path is not None and sha256_of(path) == earlier.sha256
+    """Whether the earlier run's model is still in its place, and there is no other one to beat."""
+    path = fleet.current_path(earlier.site)
+    current = sha256_of(path) if path else None
+    if earlier.outcome == "kept":
+        return current == earlier.sha256
+    in_place = sha256_of(fleet.model_path(earlier.site)) == earlier.sha256
+    return in_place and current in (None, earlier.sha256, earlier.against_sha256)
 
 
 def _task(fleet: Fleet, site: str, listed: ListedSite, cores: int) -> tuple[Task, tuple[str, ...]]:
@@ -86,9 +88,8 @@ def _task(fleet: Fleet, site: str, listed: ListedSite, cores: int) -> tuple[Task
     read = read_for_order(listed.request, order, card)
     zone = find_zone(order.site.timezone)
     test_from = parse_time(listed.test_from, zone, "test_from") if listed.test_from else None
-    return Task(
-        site, order, span_to_fit(read.series, listed.request, order), test_from, current, cores
-    ), read.notes
+    series = span_to_fit(read.series, listed.request, order)
+    return Task(site, order, series, test_from, current, cores), read.notes
 
 
 def _finish(fleet: Fleet, ledger: Ledger, job: _InHand, pending: Pending) -> Entry:

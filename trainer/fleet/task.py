@@ -54,6 +54,7 @@ def _train(task: Task) -> tuple[Entry, bytes | None]:
         ), export.content
 
     current = Model(task.current, "the current model")
+    facts["against_sha256"] = current.sha256
     kept = {"outcome": "kept", "sha256": current.sha256}
     try:
         contest, winner = challenge(history, order, current)

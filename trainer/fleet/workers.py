@@ -94,8 +94,8 @@ def open_workers(scheduler: str | None, jobs: int | None, sites: int) -> Iterato
         client = Client(scheduler, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError):
         raise InputError(
-            f"no Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and give its address "
-            "as tcp://HOST:8786."
+            f"no Dask scheduler answers at {scheduler}. Start one with `dask scheduler`, and give its "
+            "address as tcp://HOST:8786."
         ) from None
     with client:
         try:

@@ -1,0 +1,152 @@
+import json
+import shutil
+from concurrent.futures import Future
+
+import pytest
+
+from edge_agent.forecast.model_file import open_model
+from edge_agent.times import DAY
+from tests.support.dask_cluster import dask_cluster
+from tests.support.made_up_site import START, made_up_series, write_csv
+from tests.support.trainer_cli import refusal, trainer
+from trainer.fleet.run import Fleet, run_fleet
+from trainer.fleet.site_list import read_site_list
+from trainer.fleet.task import train_site
+
+SITES = """
+timezone = "Europe/Berlin"
+unit = "kW"
+effort = "quick"
+
+[north]
+file = "north.csv"
+
+[broken]
+file = "missing.csv"
+
+[south]
+file = "south.csv"
+test_from = "2024-01-29"
+"""
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("fleet")
+    (folder / "sites.toml").write_text(SITES)
+    write_csv(folder / "north.csv", made_up_series(days=56, seed=1).between(START, START + 28 * DAY))
+    write_csv(folder / "south.csv", made_up_series(days=42, seed=2))
+    return folder, trainer("fleet", folder / "sites.toml", "-o", folder / "models", "--jobs", 2)
+
+
+@pytest.fixture
+def folder(first_run, tmp_path):
+    return shutil.copytree(first_run[0], tmp_path / "fleet")
+
+
+class InThisProcess:
+    cores_each = 2
+
+    def __init__(self, dies_on=None):
+        self.trained, self._dies_on = [], dies_on
+
+    def capacity(self):
+        return 1
+
+    def submit(self, task):
+        self.trained.append(task.site)
+        pending = Future()
+        if task.site == self._dies_on:
+            pending.set_exception(MemoryError("out of memory"))
+        else:
+            pending.set_result(train_site(task))
+        return pending
+
+
+def rerun(folder, workers, **options):
+    fleet = Fleet(read_site_list(folder / "sites.toml"), folder, folder / "models", **options)
+    return {entry.site: entry for entry in run_fleet(fleet, workers)}
+
+
+def test_one_bad_site_does_not_stop_the_rest(first_run):
+    folder, outcome = first_run
+    assert outcome.status == 1
+    assert "[3/3]" in outcome.err
+    assert "missing.csv: no such file" in outcome.out
+    assert "2 trained; 1 failed" in outcome.out
+    assert sorted(path.name for path in (folder / "models").glob("*.onnx")) == ["north.onnx", "south.onnx"]
+
+
+def test_a_site_with_a_test_period_is_scored_on_it_and_not_fitted_on_it(first_run):
+    folder, _ = first_run
+    south = json.loads((folder / "models/fleet.json").read_text())["sites"][2]
+    model = folder / "models/south.onnx"
+    backtest = json.loads(
+        trainer("backtest", model, folder / "south.csv", "--from", "2024-01-29", "--json").out
+    )
+    assert not backtest["overlaps_training"]
+    assert south["nmae"] == pytest.approx(backtest["nmae"], abs=1e-3)
+    assert south["nmae"] < south["naive_nmae"]
+
+
+def test_a_dask_cluster_with_no_shared_folder_makes_the_same_forecasts(folder, tmp_path):
+    with dask_cluster(tmp_path / "cluster") as address:
+        outcome = trainer(
+            "fleet", folder / "sites.toml", "-o", folder / "dask", "--scheduler", address, "--json"
+        )
+    assert [site["outcome"] for site in json.loads(outcome.out)["sites"]] == ["trained", "failed", "trained"]
+    assert "2 at a time" in outcome.err
+    for site in ("north", "south"):
+        local, remote = (
+            json.loads(trainer("forecast", folder / where / f"{site}.onnx", folder / f"{site}.csv").out)
+            for where in ("models", "dask")
+        )
+        assert (local["load"], local["quantiles"]) == (remote["load"], remote["quantiles"])
+
+
+def test_a_rerun_skips_what_is_unchanged(folder):
+    outcome = trainer("fleet", folder / "sites.toml", "-o", folder / "models", "--json")
+    assert [site["skipped"] for site in json.loads(outcome.out)["sites"]] == [True, False, True]
+
+
+@pytest.mark.parametrize("change", ["data", "setting", "model deleted", "another model to beat"])
+def test_a_rerun_notices(folder, change):
+    against = None
+    if change == "data":
+        write_csv(folder / "north.csv", made_up_series(days=29))
+    elif change == "setting":
+        (folder / "sites.toml").write_text(SITES.replace("[north]", "[north]\nseed = 1"))
+    elif change == "model deleted":
+        (folder / "models/north.onnx").unlink()
+    else:
+        against = folder / "deployed"
+        against.mkdir()
+        shutil.copy(folder / "models/south.onnx", against / "north.onnx")
+    workers = InThisProcess(dies_on="north")
+    entries = rerun(folder, workers, against=against)
+    assert workers.trained == ["north"]
+    assert (entries["north"].outcome, entries["south"].skipped) == ("failed", True)
+    assert "MemoryError" in entries["north"].message
+
+
+def test_against_replaces_a_model_only_when_there_is_a_better_one(folder):
+    (folder / "sites.toml").write_text(SITES.replace("[south]", "[south]\nseed = 1"))
+    longer = made_up_series(days=56, seed=1)
+    new_habit = 120 * (longer.instants % DAY < DAY / 4) * (longer.instants >= START + 28 * DAY)
+    write_csv(folder / "north.csv", longer.with_columns(load=longer["load"] + new_habit))
+    before = (folder / "models/south.onnx").read_bytes()
+
+    entries = rerun(folder, InThisProcess(), against=folder / "models")
+    assert entries["north"].outcome == "trained"
+    assert entries["north"].nmae < entries["north"].current_nmae
+    assert open_model(folder / "models/north.onnx").sha256 == entries["north"].sha256
+    assert entries["south"].outcome == "kept"
+    assert (folder / "models/south.onnx").read_bytes() == before
+
+    workers = InThisProcess()
+    rerun(folder, workers, against=folder / "models")
+    assert workers.trained == []
+
+
+def test_a_scheduler_address_that_makes_no_sense_is_refused(folder):
+    assert "no Dask scheduler" in refusal("fleet", folder / "sites.toml", "-o", folder, "--scheduler", "x://")
