@@ -2,6 +2,7 @@
 
 import functools
 import json
+import signal
 import sys
 from datetime import date
 from pathlib import Path
@@ -14,7 +15,7 @@ from edge_agent import __version__
 from edge_agent.canonical_csv import canonical_text
 from edge_agent.errors import InputError, exit_on_bad_input
 from edge_agent.files import check_writable, write_atomically
-from edge_agent.forecast.model_file import Model, open_model
+from edge_agent.forecast.model_file import Model
 from edge_agent.series import Series
 from edge_agent.service import state_dir
 from edge_agent.service.agent import Agent
@@ -22,11 +23,13 @@ from edge_agent.service.check import check_surroundings, describe_site
 from edge_agent.service.config import read_config
 from edge_agent.service.listen import Listener
 from edge_agent.service.logs import log_to_stderr
-from edge_agent.service.site_models import open_site_models
+from edge_agent.service.site_models import choose_models, open_site_models
 from edge_agent.service.status_text import is_healthy, status_lines
-from edge_agent.service.transfer import read_for_site, stored_history, unreadable_history_notes
+from edge_agent.service.transfer import check_owner, read_for_site, stored_history, unreadable_history_notes
 from edge_agent.store.grid import Grid
 from edge_agent.times import local_text
+from edge_agent.updates.keys import TrustedKeys
+from edge_agent.updates.rollback import roll_back, wait_for_agent
 
 app = typer.Typer(
     help="Forecast a site's load from MQTT readings, on the gateway.",
@@ -44,6 +47,7 @@ _DEFAULT_CONFIG = Path("agent.toml")
 @app.command()
 def run(path: ConfigPath = _DEFAULT_CONFIG) -> None:
     """Read the sites' topics and publish a forecast at the end of every interval."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the agent can act on it, it would end the process
     config = read_config(path)
     log_to_stderr()
     with state_dir.claim(config.state_dir):
@@ -59,10 +63,17 @@ def check(
     seconds: Annotated[float, typer.Option(min=0, help="How long to listen.")] = 30,
 ) -> None:
     """Check the config, the models and the history. With --listen, exit 1 if an input gave no reading."""
-    config, opener = read_config(path), functools.cache(open_model)
-    models = {name: open_site_models(config, name, opener) for name in config.sites}
+    config = read_config(path)
+    lineups = {name: choose_models(config, name) for name in config.sites}
+    for name, lineup in lineups.items():
+        if lineup.first_problem:
+            raise InputError(f"site {name}: {lineup.first_problem}")
+    models = {name: lineup.models for name, lineup in lineups.items()}
     check_surroundings(config)
+    keys = TrustedKeys(config.trusted_keys).fingerprints
     print(*(line for name in models for line in describe_site(config, name, models[name])), sep="\n")
+    if keys:
+        print(f"Model updates are taken from the keys {', '.join(keys)}.")
     print(f"{path} is ready to run.")
     cards = {name: site.main.card for name, site in models.items()}
     if listen and not Listener(config, cards, functools.partial(print, flush=True)).listen(seconds):
@@ -84,6 +95,27 @@ def status(
 
 
 @app.command()
+def rollback(
+    path: ConfigPath = _DEFAULT_CONFIG,
+    site: SiteName = None,
+    daily: Annotated[str | None, typer.Option(metavar="NAME", help="Roll back this daily model.")] = None,
+    to_file: Annotated[bool, typer.Option("--to-file", help="Go back to the config's file instead.")] = False,
+) -> None:
+    """Go back to a site's previous model. Exit 1 if a running agent does not follow."""
+    config = read_config(path)
+    name = config.pick_site(site)
+    model = roll_back(config, name, daily, to_file)
+    what = f"{model.card.name} {model.sha256[:12]}, trained until {model.card.trained_until:%Y-%m-%d}"
+    if not state_dir.is_claimed(config.state_dir):
+        print(f"{name}: the agent will start with {what}.")
+    elif doubt := wait_for_agent(config, name, model):
+        print(f"{name}: the choice of {what} is stored, but {doubt}")
+        raise typer.Exit(1)
+    else:
+        print(f"{name}: the agent now uses {what}.")
+
+
+@app.command()
 def backfill(
     data: Annotated[Path, typer.Argument(metavar="DATA.csv", help="A canonical CSV.")],
     path: ConfigPath = _DEFAULT_CONFIG,
@@ -97,6 +129,7 @@ def backfill(
     name = config.pick_site(site)
     model = open_site_models(config, name).main
     series = read_for_site(data, model.card, unit)
+    check_owner(config.state_dir)
     config.store(name).backfill(series, Grid.of(model.card))
     print(f"{name}: stored {_summary(series, model)}")
 

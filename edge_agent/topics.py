@@ -5,6 +5,8 @@ import re
 from edge_agent.errors import InputError
 
 ROOT = "feedercast"
+MODEL, DAILY_MODEL, MODEL_RESULT = "model", "model/daily", "model/result"
+HISTORY_REQUEST, HISTORY_REPLY = "history/request", "history/reply"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
@@ -26,6 +28,11 @@ def site_topic(site: str, kind: str) -> str:
     'feedercast/feeder7/forecast'
     """
     return f"{ROOT}/{site}/{kind}"
+
+
+def update_topic(site: str, daily: str | None = None) -> str:
+    """Each daily model has its own, since a topic retains only one message for a gateway that is away."""
+    return site_topic(site, MODEL if daily is None else f"{DAILY_MODEL}/{daily}")
 
 
 def status_topic(agent_id: str) -> str:

@@ -49,6 +49,9 @@ class BrokerLink:
         self.connections = 0
         self.problem: str | None = None
         self.unacknowledged = 0
+        self.on_receipt: Callable[[int, str | None], None] = (
+            self._log_rejection
+        )  # a message's number, and any no
         self._settings = settings
         self._address = parse_url(settings.url)
         self._password, self._tls = settings.password(), settings.tls_context()
@@ -88,10 +91,16 @@ class BrokerLink:
         if client.socket() is None or (not self.connected and time.monotonic() > self._deadline):
             self._hang_up(self._why_it_ended())
 
-    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        """At QoS 1. With no connection the message is dropped; `on_connect` is the time to make up for it."""
-        if self._client and self.connected and not self._client.publish(topic, payload, 1, retain).rc:
-            self.unacknowledged += 1
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> int | None:
+        """At QoS 1, giving the message's number.
+
+        With no connection the message is dropped; `on_connect` is the time to make up for it.
+        """
+        sent = self._client.publish(topic, payload, 1, retain) if self._client and self.connected else None
+        if sent is None or sent.rc:
+            return None
+        self.unacknowledged += 1
+        return sent.mid
 
     def close(self) -> None:
         deadline = time.monotonic() + 3
@@ -183,11 +192,14 @@ class BrokerLink:
 
     def _deliver(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         self._delivered += 1
-        self._on_message(Message(message.topic, message.payload, message.retain))
+        self._on_message(Message(message.topic, bytes(message.payload), message.retain))
 
-    def _acknowledged(self, _client: Client, _data: Any, _mid: int, reason: Any, _properties: Any) -> None:
+    def _acknowledged(self, _client: Client, _data: Any, mid: int, reason: Any, _properties: Any) -> None:
         self.unacknowledged -= 1
-        if reason.is_failure:
+        self.on_receipt(mid, str(reason) if reason.is_failure else None)
+
+    def _log_rejection(self, _number: int, reason: str | None) -> None:
+        if reason:
             log.error("%s refused a message (%s). Check that its ACL lets this user write.", self.url, reason)
 
     def _why_it_ended(self) -> str:

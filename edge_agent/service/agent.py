@@ -1,37 +1,45 @@
 """The running agent: one thread that carries messages between the broker and the sites."""
 
-import functools
 import json
 import logging
 import signal
 import time
 import zlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from edge_agent import __version__
 from edge_agent.errors import InputError
 from edge_agent.forecast.message import SCHEMA
-from edge_agent.forecast.model_file import open_model
 from edge_agent.ingest.payload import Message
 from edge_agent.ingest.refusal import Refusal, Refused
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.service import state_dir
 from edge_agent.service.config import Config
 from edge_agent.service.health import site_health, site_news
+from edge_agent.service.history_requests import HistoryDesk
 from edge_agent.service.pacing import Allowance, Heartbeat
-from edge_agent.service.site_models import open_site_models
+from edge_agent.service.site_models import choose_models
 from edge_agent.service.systemd import Systemd
 from edge_agent.site.site import Publication, Site
 from edge_agent.times import utc_text
-from edge_agent.topics import status_topic
+from edge_agent.topics import HISTORY_REQUEST, site_topic, status_topic, update_topic
+from edge_agent.updates.inbox import Inbox
+from edge_agent.updates.keeper import Keeper
+from edge_agent.updates.keys import TrustedKeys
+from edge_agent.updates.shelf import Shelf
 
 log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.25
 _STATUS_SECONDS, _STATUS_FILE_SECONDS = 60, 300
 _BURST_SECONDS = 10
+_SHELF_SECONDS = 1  # between looks for a rollback
 _LONGEST_UNHEARD_SECONDS = 300  # for which a held reading is still believed with the broker away
+
+
+Service = Callable[[Message, float], list[Publication]]
 
 
 def encode(message: dict[str, Any]) -> bytes:
@@ -43,7 +51,10 @@ class Agent:
         self.config = config
         self.sites: dict[str, Site] = {}
         self._site_errors: dict[str, str] = {}
+        self._keepers: dict[str, Keeper] = {}
+        trusted = TrustedKeys(config.trusted_keys)
         self._open_sites()
+        self._services = self._services_by_topic(trusted)
         self._sites_by_topic: dict[str, list[Site]] = {}
         for site in self.sites.values():
             for topic in site.intake.topics:
@@ -56,15 +67,16 @@ class Agent:
         self._retained: dict[str, bytes] = {}
         self._received = self._internal_errors = 0
         self._started = self._last_connected = time.monotonic()
-        self._stopping = False
+        self._stopping = self._reload_asked = False
         self._systemd = Systemd()
+        self._shelf_beat = Heartbeat(_SHELF_SECONDS)
         self._status_beat, self._file_beat = Heartbeat(_STATUS_SECONDS), Heartbeat(_STATUS_FILE_SECONDS)
         # Gateways often share a host name, and two clients of one id would keep cutting each other off.
         client_id = f"feedercast-{config.id}-{zlib.crc32(' '.join(sorted(config.sites)).encode()):08x}"
         self.link = BrokerLink(
             config.broker,
             client_id,
-            list(self._sites_by_topic),
+            [*self._sites_by_topic, *self._services],
             on_message=self._receive,
             on_connect=self._send_retained,
             will=(status_topic(config.id), encode(self._last_will())),
@@ -74,6 +86,7 @@ class Agent:
         """Until SIGTERM or SIGINT."""
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self.stop())
+        signal.signal(signal.SIGHUP, lambda *_: self.reload())
         log.info("feedercast %s is serving %s", __version__, ", ".join(self.sites))
         # Ready does not wait for the broker, since forecasting goes on without it.
         self._systemd.notify("READY=1")
@@ -92,6 +105,10 @@ class Agent:
     def stop(self) -> None:
         self._stopping = True
 
+    def reload(self) -> None:
+        """Look at the model files again, at the next tick."""
+        self._reload_asked = True
+
     def publish(self, publication: Publication) -> None:
         payload = encode(publication.message)
         if publication.retain:
@@ -100,7 +117,10 @@ class Agent:
 
     def status(self) -> dict[str, Any]:
         now = time.time()
-        sites: dict[str, Any] = {name: site_health(site, now) for name, site in self.sites.items()}
+        takes_updates = bool(self.config.trusted_keys)
+        sites: dict[str, Any] = {
+            name: site_health(keeper, takes_updates, now) for name, keeper in self._keepers.items()
+        }
         sites |= {name: {"error": error} for name, error in self._site_errors.items()}
         tallies = [tally for site in self.sites.values() for tally in site.intake.tallies]
         return {
@@ -125,12 +145,14 @@ class Agent:
         return {**heading, "sites": {name: {} for name in self.config.sites}}
 
     def _open_sites(self) -> None:
-        config, opener = self.config, functools.cache(open_model)
+        config = self.config
         for name, settings in config.sites.items():
             try:
-                main, daily = open_site_models(config, name, opener)
-                keep = int(config.keep_history)
-                self.sites[name] = Site(name, settings, main, config.clock, config.store(name), keep, daily)
+                lineup, store = choose_models(config, name), config.store(name)
+                main, daily = lineup.models
+                site = Site(name, settings, main, config.clock, store, int(config.keep_history), daily)
+                self._keepers[name] = Keeper(site, lineup, Shelf(config.site_folder(name)), store)
+                self.sites[name] = site
             except InputError as error:
                 self._site_errors[name] = str(error)
         if not self.sites:
@@ -138,9 +160,25 @@ class Agent:
         for name, problem in self._site_errors.items():
             log.error("%s The other sites go on.", problem, extra={"subject": name})
 
+    def _services_by_topic(self, trusted: TrustedKeys) -> dict[str, tuple[Site, Service]]:
+        services: dict[str, tuple[Site, Service]] = {}
+        desk = HistoryDesk()
+        for name, site in self.sites.items():
+            answer = partial(desk.answer, site, self.config.store(name))
+            services[site_topic(name, HISTORY_REQUEST)] = site, answer
+            if trusted.fingerprints:
+                inbox = Inbox(self._keepers[name], trusted)
+                services[update_topic(name)] = services[update_topic(name, "+")] = site, inbox.receive
+        return services
+
     def _receive(self, message: Message) -> None:
         sites = self._sites_by_topic.get(message.topic)
-        if not sites:  # amqtt sends retained messages that nobody asked for
+        if not sites:
+            wildcard = message.topic.rpartition("/")[0] + "/+"
+            # There may be none: amqtt sends retained messages that nobody asked for.
+            if service := self._services.get(message.topic) or self._services.get(wildcard):
+                self._run_guarded(*service, message, time.time())
+                self._systemd.pet_watchdog()
             return
         self._received += 1
         allowance = self._allowances.get(message.topic)
@@ -164,18 +202,33 @@ class Agent:
                 self.link.poll(0)  # so that readings do not wait for a hundred forecasts
             self._systemd.pet_watchdog()
 
+        self._look_after_models()
+
         now = time.monotonic()
         link = (self.link.connections, self.link.problem, self._internal_errors > 0)
-        news = (link, [site_news(site) for site in self.sites.values()])
+        news = (link, [site_news(keeper) for keeper in self._keepers.values()])
         if self._file_beat.is_due(now, news):
             state_dir.write_status(self.config.state_dir, encode(self.status()))
         if self.link.connected and self._status_beat.is_due(now, news):
             self._send_status()
 
-    def _run_guarded(self, site: Site, work: Callable[..., list[Publication]], *arguments: Any) -> bool:
+    def _look_after_models(self) -> None:
+        if self._reload_asked:
+            self._reload_asked = False
+            for keeper in self._keepers.values():
+                self._run_guarded(keeper.site, keeper.reload_files, time.time())
+                self.link.poll(0)
+                self._systemd.pet_watchdog()
+        if self._shelf_beat.is_due(time.monotonic(), None):
+            for keeper in self._keepers.values():
+                self._run_guarded(keeper.site, keeper.follow_record)
+
+    def _run_guarded(
+        self, site: Site, work: Callable[..., list[Publication] | None], *arguments: Any
+    ) -> bool:
         """Publish what the work gives, and say whether there was any. A bug in it stops no other site."""
         try:
-            publications = work(*arguments)
+            publications = work(*arguments) or []
             for publication in publications:
                 self.publish(publication)
         except Exception:

@@ -4,7 +4,7 @@ import re
 import socket
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -18,6 +18,7 @@ from edge_agent.text_file import read_text
 from edge_agent.times import DAY
 from edge_agent.topics import check_name
 
+S = TypeVar("S", bound=Settings)
 Name = Annotated[str, checked_by(check_name)]
 
 _PLAIN_WORDS = {
@@ -43,6 +44,7 @@ class Config(Settings):
     clock: Literal["system", "readings"] = "system"
     keep_history: Seconds = DEFAULT_KEEP_SECONDS
     max_messages_per_second: Annotated[int, Field(gt=0)] = 1000
+    trusted_keys: list[FilePath] = Field(default_factory=list)
     broker: BrokerSettings
     sites: Annotated[dict[Name, SiteSettings], Field(min_length=1)]
 
@@ -69,10 +71,12 @@ class Config(Settings):
 
 
 def read_config(path: Path) -> Config:
+    return read_settings(path, Config)
+
+
+def read_settings(path: Path, kind: type[S]) -> S:
     try:
-        return Config.model_validate(
-            tomllib.loads(read_text(path)), context={"folder": path.absolute().parent}
-        )
+        return kind.model_validate(tomllib.loads(read_text(path)), context={"folder": path.absolute().parent})
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{path}: not valid TOML: {error}. Text needs straight quotes, as in "kW".'

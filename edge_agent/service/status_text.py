@@ -19,7 +19,8 @@ def status_lines(status: dict[str, Any], running: bool) -> Iterator[str]:
 
 def is_healthy(status: dict[str, Any]) -> bool:
     return status["broker"]["connected"] and not any(
-        "error" in site or site["store"]["problem"] for site in status["sites"].values()
+        "error" in site or site["store"]["problem"] or site["updates"]["problem"]
+        for site in status["sites"].values()
     )
 
 
@@ -27,8 +28,13 @@ def _site_rows(site: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "error" in site:
         yield "NOT SERVED", site["error"]
         return
-    model = site["model"]
-    yield "model", f"{model['name']} {model['sha256'][:12]}, trained until {model['trained_until'][:10]}"
+    yield "model", _model_text(site["model"])
+    for model in site["daily_models"]:
+        yield "daily model", _model_text(model)
+    if problem := site["updates"]["problem"]:
+        yield "MODEL PROBLEM", problem
+    if refusal := site["updates"]["last_refusal"]:
+        yield "model refused", f"{refusal['at']}, {refusal['reason']}: {refusal['message']}"
     if forecast := site["forecast"]:
         reasons = f" ({', '.join(forecast['reasons'])})" if forecast["reasons"] else ""
         yield "forecast", f"from {forecast['start']}, {forecast['quality']}{reasons}"
@@ -48,6 +54,11 @@ def _site_rows(site: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield name, f"{given['topic']}: {age}, {given['accepted']} accepted{dropped}"
         if given["last_drop"]:
             yield "", f"last dropped as {given['last_drop']}"
+
+
+def _model_text(model: dict[str, Any]) -> str:
+    origin = f", from an update signed at {model['signed_at']}" if model["source"] == "update" else ""
+    return f"{model['name']} {model['sha256'][:12]}, trained until {model['trained_until'][:10]}{origin}"
 
 
 def _duration(seconds: int) -> str:

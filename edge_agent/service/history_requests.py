@@ -1,0 +1,92 @@
+"""Answering `<site>/history/request` with a bounded page of what was measured."""
+
+import math
+import time
+from typing import Annotated, Any, Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+
+from edge_agent.forecast.message import SCHEMA
+from edge_agent.ingest.payload import Message
+from edge_agent.service.pacing import Allowance
+from edge_agent.site.site import Publication, Site
+from edge_agent.store.database import StoreError
+from edge_agent.store.site_store import SiteStore
+from edge_agent.times import utc_text
+from edge_agent.topics import HISTORY_REPLY, site_topic
+
+LARGEST_REQUEST_BYTES = 1024
+MOST_INTERVALS = 2000
+_PAGES_PER_SECOND, _PAGES_AT_ONCE = 5, 60  # three years of quarter hours are 53 pages
+
+
+class _Addressed(BaseModel):
+    id: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]{1,64}$")] | None = None
+
+
+class HistoryRequest(_Addressed):
+    model_config = ConfigDict(strict=True, extra="forbid")
+
+    version: Literal[1] = Field(1, alias="schema")
+    start: AwareDatetime | None = Field(None, alias="from")
+    until: AwareDatetime | None = None
+
+
+class HistoryDesk:
+    """One for all sites, so that requests can take only a small share of the gateway's time."""
+
+    def __init__(self) -> None:
+        self._pages = Allowance(_PAGES_PER_SECOND, _PAGES_AT_ONCE)
+        self._errors = Allowance(_PAGES_PER_SECOND, _PAGES_AT_ONCE)
+
+    def answer(self, site: Site, store: SiteStore, message: Message, now: float) -> list[Publication]:
+        if message.retained or not message.payload:  # whoever asked may have left long ago
+            return []
+        identity, fields = self._work_out(site, store, message.payload)
+        if fields["error"] and not self._errors.take(time.monotonic()):
+            return []
+        reply = {"schema": SCHEMA, "site": site.name, "issued_at": utc_text(now), "id": identity, **fields}
+        return [Publication(site_topic(site.name, HISTORY_REPLY), reply, retain=False)]
+
+    def _work_out(self, site: Site, store: SiteStore, payload: bytes) -> tuple[str | None, dict[str, Any]]:
+        if len(payload) > LARGEST_REQUEST_BYTES:
+            return None, _error("bad_request", f"a request has at most {LARGEST_REQUEST_BYTES} bytes.")
+        identity = None
+        try:
+            identity = _Addressed.model_validate_json(payload).id
+            request = HistoryRequest.model_validate_json(payload)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            place = "".join(f"{str(part)[:40]!r}: " for part in problem["loc"][:1])
+            example = '{"id": "a1", "from": "2024-07-01T00:00:00Z"}'
+            return identity, _error("bad_request", f"{place}{problem['msg']}. Send JSON like {example}.")
+        if not self._pages.take(time.monotonic()):
+            return identity, _error("busy", "there are too many requests. Ask again in a second.")
+        try:
+            return identity, _page(site, store, request)
+        except StoreError as error:
+            return identity, _error("store_failed", str(error))
+
+
+def _page(site: Site, store: SiteStore, request: HistoryRequest) -> dict[str, Any]:
+    grid = site.grid
+    first, last = store.extent() or (0, 0)
+    start = min(last, max(first, math.ceil(request.start.timestamp())) if request.start else first)
+    end = max(start, min(last, math.ceil(request.until.timestamp())) if request.until else last)
+    page = store.read(start, min(end, start + MOST_INTERVALS * grid.step_seconds), grid)
+    return {
+        "error": None,
+        "unit": grid.unit,
+        "timezone": site.model.card.site.timezone,
+        "step_seconds": grid.step_seconds,
+        "start": utc_text(page.start),
+        "columns": {
+            name: [value if math.isfinite(value) else None for value in values.tolist()]
+            for name, values in page.columns.items()
+        },
+        "next": utc_text(page.end) if page.end < end else None,
+    }
+
+
+def _error(reason: str, message: str) -> dict[str, Any]:
+    return {"error": {"reason": reason, "message": message}}

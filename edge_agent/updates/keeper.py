@@ -1,0 +1,177 @@
+"""A running site's models. Every change is vetted, then stored, and only then takes effect."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from edge_agent.errors import InputError
+from edge_agent.files import read_bytes
+from edge_agent.forecast.model_file import Model
+from edge_agent.service.site_models import MAIN, Choice, Lineup, content_of, file_sha256, shared_model
+from edge_agent.site.site import Site
+from edge_agent.store.site_store import SiteStore
+from edge_agent.times import utc_text
+from edge_agent.updates.refusal import Ground, ModelRefused
+from edge_agent.updates.shelf import Kept, Record, RecordDamaged, Shelf, Slot, sha256_of
+from edge_agent.updates.vetting import check_fit, try_out
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 60
+
+
+class Keeper:
+    """It is called on the thread that forecasts, so a swap always falls between two forecasts."""
+
+    def __init__(self, site: Site, lineup: Lineup, shelf: Shelf, store: SiteStore) -> None:
+        self.site, self.lineup = site, lineup
+        self.last_refusal: dict[str, Any] | None = None
+        self._shelf, self._store = shelf, store
+        self._known = lineup.record.slots  # as last read or written here
+        self._stamp: object = None
+        self._next_shelving = 0.0
+        self._try_shelving()
+        if problem := lineup.first_problem:
+            log.error("%s: %s", site.name, problem, extra={"subject": site.name})
+
+    @contextlib.contextmanager
+    def record(self) -> Iterator[Record]:
+        """The record, which nobody else writes meanwhile. A fault of the disk becomes a refusal."""
+        try:
+            with self._shelf.locked():
+                try:
+                    record = self._shelf.read()
+                except RecordDamaged as damage:
+                    self._shelf.set_record_aside()
+                    record, self.lineup.problem = Record(), str(damage)
+                self._follow(record)
+                yield record
+        except InputError as error:
+            raise ModelRefused(Ground.NOT_STORED, str(error)) from None
+
+    def save(self, record: Record) -> None:
+        self._shelf.write(record)
+        self._known = dict(record.slots)
+
+    def vet(self, slot: str, content: bytes, source: str) -> Model:
+        try:
+            model = shared_model(content, source)
+        except InputError as error:
+            raise ModelRefused(Ground.UNKNOWN_FORMAT, str(error)) from None
+        old = self.lineup.choices[slot].model
+        check_fit(model.card, old.card)
+        try_out(model, old, self._store)
+        return model
+
+    def install(self, record: Record, slot: str, model: Model, content: bytes, kept: Kept) -> None:
+        old = self.lineup.choices[slot]
+        self._shelf.keep(content)
+        seen = kept.sha256 if kept.source == "file" else file_sha256(old.path)
+        # The model in use is not the record's if that one's copy is damaged.
+        before = record.slots.get(slot) or Slot(current=old.kept, file_sha256=seen)
+        record.slots[slot] = before.followed_by(old.kept, seen).followed_by(kept, seen)
+        self.save(record)
+        self.last_refusal = self.lineup.problem = None
+        self._use(slot, Choice(old.path, model, kept))
+
+    def reload_files(self, now: float) -> None:
+        """Put to use each of the config's model files that has changed."""
+        refusals = []
+        self.lineup.problem = None  # it has been seen; one that lasts shows again
+        for slot, choice in self.lineup.choices.items():
+            try:
+                self._reload(slot, choice)
+            except ModelRefused as refusal:
+                refusals.append((refusal, str(choice.path)))
+        self._try_shelving()
+        for refused, path in refusals:
+            self.note_refusal(refused, path, now)
+
+    def follow_record(self) -> None:
+        """Notice an `edge-agent rollback`."""
+        if (stamp := self._shelf.stamp()) != self._stamp:
+            self._stamp = stamp
+            with contextlib.suppress(ModelRefused), self.record():
+                pass
+        if time.monotonic() > self._next_shelving:
+            self.lineup.problem = None
+            self._try_shelving()
+
+    def note_refusal(self, refusal: ModelRefused, what: str, now: float) -> None:
+        self.last_refusal = {"at": utc_text(now), "reason": refusal.ground.value, "message": str(refusal)}
+        name, ground = self.site.name, refusal.ground
+        log.warning("%s: refused %s (%s): %s", name, what, ground, refusal, extra={"subject": (name, ground)})
+
+    def _reload(self, slot: str, choice: Choice) -> None:
+        try:
+            content = read_bytes(choice.path)
+        except InputError as error:
+            raise ModelRefused(Ground.UNKNOWN_FORMAT, str(error)) from None
+        with self.record() as record:
+            seen = record.slots[slot].file_sha256 if slot in record.slots else choice.kept.sha256
+            if sha256_of(content) != seen:
+                model = self.vet(slot, content, str(choice.path))
+                self.install(record, slot, model, content, Kept(sha256=model.sha256, source="file"))
+                return
+        name = self.site.name
+        log.info("%s: %s is unchanged", name, choice.path, extra={"subject": (name, slot)})
+        if slot in record.slots and record.slots[slot].current == self.lineup.choices[slot].kept:
+            self.lineup.choices[slot] = replace(self.lineup.choices[slot], problem=None)  # it was put back
+
+    def _try_shelving(self) -> None:
+        try:
+            self._shelve_files_in_use()
+            self._next_shelving = math.inf
+        except ModelRefused as refusal:
+            self.lineup.problem = str(refusal)
+            self._next_shelving = time.monotonic() + _RETRY_SECONDS
+
+    def _shelve_files_in_use(self) -> None:
+        """A file that is later overwritten by hand can only be rolled back to from a copy."""
+        with self.record() as record:
+            before = record.model_copy(deep=True)
+            record.slots = {slot: record.slots[slot] for slot in self.lineup.choices if slot in record.slots}
+            for slot, choice in self.lineup.choices.items():
+                old, sha256 = record.slots.get(slot), choice.model.sha256
+                is_new = old is None or (old.file_sha256 != sha256 and not choice.problem)
+                if is_new and choice.kept.source == "file" and file_sha256(choice.path) == sha256:
+                    self._shelf.keep(content_of(choice.kept, choice.path, self._shelf))
+                    old = old or Slot(current=choice.kept, file_sha256=sha256)
+                    record.slots[slot] = old.followed_by(choice.kept, sha256)
+            if record != before:
+                self.save(record)
+
+    def _follow(self, record: Record) -> None:
+        known, self._known = self._known, dict(record.slots)
+        for slot, choice in self.lineup.choices.items():
+            if slot not in record.slots or record.slots[slot] == known.get(slot):
+                continue
+            kept = record.slots[slot].current
+            try:
+                model = shared_model(content_of(kept, choice.path, self._shelf), "the model")
+                check_fit(model.card, choice.model.card)
+                self._use(slot, Choice(choice.path, model, kept))
+            except (InputError, ModelRefused) as error:
+                cause = str(error).split(". ")[0]
+                problem = (
+                    f"the rollback to {kept.sha256[:12]} cannot take effect: {cause}. Restart the agent."
+                )
+                self.lineup.choices[slot] = replace(choice, problem=problem)
+                log.error("%s: %s", self.site.name, problem, extra={"subject": problem})
+
+    def _use(self, slot: str, choice: Choice) -> None:
+        changed = choice.model is not self.lineup.choices[slot].model
+        self.lineup.choices[slot] = choice
+        if not changed:
+            return
+        if slot == MAIN:
+            self.site.swap_model(choice.model)
+        self.site.daily_models = self.lineup.models.daily
+        name, model = self.site.name, choice.model
+        text = "%s: now using %s %s, from %s"
+        origin = "an update" if choice.kept.source == "update" else "a file"
+        log.info(text, name, model.card.name, model.sha256[:12], origin, extra={"subject": object()})

@@ -1,0 +1,24 @@
+"""Why a model was not put to use. Scripts rely on these words."""
+
+from enum import StrEnum
+
+
+class Ground(StrEnum):
+    TOO_LARGE = "too_large"
+    UNTRUSTED = "untrusted"
+    UNKNOWN_FORMAT = "unknown_format"
+    WRONG_SITE = "wrong_site"
+    REPLAYED = "replayed"
+    WITHDRAWN = "withdrawn"
+    WRONG_KIND = "wrong_kind"
+    WRONG_UNIT = "wrong_unit"
+    WRONG_STEP = "wrong_step"
+    WRONG_ZONE = "wrong_zone"
+    TRIAL_FAILED = "trial_failed"
+    NOT_STORED = "not_stored"
+
+
+class ModelRefused(Exception):
+    def __init__(self, ground: Ground, message: str) -> None:
+        super().__init__(message)
+        self.ground = ground

@@ -1,0 +1,69 @@
+"""`edge-agent rollback`: it changes the record, and a running agent follows."""
+
+import contextlib
+import time
+
+from edge_agent.errors import InputError
+from edge_agent.files import read_bytes
+from edge_agent.forecast.model_file import Model
+from edge_agent.service import state_dir
+from edge_agent.service.config import Config
+from edge_agent.service.site_models import choose_models, content_of, file_sha256, model_check
+from edge_agent.updates.shelf import Kept, Shelf, Slot
+
+_LONGEST_WAIT_SECONDS = 20
+
+
+def roll_back(config: Config, name: str, daily: str | None, to_file: bool) -> Model:
+    """Return to the previous model or to the config's file. The one that is left is not kept."""
+    shelf = Shelf(config.site_folder(name))
+    lineup = choose_models(config, name)
+    slot = lineup.slot_of(daily)
+    if slot is None:
+        names = ", ".join(model.card.name for model in lineup.models.daily) or "none"
+        raise InputError(f'{name} has no daily model named "{daily}". It has: {names}.')
+    choice = lineup.choices.pop(slot)
+    nothing = InputError(
+        f"{name} has no earlier model to go back to. Publish one, or give --to-file for {choice.path}."
+    )
+    if lineup.problem:
+        raise InputError(lineup.problem)
+    if not shelf.read().slots.get(slot):
+        raise InputError(f"{name} has only ever had {choice.path}, so there is nothing to roll back.")
+
+    with shelf.locked():
+        record = shelf.read()
+        before, seen = record.slots[slot], file_sha256(choice.path)
+        if to_file:
+            content = read_bytes(choice.path)
+            model = Model(content, str(choice.path))
+            after = before.followed_by(Kept(sha256=model.sha256, source="file"), seen)
+        else:
+            # A file that was copied while the agent is stopped is the change to undo.
+            awaits_start = seen not in (before.file_sha256, before.current.sha256) and not choice.problem
+            stopped = not state_dir.is_claimed(config.state_dir)
+            target = before.current if awaits_start and stopped else before.previous
+            if target is None:
+                raise nothing
+            content = content_of(target, choice.path, shelf)
+            model = Model(content, "the previous model")
+            after = Slot(current=target, file_sha256=seen)
+        model_check(config.sites[name], lineup, slot)(model, "the model to go back to")
+        shelf.keep(content)
+        record.slots[slot] = after
+        shelf.write(record)
+    return model
+
+
+def wait_for_agent(config: Config, name: str, model: Model) -> str | None:
+    """None once the running agent's status names the model; otherwise why it does not."""
+    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
+    while time.monotonic() < deadline:
+        with contextlib.suppress(InputError, KeyError):
+            site = state_dir.read_status(config.state_dir)["sites"][name]
+            if model.sha256 in [one["sha256"] for one in (site["model"], *site["daily_models"])]:
+                return None
+            if f"rollback to {model.sha256[:12]}" in (site["updates"]["problem"] or ""):
+                return site["updates"]["problem"]
+        time.sleep(0.05)
+    return "the running agent has not confirmed it. See `edge-agent status`."

@@ -1,0 +1,157 @@
+"""A site's `models` folder: a copy of each current and previous model, and the record of which is which.
+
+A copy is written before the record that names it, and each is replaced whole. So a power cut at any moment
+leaves the old state or the new one.
+"""
+
+import contextlib
+import fcntl
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AwareDatetime, BaseModel, Field
+
+from edge_agent.errors import InputError
+from edge_agent.files import read_bytes, write_atomically
+
+FORMAT_VERSION = 1
+
+Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+
+
+class Kept(BaseModel):
+    sha256: Sha256
+    source: Literal["file", "update"]
+    signed_at: AwareDatetime | None = None
+
+
+class Slot(BaseModel):
+    """One model of the config: `model`, or an entry of `daily_models`."""
+
+    current: Kept
+    previous: Kept | None = None
+    file_sha256: Sha256 | None  # of the config's file when `current` was chosen; any other is newer
+
+    def followed_by(self, kept: Kept, file_sha256: str | None) -> "Slot":
+        previous = self.previous if kept.sha256 == self.current.sha256 else self.current
+        return Slot(current=kept, previous=previous, file_sha256=file_sha256)
+
+
+class Accepted(BaseModel):
+    update: Sha256
+    signed_at: AwareDatetime
+
+
+class Trial(BaseModel):
+    """Written before a model is opened, since a retained one that kills the agent would do so for ever."""
+
+    update: Sha256
+    starts: int = 0
+    failure: str | None = None
+
+
+class Lineage(BaseModel):
+    """The updates to one model."""
+
+    newest: dict[str, Accepted] = {}  # by the fingerprint of the key
+    trial: Trial | None = None
+
+
+class Record(BaseModel):
+    format: int = FORMAT_VERSION
+    slots: dict[str, Slot] = {}
+    updates: dict[str, Lineage] = {}  # under "model", or "daily/" and the model's name
+
+
+class RecordDamaged(InputError):
+    pass
+
+
+def sha256_of(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+class Shelf:
+    """Any method raises InputError if the disk fails it."""
+
+    def __init__(self, site_folder: Path) -> None:
+        self.folder = site_folder / "models"
+        self.record_path = self.folder / "updates.json"
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """`edge-agent rollback` writes here too."""
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            handle = os.open(self.folder, os.O_RDONLY | os.O_DIRECTORY)
+        except OSError as error:
+            raise InputError(
+                f"{self.folder}: cannot write here ({error.strerror}). Check free space and permissions."
+            ) from None
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX)
+            yield
+        finally:
+            os.close(handle)
+
+    def stamp(self) -> tuple[int, int] | None:
+        """Changes whenever the record is written."""
+        try:
+            found = self.record_path.stat()
+        except OSError:
+            return None
+        return found.st_ino, found.st_mtime_ns
+
+    def read(self) -> Record:
+        if self.stamp() is None:
+            return Record()
+        content = read_bytes(self.record_path)
+        try:
+            version = json.loads(content)["format"]
+            if version <= FORMAT_VERSION:
+                return Record.model_validate_json(content)
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise RecordDamaged(
+                f"{self.record_path} is damaged, so the config's files are used. Publish the model again."
+            ) from None
+        raise InputError(
+            f"{self.record_path}: format {version} is newer than this version reads. "
+            "Upgrade feedercast on this machine, or remove the file."
+        )
+
+    def write(self, record: Record) -> None:
+        """Also clears away the copies that it does not name, and drafts that a power cut left."""
+        self._write(self.record_path, record.model_dump_json(indent=2).encode() + b"\n")
+        named = [kept for slot in record.slots.values() for kept in (slot.current, slot.previous) if kept]
+        wanted = {self._copy_path(kept.sha256) for kept in named}
+        with contextlib.suppress(OSError):
+            for path in {*self.folder.glob("*.onnx"), *self.folder.glob(".*.part")} - wanted:
+                path.unlink()
+
+    def set_record_aside(self) -> None:
+        with contextlib.suppress(OSError):
+            self.record_path.replace(self.record_path.with_name("updates.json.damaged"))
+
+    def keep(self, content: bytes) -> None:
+        self._write(self._copy_path(sha256_of(content)), content)
+
+    def copy_of(self, kept: Kept) -> bytes:
+        path = self._copy_path(kept.sha256)
+        with contextlib.suppress(OSError):
+            if sha256_of(content := path.read_bytes()) == kept.sha256:
+                return content
+        raise InputError(f"{path} is damaged or missing. Publish the model again.")
+
+    def _copy_path(self, sha256: str) -> Path:
+        return self.folder / f"{sha256}.onnx"
+
+    def _write(self, path: Path, content: bytes) -> None:
+        write_atomically(path, content)
+        if os.geteuid() == 0:  # after `sudo edge-agent rollback`, the agent's own user must still read it
+            with contextlib.suppress(OSError):
+                owner = self.folder.stat()
+                os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)

@@ -1,0 +1,104 @@
+"""Whether a model can take the place of the one in use."""
+
+import numpy as np
+
+from edge_agent.forecast.card import QUANTILES, Card
+from edge_agent.forecast.daily import make_daily_forecast
+from edge_agent.forecast.forecaster import history_seconds, make_forecast, situation_at
+from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.reasons import Reason
+from edge_agent.forecast.screening import beyond_range
+from edge_agent.series import Series
+from edge_agent.store.database import StoreError
+from edge_agent.store.grid import Grid
+from edge_agent.store.site_store import SiteStore
+from edge_agent.times import DAY, WEEK
+from edge_agent.updates.refusal import Ground, ModelRefused
+
+_TRAIN_AGAIN = "Train it with --against the current model, or copy it by hand and restart the agent."
+
+
+def check_fit(new: Card, old: Card) -> None:
+    """The meter's intervals, the limit and every subscriber count on these staying as they are."""
+    if _kind(new) != _kind(old):
+        raise ModelRefused(
+            Ground.WRONG_KIND, f"it is {_kind(new)}, and would replace {_kind(old)}. Check the file."
+        )
+    for ground, its, the_sites in (
+        (Ground.WRONG_UNIT, new.site.unit, old.site.unit),
+        (Ground.WRONG_ZONE, new.site.timezone, old.site.timezone),
+        (Ground.WRONG_STEP, _steps(new), _steps(old)),
+    ):
+        if its != the_sites:
+            raise ModelRefused(
+                ground, f"the model is for {its}, and the site runs on {the_sites}. {_TRAIN_AGAIN}"
+            )
+
+
+def try_out(new: Model, old: Model, store: SiteStore) -> None:
+    """The graph runs on the model's own typical week, which needs no history, and on the site's readings."""
+    try_on_typical_week(new)
+    reasons = _reasons_on_history(new, store)
+    if Reason.MODEL_FAILED in reasons:
+        raise _failed("on the site's latest readings failed or ran away")
+    out_of_range = Reason.LEVEL_OUT_OF_RANGE
+    if out_of_range in reasons and out_of_range not in _reasons_on_history(old, store):
+        habits = new.card.habits
+        raise _failed(
+            f"found the site's load far outside the {habits.low:.4g} to {habits.high:.4g} "
+            f"{new.card.site.unit} that the model knows"
+        )
+
+
+def try_on_typical_week(model: Model) -> None:
+    card, grid = model.card, Grid.of(model.card)
+    nothing = Series(grid.offset_seconds, grid.step_seconds, {})
+    origin = nothing.next_on_grid(model.calendar.midnight(card.trained_until.date()))
+    around = nothing.between(origin - DAY, origin + WEEK + DAY)
+    mild = around.with_columns(**{name: np.full(len(around), mean) for name, mean in card.weather.items()})
+    shapes: dict[str, tuple[int, ...]] = (
+        {"daily": (1,)} if card.daily else {"forecast": (card.horizon_steps,)}
+    )
+    if model.has_bands:
+        shapes["quantiles"] = (len(QUANTILES), card.horizon_steps)
+
+    for outlook in (None, mild):
+        # With no readings at all, gap filling puts the typical week in the window.
+        windows = situation_at(model, nothing, origin, outlook).windows
+        try:
+            outputs = model.run(windows)
+            figures = {
+                name: outputs[name].astype(np.float64).reshape(shape) for name, shape in shapes.items()
+            }
+        except Exception:  # onnxruntime's errors share no base class
+            raise _failed("did not run") from None
+        if not all(np.isfinite(values).all() for values in figures.values()):
+            raise _failed("holds values that are not numbers")
+        if beyond_range(figures["daily" if card.daily else "forecast"], card.habits).mean() > 0.5:
+            raise _failed("lies far outside the loads that the model was trained on")
+
+
+def _reasons_on_history(model: Model, store: SiteStore) -> tuple[Reason, ...]:
+    grid = Grid.of(model.card)
+    try:
+        extent = store.extent()
+        if extent is None:
+            return ()
+        origin = grid.start_of(extent[1])
+        past = store.read(origin - history_seconds(model.card) - 2 * DAY, origin, grid)
+    except StoreError:
+        return ()
+    return (make_daily_forecast if model.card.daily else make_forecast)(model, past, origin).reasons
+
+
+def _failed(how: str) -> ModelRefused:
+    return ModelRefused(Ground.TRIAL_FAILED, f"its trial forecast {how}. Check it with `trainer backtest`.")
+
+
+def _kind(card: Card) -> str:
+    return f'the daily model "{card.name}"' if card.daily else "a 24-hour model"
+
+
+def _steps(card: Card) -> str:
+    offset = f" from minute {card.grid_offset_seconds // 60} in UTC" if card.grid_offset_seconds else ""
+    return f"{card.step_seconds // 60}-minute steps{offset}"

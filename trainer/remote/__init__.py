@@ -1,0 +1,1 @@
+"""Talking to gateways through a broker: sending models, fetching history, watching."""

@@ -1,0 +1,22 @@
+"""A command's connection to the broker."""
+
+import contextlib
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+
+from edge_agent.ingest.payload import Message
+from edge_agent.mqtt.broker import BrokerSettings
+from edge_agent.mqtt.link import BrokerLink
+
+
+@contextlib.contextmanager
+def connected(
+    broker: BrokerSettings, topics: Sequence[str], on_message: Callable[[Message], None]
+) -> Iterator[BrokerLink]:
+    """Raises InputError if the broker cannot be reached, or refuses the login."""
+    link = BrokerLink(broker, f"feedercast-trainer-{secrets.token_hex(4)}", topics, on_message)
+    link.connect()
+    try:
+        yield link
+    finally:
+        link.close()

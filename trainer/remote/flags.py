@@ -1,0 +1,91 @@
+"""The flags of every command that talks to gateways."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_type_hints
+
+from pydantic import ValidationError
+from typer import Option
+
+from edge_agent.errors import InputError
+from edge_agent.mqtt.broker import BrokerSettings, parse_url
+
+Result = TypeVar("Result")
+
+DEFAULT_WAIT_SECONDS = 30.0
+NO_ANSWER_EXIT = 3
+
+SiteName = Annotated[str, Option("--site", metavar="NAME", help="The site's name in the agent's config.")]
+SigningKeyPath = Annotated[
+    Path | None, Option("--key", metavar="NAME.key", help="The private key from `trainer keygen`.")
+]
+Wait = Annotated[
+    float,
+    Option("--wait", min=0, max=86400, metavar="SECONDS", help="How long to wait for an agent's answer."),
+]
+
+
+def _flag(name: str, metavar: str, help_text: str) -> object:
+    return Option(f"--{name}", metavar=metavar, help=help_text, show_default=False)
+
+
+@dataclass(frozen=True)
+class BrokerOptions:
+    """Named like the keys of `[broker]` in agent.toml. No flag takes a password, which `ps` would show."""
+
+    url: Annotated[str | None, _flag("broker", "URL", "mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS.")] = (
+        None
+    )
+    username: Annotated[str | None, _flag("username", "NAME", "The login at the broker.")] = None
+    password_file: Annotated[Path | None, _flag("password-file", "FILE", "Holds its password.")] = None
+    password_env: Annotated[str | None, _flag("password-env", "NAME", "Or this variable holds it.")] = None
+    ca_file: Annotated[Path | None, _flag("ca-file", "FILE", "The broker's CA. Default: the system's.")] = (
+        None
+    )
+    cert_file: Annotated[Path | None, _flag("cert-file", "FILE", "A TLS client certificate.")] = None
+    key_file: Annotated[Path | None, _flag("key-file", "FILE", "That certificate's key.")] = None
+    protocol: Annotated[
+        Literal["auto", "5", "3.1.1"], _flag("protocol", "auto|5|3.1.1", "The version of MQTT.")
+    ] = "auto"
+
+    def settings(self) -> BrokerSettings:
+        """Checked as far as can be without connecting."""
+        if self.url is None:
+            raise InputError("no broker is named. Give --broker, such as mqtt://localhost:1883.")
+        parse_url(self.url)
+        try:
+            settings = BrokerSettings(**asdict(self))
+        except ValidationError as error:
+            problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+            for name in ("password_file", "password_env", "key_file", "cert_file"):
+                problem = problem.replace(name, f"--{name.replace('_', '-')}")
+            raise InputError(problem.replace("a username", "--username")) from None
+        settings.password()
+        settings.tls_context()
+        return settings
+
+
+def with_broker_options(command: Callable[..., Result]) -> Callable[..., Result]:
+    """Put a flag for each field of BrokerOptions in the place of a command's `broker` parameter."""
+    hints, prefix = get_type_hints(BrokerOptions, include_extras=True), "broker_"
+    added = [
+        inspect.Parameter(
+            prefix + one.name, inspect.Parameter.KEYWORD_ONLY, default=one.default, annotation=hints[one.name]
+        )
+        for one in fields(BrokerOptions)
+    ]
+
+    @functools.wraps(command)
+    def gather(**given: Any) -> Result:
+        options = {flag.name.removeprefix(prefix): given.pop(flag.name) for flag in added}
+        return command(**given, broker=BrokerOptions(**options))
+
+    own = dict(inspect.signature(command).parameters)
+    del own["broker"]
+    shown = inspect.Signature([*own.values(), *added])
+    gather.__signature__ = shown  # type: ignore[attr-defined]
+    gather.__annotations__ = {name: one.annotation for name, one in shown.parameters.items()}
+    return gather
