@@ -39,7 +39,7 @@ def quoted(text: str) -> str:
     return f'"{printable(text if len(text) <= 70 else text[:67] + "...")}"'
 
 
-def listed(texts: Iterable[str], most: int = 8) -> str:
+def listed(texts: Iterable[str], most: int = 8, joined_by: str = "and") -> str:
     """
     >>> listed("abc", most=2)
     '"a", "b" and 1 more'
@@ -47,7 +47,11 @@ def listed(texts: Iterable[str], most: int = 8) -> str:
     names = [quoted(text) for text in texts]
     if len(names) > most:
         names[most:] = [f"{len(names) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    return f" {joined_by} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def either(texts: Iterable[str], most: int = 8) -> str:
+    return listed(texts, most, "or")
 
 
 def flag(name: str, value: str) -> str:

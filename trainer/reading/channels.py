@@ -12,6 +12,7 @@ from trainer.reading.cells import Kind
 from trainer.reading.conventions import Conventions, settle_conventions
 from trainer.reading.day_rows import as_interval_rows
 from trainer.reading.file_options import VALUE_ROLES, FileOptions
+from trainer.reading.half_days import check_whole_days, with_halves_joined
 from trainer.reading.headings import Heading, plain, read_heading, unit_in
 from trainer.reading.load_units import FILE_UNITS
 from trainer.reading.meters import (
@@ -53,7 +54,7 @@ def channels_of(table: Table, options: FileOptions, account: Account) -> list[Ch
     table = rows_where(without_repeats_and_totals(table, account), options, account)
     if not len(table):
         raise InputError(f"{table.place}: no rows are left to read. Check the file, and --where.")
-    blocks = side_by_side(as_interval_rows(table), options)
+    blocks = side_by_side(as_interval_rows(with_halves_joined(table)), options)
     return [channel for block in blocks for channel in _block_channels(block, options, account)]
 
 
@@ -72,6 +73,7 @@ def _block_channels(table: Table, options: FileOptions, account: Account) -> lis
         )
     if not timed.all():
         table, timeline = table.keep(timed), timeline.take(np.flatnonzero(timed))
+    check_whole_days(timeline, table)
     timeline, conventions = settle_conventions(timeline, times, table, options, account)
 
     taken = {column.position for column in time_columns}

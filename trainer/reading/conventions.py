@@ -15,7 +15,7 @@ from trainer.reading.file_options import FileOptions
 from trainer.reading.table import Column, Table
 from trainer.reading.time_columns import TimeColumns
 from trainer.reading.timeline import Timeline
-from trainer.reading.titles import stated_clock
+from trainer.reading.titles import names_windows_zone, stated_clock, stated_stamp
 from trainer.reading.zones import changes_between, find_clock, offset_at, offset_named
 
 _FIVE_MINUTES = 300
@@ -62,6 +62,9 @@ def _clock(
             account.tell(table.place, f"clock: {options.zone}: the file says {name}, but follows summer time")
             return options.zone, False
         on_site = _site_offsets(timeline.wall, options.zone)
+        if names_windows_zone(table) and offset == _winter_offset(timeline.wall[0], options.zone):
+            account.tell(table.place, f"clock: {options.zone}, which the file calls {name}, as Windows does")
+            return options.zone, True
         if on_site == {offset + HOUR} or (name.isalpha() and on_site == {offset, offset + HOUR}):
             account.warn(
                 table.place,
@@ -75,6 +78,10 @@ def _clock(
 def _site_offsets(wall: Floats, site: tzinfo) -> set[int]:
     changes = changes_between(wall.min(), wall.max(), site)
     return {offset_at(wall.min(), site), *(change.after for change in changes)}
+
+
+def _winter_offset(near: float, site: tzinfo) -> int:
+    return min(_site_offsets(np.array([near, near + 366 * DAY]), site))
 
 
 def _is_loosely_named(offset: int, wall: Floats, site: tzinfo) -> bool:
@@ -94,7 +101,7 @@ def _stamp(
     if timeline.period_seconds and not timeline.numbers_hours:
         return timeline, "end", "as the first period starts at midnight"
     stated = "start" if timeline.starts_range else columns.stamp or _stamp_in(list(columns.by_role.values()))
-    stamp, why = options.settle("stamp", stated, account)
+    stamp, why = options.settle("stamp", stated or stated_stamp(table), account)
     seconds = timeline.seconds
     short = np.ceil(seconds / _FIVE_MINUTES) * _FIVE_MINUTES - seconds
     stop_short = np.ptp(short) < 0.01 and (0 < short[0] <= 1 or short[0] == 60) and seconds.max() >= DAY - 60

@@ -1,6 +1,7 @@
 """Bytes in any usual encoding to UTF-8 with plain line ends."""
 
 import codecs
+import re
 
 from edge_agent.errors import InputError
 from trainer.reading.account import Account, quoted
@@ -12,6 +13,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Western words have a few accents each. Cyrillic, Greek and East Asian ones are high bytes throughout.
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4,20}")
 _MARKUP = (b"<html", b"<!doctype", b"<?xml", b"<table", b"{", b"[{", b"%pdf")
 
 
@@ -40,6 +43,12 @@ def _utf8_or_windows(content: bytes, place: str, account: Account) -> bytes:
     if len(content) - len(text) > broken:  # more sound letters of several bytes than stray bytes
         return text.encode()
     account.tell(place, "text: not UTF-8, so read as Windows-1252 (--encoding names another code page)")
+    if word := _FOREIGN_WORD.search(content, 0, 20_000):
+        account.warn(
+            place,
+            f"{quoted(word[0].decode('cp1252', errors='replace'))} looks garbled, so a unit may go unread. "
+            "Name the file's code page, as in --encoding cp1251 for Cyrillic or cp932 for Japanese.",
+        )
     return content.decode("cp1252", errors="replace").encode()
 
 

@@ -18,6 +18,7 @@ from trainer.reading.account import Account, quoted
 from trainer.reading.cells import Kind, kind_of
 from trainer.reading.heading_rows import HEAD_ROWS, Head, find_head
 from trainer.reading.limits import MEBIBYTE, check_shape
+from trainer.reading.quoting import check_no_split_thousands, without_outer_quotes
 from trainer.reading.table import Cells, Column, Rows, Table, as_cells, as_flags
 
 _LONGEST_LINE = MEBIBYTE // 8
@@ -34,6 +35,7 @@ Record = tuple[int, list[str]]  # the lines before it, and its cells
 
 def text_table(content: bytes, place: str, account: Account) -> Table:
     """`content` is UTF-8 with plain line ends."""
+    content = without_outer_quotes(content)
     separator, spacing, records, head = _find_layout(content, place)
     content = _with_tabs(content, spacing)
     if f'{separator} "'.encode() in content[:MEBIBYTE]:  # a quote counts only straight after the separator
@@ -51,6 +53,10 @@ def text_table(content: bytes, place: str, account: Account) -> Table:
     for column in columns[len(head.names) :] if head.names else ():
         if column.kind is Kind.NUMBER:
             raise _too_many_cells(table.at(column.filled.argmax()), column.sample[0])
+    if separator == "," and odd_rows:
+        widths = np.full(len(lines), width)
+        widths[np.searchsorted(lines, [line for line, _ in odd_rows])] = [len(row) for _, row in odd_rows]
+        check_no_split_thousands(table, widths)
     return table
 
 

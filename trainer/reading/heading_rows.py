@@ -1,5 +1,6 @@
 """Where a table's data start, and which of the rows above them are its headings."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from trainer.reading.headings import read_heading, unit_alone, words_of
 HEAD_ROWS = 500  # the data must start within these
 _TIME_COLUMNS = 40  # and the time must be among these
 _MOST_HEADING_ROWS = 6
+_LABELLED = re.compile(r"[^:]+:(\s|$)")  # "Time zone: ..." starts a title, though it speaks of time
 
 Row = Sequence[str]
 
@@ -113,7 +115,8 @@ def _main_heading_row(above: Sequence[Row], data: Row) -> int | None:
 
     near = [at for at in range(len(above))[::-1][:_MOST_HEADING_ROWS] if covers(above[at])]
     timed = [at for at in near if _is_heading_row(above[at])]
-    if len(timed) > 1 and timed[1] == timed[0] - 1 and is_units(above[timed[0]]):
+    is_over_units = len(timed) > 1 and timed[1] == timed[0] - 1 and is_units(above[timed[0]])
+    if is_over_units and not _LABELLED.match(above[timed[1]][0]):
         return timed[1]
     if not timed and len(near) > 1 and is_units(above[near[0]]):
         return near[1]

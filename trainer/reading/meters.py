@@ -119,11 +119,11 @@ def several_meters(key: Column, table: Table, options: FileOptions) -> InputErro
 
 
 def marked_bad(value: Column, values: Sequence[Column], table: Table, account: Account) -> Flags:
-    """The rows that a quality column condemns: the one that follows this value, or the table's only one."""
+    """The rows that quality columns condemn: the one after this value, or all, if they are all its own."""
     qualities = [column for column in table.columns if is_quality(column) and column not in values]
     following = [column for column in qualities if column.position == value.position + 1]
     bad = np.zeros(len(table), dtype=bool)
-    for column in following or (qualities if len(qualities) == 1 or len(values) == 1 else ()):
+    for column in qualities if len(qualities) == 1 or len(values) == 1 else following:
         texts, which = distinct(column.cells)
         if "192" in texts:  # OPC's code for good; those below 64 are bad
             bad |= plain_numbers(column.cells) < 64

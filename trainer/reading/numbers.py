@@ -108,10 +108,10 @@ def _decimal_mark(column: Column, table: Table, options: FileOptions, account: A
     continental = table.separator == ";" or dotted_dates
     usual = "comma" if continental else "point"
     if as_decimal == usual or (table.separator == "," and not continental):
-        if "," in example and table.separator != ";":
+        if "," in example and not (dotted_dates and table.separator == ";"):
             account.warn(
                 table.place,
-                f"{quoted(example)} is read as {parse_number(example, usual)[0]}, as is usual in such a "
+                f"{quoted(example)} is read as {parse_number(example, usual)[0]:.10g}, as is usual in such a "
                 f"file. If that is wrong, pass {options.cure('decimal', _OTHER[usual])}.",
             )
         return usual

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from edge_agent.errors import InputError
 from edge_agent.series import COLUMNS
 from trainer.reading import vocabulary
-from trainer.reading.account import Account, listed, quoted
+from trainer.reading.account import Account, either, quoted
 from trainer.reading.channels import Channel, plainest_values
 from trainer.reading.file_options import VALUE_ROLES, FileOptions
 from trainer.reading.headings import plain
@@ -34,6 +34,7 @@ def assign_roles(
             candidates = _unnamed(free)
             if candidates and role != "load":
                 account.tell(place, f"{role}: so taken from the file's name or title, as no heading says")
+        candidates = _without_extremes(candidates)
         if len(candidates) == 1:
             roles[role] = candidates
         elif candidates and role in ("load", "temperature"):
@@ -41,7 +42,7 @@ def assign_roles(
         elif candidates:
             account.tell(
                 place,
-                f"{role}: left out, as it could be {listed((one.name for one in candidates), 3)} "
+                f"{role}: left out, as it could be {either((one.name for one in candidates), 3)} "
                 f"({options.cure('column', f'{role}={candidates[0].name}')} takes one)",
             )
     return {role: chosen for role, chosen in roles.items() if chosen}
@@ -71,6 +72,13 @@ def _named(
     return list(dict.fromkeys(one for matches in found.values() for one in matches))
 
 
+def _without_extremes(candidates: list[Channel]) -> list[Channel]:
+    """Of "kW min", "kW avg" and "kW max", only one is mean power."""
+    quantities = {one.heading.words - vocabulary.EXTREME - vocabulary.MEAN for one in candidates}
+    means = [one for one in candidates if not one.heading.words & vocabulary.EXTREME]
+    return means if means and len(quantities) == 1 else candidates
+
+
 def _role_of_unnamed(channels: Sequence[Channel], options: FileOptions) -> str | None:
     """What numbers are whose heading does not say. Load, unless the file is named as one of weather."""
     titles = [cell for one in channels[:1] for row in one.table.title for cell in row]
@@ -95,12 +103,14 @@ def _undecided(role: str, candidates: Sequence[Channel], place: str, options: Fi
     names = [one.name for one in candidates]
     if len(set(names)) < len(names):
         names = [f"#{one.column.position}" for one in candidates]
-        options_text = listed(f"{one.name} (#{one.column.position})" for one in candidates)
+        options_text = either(f"{one.name} (#{one.column.position})" for one in candidates)
     else:
-        options_text = listed(names)
+        options_text = either(names)
     exported = [one for one in candidates if role == "load" and one.heading.words & vocabulary.EXPORT]
-    subtract = f" {options.cure('column', f'export={exported[0].name}')} subtracts." if exported else ""
+    other_cures = f" {options.cure('column', f'export={exported[0].name}')} subtracts." if exported else ""
+    if role == "load" and not options.alone and first.heading.role is None:
+        other_cures += f" If this file holds only weather, pass {options.cure('column', 'load=none')}."
     return InputError(
         f"{place}: the {role} could be {options_text}. Choose one, as in "
-        f"{options.cure('column', f'{role}={names[0]}')}, or repeat the flag to {combine}.{subtract}"
+        f"{options.cure('column', f'{role}={names[0]}')}, or repeat the flag to {combine}.{other_cures}"
     )

@@ -9,7 +9,7 @@ from edge_agent.errors import InputError
 from edge_agent.series import Floats
 from edge_agent.times import DAY, HOUR
 from trainer.reading import vocabulary
-from trainer.reading.account import listed
+from trainer.reading.account import either, listed
 from trainer.reading.cells import Kind
 from trainer.reading.dates import split_moment
 from trainer.reading.file_options import TIME_ROLES, FileOptions
@@ -75,13 +75,13 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns:
     if not (named or found["timestamp"] or found["date"] or found["year"]):
         found["timestamp"] = [column for column in table.columns[:1] if _counts_up_in_time(column)]
     found |= {role: [column] for role, column in named.items()}
+    counts_days = not found["month"] and any(map(_counts_days_of_year, found["day"]))
+    parts = ["year", "day"] if counts_days else ["year", "month", "day"]
 
     if found["timestamp"] and ("timestamp" in named or not named):
         roles = ["timestamp"]
     else:
-        by_parts = all(found[part] for part in ("year", "month", "day")) and (
-            not found["date"] or "day" in named
-        )
+        by_parts = all(found[part] for part in parts) and (not found["date"] or "day" in named)
         if not by_parts and not found["date"]:
             raise InputError(
                 f"{table.place}: found no dates among {listed(column.name for column in table.columns)}. "
@@ -94,7 +94,7 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns:
         within_day = ["hour", "minute" if found["minute"] else "period"] if by_number else ["time"]
         if "period" in named and "hour" not in named:
             within_day = ["period"]
-        roles = [*(["year", "month", "day"] if by_parts else ["date"]), *within_day]
+        roles = [*(parts if by_parts else ["date"]), *within_day]
     chosen = TimeColumns({})
     for role in (role for role in roles if found[role]):
         one = _one_of(role, found[role], table, options)
@@ -111,6 +111,10 @@ def _named_columns(table: Table, options: FileOptions) -> dict[str, Column]:
         if columns:
             named[role] = columns[0]
     return named
+
+
+def _counts_days_of_year(column: Column) -> bool:
+    return bool(column.heading.words & vocabulary.DAY_OF_YEAR) or {"day", "year"} <= column.heading.words
 
 
 def _has_minutes(column: Column) -> bool:
@@ -143,7 +147,7 @@ def _one_of(role: str, columns: Sequence[Column], table: Table, options: FileOpt
         if chosen := _surest(role, trials, stamp, options):
             return chosen
     raise InputError(
-        f"{table.place}: the {role} could be {listed(column.name for column in columns)}. "
+        f"{table.place}: the {role} could be {either(column.name for column in columns)}. "
         f"Choose one, as in {options.cure('column', f'{role}={columns[0].name}')}."
     )
 

@@ -36,7 +36,10 @@ class Timeline(Moments):
 def read_timeline(table: Table, columns: TimeColumns, options: FileOptions) -> Timeline:
     by_role = columns.by_role
     if "year" in by_role:
-        days = _days_from_parts(*(by_role[part] for part in ("year", "month", "day")))
+        if "month" in by_role:
+            days = _days_from_parts(by_role["year"], by_role["month"], by_role["day"])
+        else:
+            days = _days_of_years(by_role["year"], by_role["day"])
         timeline = Timeline(days, np.zeros(len(table)), np.full(len(table), np.nan))
     else:
         timeline = Timeline(**vars(read_moments(by_role.get("timestamp") or by_role["date"], table, options)))
@@ -69,6 +72,13 @@ def _days_from_parts(year: Column, month: Column, day: Column) -> Floats:
         np.where(usable, [10_000, 100, 1] @ parts, 0).astype(np.int64), return_inverse=True
     )
     return np.array([midnight_of(key // 10_000, key // 100 % 100, key % 100) for key in keys.tolist()])[which]
+
+
+def _days_of_years(year: Column, day: Column) -> Floats:
+    years, which = np.unique(np.nan_to_num(plain_numbers(year.cells)), return_inverse=True)
+    bounds = np.array([[midnight_of(int(one), 1, 1), midnight_of(int(one), 12, 31)] for one in years])[which]
+    days = bounds[:, 0] + (plain_numbers(day.cells) - 1) * DAY
+    return np.where((days % DAY == 0) & (days >= bounds[:, 0]) & (days <= bounds[:, 1]), days, np.nan)
 
 
 def _within_days(

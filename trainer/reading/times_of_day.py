@@ -7,7 +7,7 @@ from typing import NamedTuple
 from edge_agent.times import HOUR
 
 _TIME = re.compile(
-    r"""(?: (?P<hour>\d\d?)
+    r"""(?: (?P<hour>\d\d?) (?:[ab](?=:))?  # 2A:00 and 2B:00 are the repeated hour
             (?: [:.h](?P<minute>[0-5]\d) (?:[:.](?P<second>[0-5]\d)(?:[.,:](?P<fraction>\d+))?)? )?
           | (?P<packed>\d\d[0-5]\d(?:[0-5]\d)?) )
     \s? (?:(?P<half>[ap])\.?\s?m\.?)? \s? (?:uhr|hrs|h)?

@@ -28,6 +28,13 @@ _ABOUT_A_UNIT = re.compile(
     r"|(?<![\w/])(?<!\d )(°[CF]|[kMG]\w{1,3})(?![\w/])",
     re.IGNORECASE,
 )
+# Windows names each zone by its winter offset and its cities: "(UTC+01:00) Amsterdam, Berlin".
+_WINDOWS_ZONE = re.compile(r"(?:utc|gmt)[-+]\d\d:\d\d\) (?!coordinated)\w", re.IGNORECASE)
+_ABOUT_THE_STAMP = re.compile(
+    r"\b(?:interval|period|hour)[ -](?:(?P<end>ending)|beginning|starting)\b(?!\W*\d)"
+    r"|\b(?:(?P<end_of>end)|start|beginning) of (?:the |each )?(?:interval|hour)\b(?!\W*\d)",
+    re.IGNORECASE,
+)
 _ANY_LOAD_UNIT = re.compile(r"(?<![A-Za-z])(?:(?i:[kMG](?:W|VA)h?)|W)(?![A-Za-z])")
 
 
@@ -46,16 +53,40 @@ def stated_clock(time_columns: Iterable[Column], table: Table) -> str | None:
     return next(filter(None, map(_clock_in, [*statements, *cells])), None)
 
 
+def names_windows_zone(table: Table) -> bool:
+    return any(_WINDOWS_ZONE.search(cell) for row in table.title for cell in row)
+
+
+def stated_stamp(table: Table) -> str | None:
+    """From a remark such as "Times are interval ending"."""
+    remarks = (match for row in table.title for match in _ABOUT_THE_STAMP.finditer(" ".join(row)))
+    stamps = {"end" if match["end"] or match["end_of"] else "start" for match in remarks}
+    return stamps.pop() if len(stamps) == 1 else None
+
+
+def mentioned_multiplier(table: Table) -> str | None:
+    """A metering transformer's ratio, other than 1, in a column or the title."""
+    cells = [
+        one.sample[0] for one in table.columns if one.sample and one.heading.words & vocabulary.MULTIPLIER
+    ]
+    for line in _title_lines(table):
+        cells += [
+            value
+            for word, value in re.findall(r"([^\W\d]+)\W+(\d[\d.,]*)", line)
+            if word.lower() in vocabulary.MULTIPLIER
+        ]
+    return next((cell for cell in cells if re.fullmatch(r"(?!1([.,]0*)?$)\d[\d.,]*", cell)), None)
+
+
 def names_zone(column: Column) -> bool:
     return bool(column.heading.words & vocabulary.ZONE) or {"time", "zone"} <= column.heading.words
 
 
 def stated_unit(table: Table, among: Iterable[str]) -> str | None:
     """The one unit of this kind that the title gives, as in "Unit: kWh" or "Load profile (MW)"."""
-    lines = [" ".join(row) for row in table.title] + [" ".join(pair) for pair in _fields(table).items()]
     units = {
         unit
-        for line in lines
+        for line in _title_lines(table)
         for match in _ABOUT_A_UNIT.finditer(line)
         if (unit := unit_alone(match[1] or match[2]))
     }
@@ -66,6 +97,10 @@ def stated_unit(table: Table, among: Iterable[str]) -> str | None:
 def mentioned_unit(texts: Iterable[str]) -> str | None:
     """A unit of load anywhere in a heading, a title or a file's name. It may not be the readings'."""
     return next((match[0] for text in texts if (match := _ANY_LOAD_UNIT.search(text))), None)
+
+
+def _title_lines(table: Table) -> list[str]:
+    return [" ".join(row) for row in (*table.title, *_fields(table).items())]
 
 
 def _fields(table: Table) -> dict[str, str]:

@@ -16,12 +16,12 @@ from trainer.reading.file_options import FileOptions
 from trainer.reading.headings import TEMPERATURE_UNITS
 from trainer.reading.load_units import FILE_UNITS
 from trainer.reading.meters import marked_bad
-from trainer.reading.missing import sentinels
+from trainer.reading.missing import lone_negative, sentinels
 from trainer.reading.numbers import read_numbers
 from trainer.reading.plausibility import clock_hint
 from trainer.reading.table import Rows, Table
 from trainer.reading.timeline import Timeline
-from trainer.reading.titles import mentioned_unit, stated_unit
+from trainer.reading.titles import mentioned_multiplier, mentioned_unit, stated_unit
 
 LOAD_ROLES = ("load", "export")
 _IN_DEGREES = ("temperature", "dew_point")
@@ -96,10 +96,26 @@ def _as_load(track: Track, stated: str | None, channel: Channel, account: Accoun
             f"{quoted(track.name)} is read as mean power. If it is energy per interval, "
             f"pass its unit, as in {options.cure('load_unit', 'kWh')}.",
         )
+    _warn_of_odd_values(track, channel.table, account)
     nature = "a counter of " if is_counter else "energy per interval in " if is_energy else "in "
     told = f"{nature}{unit}, {why}" if unit else "no unit given (--load-unit names one)"
     account.tell(track.place, f"{track.role}: {quoted(track.name)}, {told}")
     return replace(track, unit=unit, is_counter=is_counter)
+
+
+def _warn_of_odd_values(track: Track, table: Table, account: Account) -> None:
+    if multiplier := mentioned_multiplier(table):
+        account.warn(
+            track.place,
+            f"it gives a multiplier of {multiplier}, which is not applied. "
+            "If the readings do not include it yet, export them again with it.",
+        )
+    if code := lone_negative(track.values):
+        account.warn(
+            track.place,
+            f"{quoted(track.name)} is never negative, except for {code:.10g}. If that stands for a gap, "
+            f"pass {track.options.cure('missing', f'{code:.10g}')}.",
+        )
 
 
 def _is_counter(track: Track, unit: str | None, words: frozenset[str], account: Account) -> bool:

@@ -39,16 +39,20 @@ NOT_THE_AIR = _words(
 )
 ANY_VALUE = _words("value values val reading readings wert messwert valeur valor valore waarde varde state")
 COUNTER = _words("counter cumulative cumulated accumulated register odometer zahlerstand meterstand index")
+EXTREME = _words("min max minimum maximum lowest highest")
+MEAN = _words("avg average mean mittel mittelwert moyenne")
+MULTIPLIER = _words("multiplier wandlerfaktor multiplikator multiplicateur multiplicador")
 TOTAL = _words(
     "total totals subtotal sum average avg mean min max minimum maximum count summe gesamt gesamtsumme "
     "mittelwert durchschnitt somme moyenne suma promedio media totale totaal gemiddelde summa"
 )
 
+DAY_OF_YEAR = _words("doy jday julian yday")
 TIME_PARTS = {
     "minute": _words("minute minutes min mi minuto minuut"),
     "period": _words("period periode periodo interval intervall sp ptu isp slot halfhour half quarter block"),
     "hour": _words("hour hours hr hh he hb h stunde heure hora ora uur timme godzina"),
-    "day": _words("day dd dy tag jour dia giorno dag"),
+    "day": _words("day dd dy tag jour dia giorno dag") | DAY_OF_YEAR,
     "month": _words("month mm mo mon monat mois mes mese maand"),
     "year": _words("year yr yy yyyy jahr annee ano anno jaar"),
     "timestamp": _words(

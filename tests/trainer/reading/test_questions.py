@@ -175,7 +175,7 @@ def test_a_broken_file_or_flag_is_refused_with_its_place_and_cause(refusal, text
 def test_the_time_a_row_was_sent_is_not_preferred_for_its_offset(read, refusal):
     text = hourly("measured,sent,load", "2024-07-01 {h}:00,2024-07-01T{h:02}:{v}0Z,{v}")
 
-    assert 'the timestamp could be "measured" and "sent"' in refusal(text)
+    assert 'the timestamp could be "measured" or "sent"' in refusal(text)
     assert read(text, column="time=measured").series.step_seconds == 3600
 
 

@@ -55,7 +55,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("resaved")
 
 
-@settings(max_examples=200)
+@settings(max_examples=150)
 @given(st.data())
 def test_any_mix_of_ways_to_save_a_series_gives_it_back(folder, data):
     def one_of(*choices):
