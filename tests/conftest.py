@@ -17,6 +17,7 @@ os.environ["PATH"] += os.pathsep + str(Path("/usr/sbin"))  # where Debian puts m
 AVAILABLE = {
     "mosquitto": shutil.which("mosquitto") is not None,
     "chromium": shutil.which("chromium") is not None,
+    "debian_tools": all(map(shutil.which, ("dpkg", "shellcheck", "systemd-analyze"))),
     "shared_data": SHARED_DATA.is_dir(),
 }
 

@@ -1,0 +1,170 @@
+#!/usr/bin/env bash
+# Installs or upgrades the agent on 64-bit Raspberry Pi OS or Debian. See docs/operating.md.
+set -euo pipefail
+umask 022
+
+usage() {
+    cat <<'END'
+Usage: sudo install.sh [--wheels FOLDER] [--trainer] [--python PROGRAM] [--root FOLDER]
+
+Run it again to upgrade. The config, the models and the history are never touched.
+
+  --wheels FOLDER   Install from these wheels alone, with no network. The default in a folder
+                    that bundle.sh made; in a clone, the default is the clone and PyPI.
+  --trainer         Install the trainer too, for a host that retrains. Upgrades keep it.
+  --python PROGRAM  Python 3.11 or later. Default: /usr/bin/python3.
+  --root FOLDER     A trial: put everything under FOLDER, add no user and leave systemd alone.
+END
+}
+
+fail() {
+    printf 'error: %s\n' "$*" >&2
+    exit 2
+}
+
+here=$(dirname "$(realpath "$0")")
+source_tree=$(dirname "$here")
+wheels="" root="" extra="" python=/usr/bin/python3
+while [ $# -gt 0 ]; do
+    case $1 in
+        --wheels | --python | --root) [ -n "${2:-}" ] || fail "$1 needs a value. See --help." ;;&
+        --wheels) wheels=$(realpath -m -- "$2") && shift ;;
+        --python) python=$(realpath -ms -- "$(command -v -- "$2" || echo "$2")") && shift ;;
+        --root) root=$(realpath -m -- "$2") && shift ;;
+        --trainer) extra="[trainer]" ;;
+        -h | --help) usage && exit ;;
+        *) fail "$1 is not an option. See --help." ;;
+    esac
+    shift
+done
+[ -n "$wheels" ] || [ -f "$source_tree/pyproject.toml" ] || wheels=$source_tree/wheels
+
+home=$root/opt/feedercast
+settings=$root/etc/feedercast
+
+check_system() {
+    # A 32-bit Raspberry Pi OS often runs a 64-bit kernel, so uname would mislead.
+    architecture=$(dpkg --print-architecture 2>/dev/null) ||
+        fail "this is not Raspberry Pi OS or Debian. Elsewhere, use pip and copy the units from deploy/systemd."
+    case $architecture in
+        arm64 | amd64) ;;
+        armhf | armel | i386)
+            fail "this system is 32-bit ($architecture), and onnxruntime is made only for 64-bit ones." \
+                "Install the 64-bit Raspberry Pi OS (Pi 3, Zero 2 W or later) or Debian." ;;
+        *) fail "onnxruntime is not made for $architecture. Use an arm64 or amd64 system." ;;
+    esac
+    "$python" -c 'import sys, venv; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
+        fail "$python is missing or older than 3.11. Install python3 on Bookworm or later, or give --python."
+    [ -n "$root" ] || [ "$(id -u)" -eq 0 ] || fail "installing needs root. Run this with sudo."
+}
+
+find_package() {
+    if [ -z "$wheels" ]; then
+        "$python" -c 'import ensurepip' 2>/dev/null || fail "pip is missing. Run: apt install python3-venv"
+        package=$source_tree
+        return
+    fi
+    local ours=("$wheels"/feedercast-*.whl) pips=("$wheels"/pip-*.whl)
+    if [ ! -f "${ours[0]}" ] || [ ! -f "${pips[0]}" ]; then
+        fail "$wheels lacks a wheel of feedercast or of pip. Make the folder with deploy/bundle.sh."
+    fi
+    [ ${#ours[@]} -eq 1 ] || fail "$wheels holds several versions of feedercast. Keep one."
+    package=${ours[0]} pip_wheel=${pips[0]}
+}
+
+as_agent() {
+    if [ -n "$root" ]; then "$@"; else runuser -u feedercast -- "$@"; fi
+}
+
+# Each version gets its own environment, so that a failure or a power cut leaves the running one whole.
+build_release() {
+    release=$(mktemp -d "$home/releases/$(date -u +%Y%m%d)-XXXX")
+    trap '[ "$home/current" -ef "$release" ] || rm -rf "$release"' EXIT
+    chmod 755 "$release"
+    [ ! -e "$home/current/has-trainer" ] || extra="[trainer]"
+    local install=(install --quiet --no-cache-dir --disable-pip-version-check --only-binary :all:)
+    if [ -n "$wheels" ]; then
+        # Debian's Python has no pip of its own until python3-venv is installed, which needs a network.
+        "$python" -m venv --without-pip "$release"
+        "$release/bin/python" "$pip_wheel/pip" --isolated "${install[@]}" \
+            --no-index --find-links "$wheels" "$package$extra" ||
+            fail "pip failed, and nothing was changed. Check free space, and that the wheels came from:" \
+                "bundle.sh --arch $architecture --python" \
+                "$("$python" -c 'import sys; print(*sys.version_info[:2], sep=".")')${extra:+ --trainer}"
+    else
+        "$python" -m venv "$release"
+        "$release/bin/python" -m pip "${install[@]}" "$package$extra" ||
+            fail "pip failed, and nothing was changed. Check free space and the network, or give --wheels."
+    fi
+    [ -z "$extra" ] || touch "$release/has-trainer"
+    install -m 644 "$here/publish_weather.py" "$release/bin/"
+    install -m 755 "$here/retrain.sh" "$release/bin/"
+    install -d "$release/examples"
+    install -m 644 "$here"/examples/* "$release/examples/"
+}
+
+try_release() {
+    local check=(check --config "$settings/agent.toml")
+    version=$(as_agent "$release/bin/edge-agent" --version) ||
+        fail "the new version does not start, and nothing was changed. Its Python must be open to all users."
+    if as_agent "$home/current/bin/edge-agent" "${check[@]}" &>/dev/null; then
+        as_agent "$release/bin/edge-agent" "${check[@]}" >/dev/null ||
+            fail "the new version refuses what the installed one accepts, and nothing was changed. See above."
+    fi
+}
+
+switch_release() {
+    sync --file-system "$release"
+    [ ! -L "$home/current" ] || ln -sfn "$(readlink "$home/current")" "$home/previous"
+    ln -sfn "releases/${release##*/}" "$home/next"
+    mv -T "$home/next" "$home/current"
+    for old in "$home"/releases/*; do
+        [ "$old" -ef "$home/current" ] || [ "$old" -ef "$home/previous" ] || rm -rf "$old"
+    done
+}
+
+install_system_files() {
+    install -D -m 644 -t "$root/etc/systemd/system" "$here"/systemd/*
+    install -D -m 755 "$here/edge-agent.sh" "$root/usr/local/bin/edge-agent"
+    [ -d "$settings" ] || install -d -m 750 ${owner:+-g "$owner"} "$settings"
+    [ -e "$settings/agent.toml" ] || install -m 644 "$here/examples/agent.toml" "$settings/"
+    local state=$root/var/lib/feedercast
+    [ -d "$state" ] || install -d -m 750 ${owner:+-o "$owner" -g "$owner"} "$state"
+}
+
+restart_agent() {
+    [ -z "$root" ] && [ -d /run/systemd/system ] || return 0
+    systemctl daemon-reload
+    # It waits until the agent is ready, and leaves a stopped agent stopped.
+    systemctl try-restart feedercast-agent.service && return
+    fail "the new version is installed, but the agent did not start. See: journalctl -u feedercast-agent" \
+        $'\n'"To go back: ln -sfn \$(readlink $home/previous) $home/current && systemctl restart feedercast-agent"
+}
+
+check_system
+find_package
+cd /
+mkdir -p "$home/releases"
+exec 9<"$home"
+flock --nonblock 9 || fail "another install is running. Wait for it to end."
+owner=""
+if [ -z "$root" ]; then
+    owner=feedercast
+    id "$owner" &>/dev/null ||
+        useradd --system --user-group --home-dir /var/lib/feedercast --shell /usr/sbin/nologin "$owner"
+fi
+echo "Installing into $home. This takes a few minutes on a Raspberry Pi."
+build_release
+try_release
+install_system_files
+switch_release
+restart_agent
+
+echo "Installed $version."
+if cmp -s "$here/examples/agent.toml" "$settings/agent.toml"; then
+    cat <<END
+Next, copy your model into $settings, edit agent.toml there, and run:
+  sudo edge-agent check -c $settings/agent.toml --listen
+  sudo systemctl enable --now feedercast-agent
+END
+fi
