@@ -1,0 +1,1 @@
+"""The two sides of `benchmarks.forecast_speed`, each run as its own process."""

@@ -1,0 +1,30 @@
+"""feedercast's side: STORE MODEL ORIGIN..."""
+
+import sys
+from pathlib import Path
+
+import edge_agent.cli  # noqa: F401 (so that the memory counts all that the agent imports)
+from benchmarks.contenders.stopwatch import report
+from edge_agent.forecast.forecaster import history_seconds, make_forecast
+from edge_agent.forecast.message import forecast_message
+from edge_agent.forecast.model_file import open_model
+from edge_agent.service.agent import encode
+from edge_agent.store.grid import Grid
+from edge_agent.store.site_store import SiteStore
+from edge_agent.times import DAY
+
+
+def main() -> None:
+    store, model = SiteStore(Path(sys.argv[1])), open_model(Path(sys.argv[2]))
+
+    def forecast_json(origin: int) -> str:
+        stored = store.read(origin - history_seconds(model.card), origin + DAY, Grid.of(model.card))
+        forecast = make_forecast(model, stored, origin, outlook=stored.weather())
+        assert forecast.weather == "forecast", forecast.reasons  # so the network ran
+        return encode(forecast_message("site", forecast, model, origin)).decode()
+
+    report(forecast_json, sys.argv[3:])
+
+
+if __name__ == "__main__":
+    main()

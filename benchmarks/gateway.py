@@ -1,0 +1,169 @@
+"""What the agent's benchmarks share: a Mosquitto on loopback, and the real agent as its own process."""
+
+import getpass
+import json
+import os
+import platform
+import shutil
+import socket
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+import psutil
+
+from edge_agent.forecast.forecaster import make_forecast
+from edge_agent.forecast.model_file import open_model
+from edge_agent.mqtt.broker import BrokerSettings
+from edge_agent.mqtt.link import BrokerLink
+from edge_agent.series import Series
+from edge_agent.service.config import read_config
+from edge_agent.site import accuracy
+from edge_agent.store.grid import Grid
+from edge_agent.store.site_store import Changes
+from edge_agent.times import DAY
+
+ROOT = Path(__file__).resolve().parents[1]
+SAMPLE_MODEL = ROOT / "models" / "victoria.onnx"
+EDGE_AGENT = (str(Path(sys.executable).with_name("edge-agent")),)
+MIB = 1024 * 1024
+
+
+def wait_until(condition: Callable[[], object], what: str, seconds: float = 300) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            raise SystemExit(f"Gave up waiting for {what}.")
+        time.sleep(0.02)
+
+
+@contextmanager
+def running(command: Sequence[str | Path], log: Path) -> Iterator[psutil.Popen]:
+    with log.open("w") as output:
+        process = psutil.Popen([str(part) for part in command], stdout=output, stderr=output)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            process.terminate()
+            process.resume()  # in case it is suspended
+        process.wait()
+
+
+@contextmanager
+def mosquitto(folder: Path) -> Iterator[str]:
+    """Its URL. It queues without limit, so a slow subscriber loses nothing."""
+    program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
+    if not program:
+        raise SystemExit("This benchmark needs Mosquitto. Run: apt install mosquitto")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    config, log = folder / "mosquitto.conf", folder / "mosquitto.log"
+    config.write_text(
+        f"user {getpass.getuser()}\nallow_anonymous true\nset_tcp_nodelay true\nmax_queued_messages 0\n"
+        f"listener {port} 127.0.0.1\n"
+    )
+    with running([program, "-c", config], log):
+        wait_until(lambda: "running" in log.read_text(), "Mosquitto to start", 30)
+        yield f"mqtt://127.0.0.1:{port}"
+
+
+def write_config(
+    folder: Path, url: str, clock: str, models: dict[str, Path], unit: str, top: str = ""
+) -> Path:
+    """Each site has its own meter, thermometer and weather feed, and a limit."""
+    sites = "".join(
+        f'[sites.{name}]\nmodel = "{model}"\nlimit = 8000\n'
+        f'load = {{ topic = "{name}/load", unit = "{unit}" }}\n'
+        f'temperature = {{ topic = "{name}/temperature", unit = "C" }}\n'
+        f'weather_forecast = {{ topic = "{name}/weather_forecast" }}\n'
+        for name, model in models.items()
+    )
+    folder.mkdir(exist_ok=True)
+    path = folder / "agent.toml"
+    path.write_text(f'state_dir = "state"\nclock = "{clock}"\n{top}\n[broker]\nurl = "{url}"\n{sites}')
+    return path
+
+
+def site_topics(name: str) -> dict[str, str]:
+    return {kind: f"{name}/{kind}" for kind in ("load", "temperature", "weather_forecast")}
+
+
+def backfill(config: Path, past: Series) -> None:
+    """The sites' models must share a step and a unit."""
+    settings = read_config(config)
+    grid = Grid.of(open_model(next(iter(settings.sites.values())).model).card)
+    for name in settings.sites:
+        settings.store(name).backfill(past, grid)
+
+
+def store_past_forecasts(config: Path, past: Series) -> None:
+    """As after a month of running, when the window of the accuracy message is full."""
+    settings = read_config(config)
+    origins = range(past.end - accuracy.WINDOW_SECONDS - DAY, past.end, past.step_seconds)
+    for name, site in settings.sites.items():
+        model = open_model(site.model)
+        digest = accuracy.digest_of(make_forecast(model, past, past.end))
+        changes = Changes(forecasts=dict.fromkeys(origins, (model.sha256, digest)))
+        settings.store(name).save(changes, Grid.of(model.card))
+
+
+@contextmanager
+def agent(config: Path, command: Sequence[str] = EDGE_AGENT) -> Iterator[psutil.Popen]:
+    """`edge-agent run`, once it has subscribed."""
+    log = config.with_name("agent.log")
+    with running([*command, "run", "-c", config], log) as process:
+        wait_until(lambda: "connected to" in log.read_text() or process.poll() is not None, "the agent")
+        if process.poll() is None:
+            yield process
+        if process.poll() is not None or "Traceback" in log.read_text():
+            raise SystemExit(f"The agent failed (exit status {process.poll()}):\n{log.read_text()}")
+
+
+class Subscriber:
+    """Keeps the JSON of what arrives on a topic, while it waits."""
+
+    def __init__(self, url: str, topic: str) -> None:
+        self.heard: list[Any] = []
+        self.link = BrokerLink(
+            BrokerSettings.at(url),
+            "benchmark",
+            [topic],
+            lambda got: self.heard.append(json.loads(got.payload)),
+        )
+
+    def wait_for(self, count: int) -> None:
+        def has_all() -> bool:
+            self.link.poll(0.05)
+            return len(self.heard) >= count
+
+        wait_until(has_all, f"{count} messages")
+
+    def __enter__(self) -> Self:
+        self.link.connect()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.link.close()
+
+
+def peak_mib(process: psutil.Process) -> float:
+    """The most that has been resident at once, shared libraries included."""
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def cpu_seconds(process: psutil.Process) -> float:
+    return sum(process.cpu_times()[:2])
+
+
+def machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    processor = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), "")
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("onnxruntime", "numpy", "paho-mqtt"))
+    hardware = f"{processor} {platform.machine()}, {os.cpu_count()} cores"
+    return f"{hardware}, Python {platform.python_version()}, {libraries}"
