@@ -8,10 +8,18 @@ from typer import Argument, Exit, Option
 from edge_agent.errors import InputError
 from edge_agent.files import check_writable, write_atomically
 from trainer import flags
+from trainer.remote.flags import (
+    DEFAULT_WAIT_SECONDS,
+    BrokerOptions,
+    SigningKeyPath,
+    Wait,
+    with_broker_options,
+)
 
 SOME_FAILED_EXIT = 1
 
 
+@with_broker_options
 def fleet(
     sites: Annotated[Path, Argument(metavar="SITES.toml", help="A table for each site.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where SITE.onnx goes.")],
@@ -28,15 +36,27 @@ def fleet(
     effort: flags.Effort = None,
     force: Annotated[bool, Option("--force", help="Train unchanged sites too.")] = False,
     as_json: flags.Json = False,
+    publish: Annotated[
+        bool, Option("--publish", help="Send the new models to their sites. Needs --broker and --key.")
+    ] = False,
+    key: SigningKeyPath = None,
+    wait: Wait = DEFAULT_WAIT_SECONDS,
+    *,
+    broker: BrokerOptions,
 ) -> None:
-    """Train every site of a list. Exits with 1 if any of them failed."""
+    """Train every site of a list. Exits with 1 if any of them failed, or could not be published."""
     from trainer.fleet.run import Fleet, run_fleet
     from trainer.fleet.site_list import read_site_list
     from trainer.fleet.summary import outcome_text, summary_json, summary_text
+    from trainer.fleet.winners import publish_winners
     from trainer.fleet.workers import open_workers
+    from trainer.remote.signing import read_signing_key
     from trainer.terminal import tell
 
     tables = read_site_list(sites)
+    if not publish and (broker.url or key):
+        raise InputError("--broker and --key are for publishing. Add --publish, or leave them out.")
+    post = (broker.settings(), read_signing_key(key)) if publish else None
     if against and against != output and not against.is_dir():
         raise InputError(f"--against {against} is not a folder. Name the one that holds SITE.onnx files.")
     try:
@@ -45,15 +65,17 @@ def fleet(
         raise InputError(f"{output}: cannot make this folder ({error.strerror}). Choose another.") from None
     check_writable(output / "fleet.json")
 
-    done = {}
+    plan, done = Fleet(tables, sites.parent, output, against, effort, force), {}
     with open_workers(scheduler, jobs, len(tables)) as workers:
         tell(f"Training {len(tables)} sites, {workers.capacity()} at a time.")
-        for entry in run_fleet(Fleet(tables, sites.parent, output, against, effort, force), workers):
+        for entry in run_fleet(plan, workers):
             done[entry.site] = entry
             tell(f"[{len(done)}/{len(tables)}] {entry.site}: {outcome_text(entry)}")
     entries = [done[site] for site in tables]
+    if post:
+        entries = publish_winners(plan, entries, *post, wait)
 
     write_atomically(output / "fleet.json", summary_json(entries).encode())
     print(summary_json(entries) if as_json else summary_text(entries))
-    if any(entry.outcome == "failed" for entry in entries):
+    if any(entry.went_wrong for entry in entries):
         raise Exit(SOME_FAILED_EXIT)

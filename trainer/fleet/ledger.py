@@ -28,6 +28,12 @@ class Entry(BaseModel):
     against_sha256: str | None = None  # of the model that it had to beat
     message: str = ""
     notes: tuple[str, ...] = ()
+    published: str | None = None  # the outcome of sending it to the gateway in this run
+    publish_message: str = ""
+
+    @property
+    def went_wrong(self) -> bool:
+        return self.outcome == "failed" or self.published in ("refused", "unsent")
 
 
 class _Record(BaseModel):
@@ -65,3 +71,15 @@ class Ledger:
         self._folder.mkdir(exist_ok=True)
         record = _Record(fingerprint=inputs, entry=entry)
         write_atomically(self._folder / f"{entry.site}.json", record.model_dump_json().encode())
+
+    def note_new_model(self, site: str, sha256: str) -> None:
+        self._folder.mkdir(exist_ok=True)
+        write_atomically(self._folder / f"{site}.unpublished", sha256.encode())
+
+    def is_unpublished(self, site: str, sha256: str | None) -> bool:
+        """Whether this model came out of a run and has not left since, however many runs ago that was."""
+        mark = self._folder / f"{site}.unpublished"
+        return mark.is_file() and read_bytes(mark).decode(errors="replace") == sha256
+
+    def note_published(self, site: str) -> None:
+        (self._folder / f"{site}.unpublished").unlink(missing_ok=True)

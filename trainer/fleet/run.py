@@ -96,7 +96,8 @@ def _finish(fleet: Fleet, ledger: Ledger, job: _InHand, pending: Pending) -> Ent
     try:
         entry, content = pending.result()
         entry = entry.model_copy(update={"notes": (*job.notes, *entry.notes)})
-        if content is not None:
+        if content is not None and entry.sha256:
+            ledger.note_new_model(job.site, entry.sha256)
             write_atomically(fleet.model_path(job.site), content)
         if entry.outcome != "failed":
             ledger.note(entry, job.inputs)

@@ -15,19 +15,23 @@ def summary_text(entries: list[Entry]) -> str:
     def figure(nmae: float | None) -> str:
         return "-" if nmae is None else f"{nmae:.2f}"
 
-    rows = [("site", "outcome", "weather", "nMAE %", "current", "naive", "seconds")]
+    rows = [("site", "outcome", "weather", "nMAE %", "current", "naive", "seconds", "published")]
     for entry in entries:
         figures = figure(entry.nmae), figure(entry.current_nmae), figure(entry.naive_nmae)
         seconds = "-" if entry.skipped else f"{entry.seconds:.0f}"
-        rows.append((entry.site, outcome_text(entry), entry.weather or "-", *figures, seconds))
+        about = entry.site, outcome_text(entry), entry.weather or "-"
+        rows.append((*about, *figures, seconds, entry.published or "-"))
+    filled = [column for column in zip(*rows, strict=True) if set(column[1:]) != {"-"}]
     remarks = [f"{entry.site}: {remark}" for entry in entries for remark in _remarks(entry)]
     counts = Counter(outcome_text(entry) for entry in entries)
     total = "; ".join(f"{count} {outcome}" for outcome, count in counts.items())
-    return "\n".join([table(rows, left=3), "", *map(printable, remarks), f"{total}."])
+    return "\n".join(
+        [table(list(zip(*filled, strict=True)), left=3), "", *map(printable, remarks), f"{total}."]
+    )
 
 
 def _remarks(entry: Entry) -> list[str]:
-    remarks = [entry.message] if entry.message else []
+    remarks = [message for message in (entry.message, entry.publish_message) if message]
     remarks += [note for note in entry.notes if note.lower().startswith("warning")]
     if entry.outcome == "trained" and entry.nmae and entry.naive_nmae and entry.nmae >= entry.naive_nmae:
         remarks.append("Warning: no better than the naive forecast.")
