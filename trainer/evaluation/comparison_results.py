@@ -7,7 +7,7 @@ from typing import Any
 from edge_agent.times import find_zone, utc_text
 from trainer.evaluation.comparison import NAIVE, Comparison, League, Standing
 from trainer.evaluation.significance import LEAST_DAYS
-from trainer.evaluation.wording import listing, load_text, percent_text, target_text
+from trainer.evaluation.wording import NO_MAPE, listing, load_text, percent_text, target_text
 from trainer.export.description import WEATHER_MODES
 from trainer.terminal import printable, table
 
@@ -83,6 +83,8 @@ def comparison_text(comparison: Comparison) -> str:
                 textwrap.fill(printable(sentence), 100, subsequent_indent="  ", break_on_hyphens=False)
             )
     lines += ["", "gap: points of nMAE behind the best. noise: the largest gap that chance would explain."]
+    if any(trial.scores.model.mape is None for league in comparison.leagues for trial in league.trials):
+        lines.append(NO_MAPE)
     return "\n".join(lines)
 
 

@@ -4,6 +4,8 @@ import math
 
 from edge_agent.forecast.card import DailyTarget
 
+NO_MAPE = "MAPE is left out because the load reaches zero or below, where percentages of it mean nothing."
+
 
 def target_text(daily: DailyTarget | None) -> str:
     """

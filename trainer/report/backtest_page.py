@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from trainer.evaluation.scores import Errors
-from trainer.evaluation.wording import percent_text, target_text
+from trainer.evaluation.wording import NO_MAPE, percent_text, target_text
 from trainer.export.description import WEATHER_MODES, describe_model
 from trainer.report.bands import bands_section
 from trainer.report.days import peak_section, worst_days_section
@@ -57,9 +57,7 @@ def detail_sections(study: Study, data: Sequence[Path], progress: Callable[[floa
 def measures_text(study: Study) -> str:
     text = "nMAE is the mean absolute error as a percentage of the mean absolute load. "
     if study.scores.model.mape is None:
-        text += (
-            "MAPE is left out because the load reaches zero or below, where percentages of it mean nothing. "
-        )
+        text += f"{NO_MAPE} "
     else:
         text += "MAPE takes each error as a percentage of its own reading. "
     text += "RMSE weighs large misses more. The naive forecast repeats yesterday or last week, "

@@ -57,6 +57,13 @@ def peak_section(study: Study) -> Section:
         f"forecast for that day {study.usual_lead}."
     )
     how = "A shortfall is a peak that came higher than forecast: the miss that overloads a transformer."
+    if study.backtest.quantiles is not None:
+        upper = Contender(study.name, INK, study.backtest.quantiles[:, -1])
+        passed = peaks_of(study, upper).size < 0
+        how += (
+            " A forecast is smoother than the load, so its peak tends to run low: judge a limit by the "
+            f"bands. On {passed.sum()} of these days, the peak rose above all of that day's 90 % band."
+        )
 
     size = new_figure(f"forecast peak less actual peak, {unit}", "")
     timing = new_figure("hours early (-) or late (+)", "share of days, %")

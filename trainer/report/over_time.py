@@ -26,11 +26,11 @@ def over_time_chart(study: Study) -> Chart:
         add_line(figure, contender.name, contender.colour, line, 1.5, visible=not number or "legendonly")
     how = f"Black is the meter, and blue is what {study.name} forecast {study.usual_lead}. "
     if backtest.forecast.size > np.unique(timeline.row_of).size:
-        how += "(The line starts with the whole first forecast.) "
+        how += "On the first day, the forecast was newer than that. "
         line = timeline.latest(backtest.forecast)
         add_line(figure, "newest forecast", BLUE, line, 1.2, line={"dash": "dot"}, visible="legendonly")
     if backtest.quantiles is not None:
-        how += "The meter should stay in the darker band 80 % of the time. "
+        how += "The meter should stay in the darker band four times in five. "
     how += "Drag to zoom, or move the window in the strip below. Click a name to show or hide its line."
 
     first, last = int(timeline.wall_clock[0]), int(timeline.wall_clock[-1])
@@ -61,7 +61,7 @@ def add_bands(figure: go.Figure, study: Study, rows: slice, x: Floats | None = N
     # Plotly fills straight across a gap, so there the bands are pinched to no width.
     pinched = np.interp(np.arange(len(lines[0])), known, (lines[1] + lines[2])[known] / 2)
     q05, q10, q90, q95 = (compact(np.where(np.isfinite(line), line, pinched)) for line in lines)
-    for name, low, high, opacity in (("90 % band", q05, q95, 0.1), ("80 % band", q10, q90, 0.16)):
+    for name, low, high, opacity in (("90 % band", q05, q95, 0.1), ("80 % band", q10, q90, 0.22)):
         edge = {"x": x, "mode": "lines", "line": {"width": 0}, "hoverinfo": "skip", "legendgroup": name}
         figure.add_scatter(y=low, showlegend=False, **edge)
         fill = f"rgba(0, 114, 178, {opacity})"

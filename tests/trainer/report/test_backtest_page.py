@@ -8,6 +8,7 @@ from edge_agent.times import DAY, HOUR
 from tests.support.browser import chromium, opened
 from tests.support.toy_model import MONDAY, toy_model, toy_series
 from tests.support.toy_study import study_of, toy_daily_mean, toy_without_bands
+from trainer.evaluation.results import result_text
 from trainer.report.backtest_page import backtest_page
 
 HOURLY = {"step_seconds": HOUR}
@@ -85,6 +86,13 @@ def test_the_band_table_counts_readings_on_each_side():
     assert charts_of(page)["Error histogram"].data[0].y.sum() == pytest.approx(100)
 
 
+def test_days_whose_peak_escapes_the_band_are_counted():
+    series = with_a_bump()
+    series["load"][13 * 24 + 11] += 50  # a day's highest reading, so 30 kW above the band
+    page = page_of(study_of(toy_model(**HOURLY), series, every_seconds=DAY))
+    assert "On 1 of these days" in section_of(page, "peaks").tables[0].how_to_read
+
+
 @pytest.mark.parametrize(
     ("case", "anchor", "words"),
     [
@@ -109,7 +117,9 @@ def test_a_daily_model_has_no_charts_of_hours():
 
 
 def test_load_through_zero_has_no_mape_and_says_why():
-    table = section_of(page_of(through_zero()), "scores").tables[0]
+    study = through_zero()
+    table = section_of(page_of(study), "scores").tables[0]
+    assert "reaches zero" in result_text(study.backtest, study.scores, study.model)
     assert table.rows[1][2] == "-"
     assert "reaches zero" in table.how_to_read
 
