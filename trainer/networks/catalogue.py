@@ -5,10 +5,18 @@ from typing import Any
 
 from edge_agent.errors import InputError, did_you_mean
 from trainer.networks.narx.recipe import NARX
+from trainer.networks.published import buitrago, crete, khan, mehmood, shezi
 from trainer.networks.recipe import Recipe
 
 DEFAULT_MODEL = "narx"
-RECIPES: Mapping[str, Recipe] = {DEFAULT_MODEL: NARX}
+RECIPES: Mapping[str, Recipe] = {
+    DEFAULT_MODEL: NARX,
+    **buitrago.MODELS,
+    **mehmood.MODELS,
+    **crete.MODELS,
+    **shezi.MODELS,
+    **khan.MODELS,
+}
 
 
 def find_recipe(name: str) -> Recipe:

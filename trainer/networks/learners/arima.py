@@ -19,6 +19,8 @@ from trainer.networks.inputs.signals import LOAD
 from trainer.networks.inputs.taps import Tap, hours_back
 from trainer.networks.learners.lessons import Learnt, Lessons, Sitting
 
+_ROUNDS = 4
+
 
 def arima_taps(exogenous: Sequence[Tap]) -> tuple[Tap, ...]:
     """What `Arima` expects: the last two loads, then the inputs now, an hour ago and two hours ago."""
@@ -95,44 +97,60 @@ class Arima:
     form: Literal["difference equation", "state space"]
     ar_order: int = 2
     ma_order: int = 8
-    iterations: int = 40
+    iterations: int = 30  # in each round
     warm_up: int = 168
 
     def fit(self, lessons: Lessons, sitting: Sitting) -> Learnt:
+        """Maximum likelihood, by turns over the ARMA part and the inputs' effects.
+
+        Both at once takes ten times as long: with inputs, statsmodels' filter never settles.
+        """
         now, last, _ = np.hsplit(lessons.inputs[:, 2:], 3)
         change, causes = lessons.targets[:, 0] - lessons.inputs[:, 0], now - last
-        # The likelihood is climbed in units of each quantity's spread, where its slopes are alike.
-        unit, spreads = float(np.nanstd(change)) or 1.0, causes[lessons.usable].std(axis=0)
-        varies = spreads > 0
-        gains = unit / spreads[varies]
-        start = None
+        table = np.where(lessons.usable[:, None], np.column_stack([change, causes]), np.nan)
+        # In units of each quantity's spread, so that a load in watts does not drown the weekday.
+        spreads = np.nanstd(table, axis=0)
+        spreads[spreads == 0] = 1.0
+        table /= spreads
+
+        effects = _least_squares(table)
+        arma: Any = None
         if sitting.earlier and isinstance(earlier := sitting.earlier.predictor, FittedArima):
-            start = np.concatenate([earlier.effects[varies] / gains, earlier.errors.ar, earlier.errors.ma])
-        result = self._climb(change / unit, causes[:, varies] / spreads[varies], start, sitting)
-
-        effects = np.zeros(len(spreads))
-        effects[varies] = result.params[: varies.sum()] * gains
-        ar, ma = np.split(result.params[varies.sum() :], [self.ar_order])
-        form = KalmanFilter if self.form == "state space" else DifferenceEquation
-        ending = "converged" if result.mle_retvals["converged"] else "stopped"
-        note = f"ARIMA({len(ar)},1,{len(ma)}); {ending} after {result.mle_retvals['iterations']} iterations"
-        return Learnt(FittedArima(effects, form(ar, ma)), notes=(note,))
-
-    def _climb(self, change: Floats, causes: Floats, start: Floats | None, sitting: Sitting) -> Any:
-        from statsmodels.tsa.statespace.sarimax import SARIMAX
-
-        model = SARIMAX(change, causes, order=(self.ar_order, 0, self.ma_order), concentrate_scale=True)
-        most = sitting.iterations(self.iterations)
-        done = iter(range(1, most + 2))
+            effects = earlier.effects * spreads[1:] / spreads[0]
+            arma = np.concatenate([earlier.errors.ar, earlier.errors.ma])
+        rounds = sitting.iterations(_ROUNDS) if arma is None else 1
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about its starting values, and about stopping at `maxiter`
-            return model.fit(
-                start,
-                maxiter=most,
-                disp=False,
-                cov_type="none",
-                low_memory=True,
-                optim_score="approx",
-                optim_complex_step=False,
-                callback=lambda _: sitting.progress(min(next(done) / most, 1.0)),
-            )
+            for done in range(1, rounds + 1):
+                arma = self._model(table[:, 0] - table[:, 1:] @ effects).fit(
+                    arma,
+                    maxiter=self.iterations,
+                    disp=False,
+                    return_params=True,
+                    optim_score="approx",
+                    optim_complex_step=False,
+                )
+                effects = _least_squares(np.column_stack([self._whitened(each, arma) for each in table.T]))
+                sitting.progress(done / rounds)
+
+        form = KalmanFilter if self.form == "state space" else DifferenceEquation
+        fitted = FittedArima(effects * spreads[0] / spreads[1:], form(*np.split(arma, [self.ar_order])))
+        return Learnt(fitted, notes=(f"ARIMA({self.ar_order},1,{self.ma_order}), {causes.shape[1]} inputs",))
+
+    def _model(self, values: Floats) -> Any:
+        from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+        return SARIMAX(values, order=(self.ar_order, 0, self.ma_order), concentrate_scale=True)
+
+    def _whitened(self, values: Floats, arma: Floats) -> Floats:
+        """The innovations over their spreads. Least squares on these is generalised least squares."""
+        if not np.nanmax(np.abs(values)):
+            return values
+        result = self._model(values).filter(arma, return_ssm=True)
+        return result.forecasts_error[0] / np.sqrt(result.forecasts_error_cov[0, 0] / result.scale)
+
+
+def _least_squares(table: Floats) -> Floats:
+    """Of the first column on the others."""
+    complete = table[np.isfinite(table).all(axis=1)]
+    return np.linalg.lstsq(complete[:, 1:], complete[:, 0], rcond=None)[0]

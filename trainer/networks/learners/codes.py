@@ -27,7 +27,7 @@ class Scaling:
 
     @classmethod
     def of(cls, inputs: Floats, interval: tuple[float, float], bounded: Flags) -> "Scaling":
-        """`bounded` inputs stay within their range: January is not to be reached by extrapolating from June."""
+        """`bounded` inputs stay within their range, so that January is not extrapolated from June."""
         low, high = inputs.min(axis=0), inputs.max(axis=0)
         varies = high - low > 1e-9 * np.abs(high)
         gain = varies * (interval[1] - interval[0]) / np.where(varies, high - low, 1)

@@ -1,7 +1,7 @@
 """What a learner is given, and what it gives back."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -25,6 +25,10 @@ class Lessons:
     @property
     def usable(self) -> Flags:
         return np.asarray(np.isfinite(self.targets).any(axis=1))
+
+    def with_inputs(self, columns: Sequence[int]) -> "Lessons":
+        chosen = list(columns)
+        return replace(self, inputs=self.inputs[:, chosen], from_calendar=self.from_calendar[chosen])
 
 
 class Predictor(Protocol):

@@ -52,7 +52,7 @@ class Objective:
     def sample_by_sample(
         self, weights: Floats, change: Floats, order: Instants, rate: float, momentum: float
     ) -> tuple[Floats, Floats]:
-        """One pass in that order, with a step after each sample. Returns the weights and their last change."""
+        """One pass in that order, with a step after each sample. Returns the weights and the last step."""
         state = (weights.astype(np.float32), change.astype(np.float32))
         for first in range(0, len(order), _CHUNK):
             chosen = order[first : first + _CHUNK]

@@ -23,9 +23,11 @@ class ScaledConjugateGradient:
         while gradient.any():
             if direction @ gradient >= 0:
                 direction = -gradient
-            slope, length_squared = direction @ gradient, direction @ direction
+            slope, length_squared = float(direction @ gradient), float(direction @ direction)
             probe = _PROBE / np.sqrt(length_squared)
-            curvature = direction @ (objective.gradient(weights + probe * direction) - gradient) / probe
+            curvature = float(
+                direction @ (objective.gradient(weights + probe * direction) - gradient) / probe
+            )
 
             agreement = -1.0  # between the fall in loss and the fall that a parabola foretold
             while not agreement > 0:

@@ -17,7 +17,7 @@ class Optimiser(Protocol):
 
     @property
     def patience(self) -> int | None:
-        """Stop after this many iterations without a better validation loss. None: never, and keep the last."""
+        """Stop after so many iterations with no better validation loss. None: never, and keep the last."""
 
     def steps(self, objective: Objective, weights: Floats, random: np.random.Generator) -> Iterator[Floats]:
         """The weights after each iteration, until there is nothing more to gain."""

@@ -1,0 +1,89 @@
+"""Buitrago and Asfour (2017): a NARX network trained open loop and run closed loop, and its three rivals."""
+
+from functools import partial
+from typing import Literal
+
+from trainer.history.history import History
+from trainer.networks.inputs.signals import (
+    DAY_OF_MONTH,
+    DEW_POINT,
+    HOUR,
+    LOAD,
+    MONTH,
+    TEMPERATURE,
+    WEEKDAY,
+    WORKING_DAY,
+    Signal,
+)
+from trainer.networks.inputs.taps import days_back, hours_back, now
+from trainer.networks.learners.arima import Arima, arima_taps
+from trainer.networks.learners.network import Network, Search
+from trainer.networks.learners.wiring import Wiring
+from trainer.networks.optimisers.levenberg_marquardt import LevenbergMarquardt
+from trainer.networks.published.design import Design, Part
+from trainer.networks.published.recipe import Published, Settings
+from trainer.networks.recipe import Option
+
+_DATE = (MONTH, DAY_OF_MONTH, WEEKDAY, WORKING_DAY)
+_EARLIER_LOAD = days_back(LOAD, (1, 7))
+_SEARCHES = {"quick": Search(sizes=(10,), restarts=2), "full": Search((5, 10, 15, 20, 25, 30), restarts=10)}
+
+_DATA_OPTIONS = {
+    "history_days": Option(365, "learn from this many of the latest days", low=14, high=36500),
+    "dew_point": Option("on", "read the dew point, where the site has it", ("on", "off")),
+}
+_NETWORK_OPTIONS = {
+    "search": Option("quick", "quick: 10 units, 2 starts; full: 5, 10 ... 30 units, 10 each", (*_SEARCHES,)),
+    "units": Option(0, "hidden units; 0 leaves them to the search", high=30),
+    "delays": Option(24, "hours of delayed inputs", low=1, high=48),
+    **_DATA_OPTIONS,
+}
+_ARIMA_OPTIONS = {
+    "ar": Option(2, "autoregressive order", low=1, high=24),
+    "ma": Option(8, "moving-average order", low=1, high=24),
+    **_DATA_OPTIONS,
+}
+
+
+def _weather(history: History, settings: Settings) -> tuple[Signal, ...]:
+    has_dew_point = settings["dew_point"] == "on" and "dew_point" in history.weather_means
+    return (TEMPERATURE, DEW_POINT) if has_dew_point else (TEMPERATURE,)
+
+
+def _network(feedback: bool, history: History, settings: Settings) -> Design:
+    delays = settings["delays"]
+    taps = (
+        *hours_back(LOAD, range(1, delays + 1) if feedback else ()),
+        *_EARLIER_LOAD,
+        *(tap for signal in _weather(history, settings) for tap in hours_back(signal, range(delays + 1))),
+        *hours_back(HOUR, range(min(delays + 1, 24))),
+        # The date changes once a day, so the delays between these two would add weights and no news.
+        *(tap for signal in _DATE for tap in hours_back(signal, (0, delays))),
+    )
+    network = Network(
+        Wiring(hidden=(10,), activation="logistic"),
+        optimisers=(LevenbergMarquardt(),),
+        search=_SEARCHES[settings["search"]],
+        units=settings["units"],
+        initial_bound=4.0,
+    )
+    return Design((Part(tuple(dict.fromkeys(taps))),), network, history_days=settings["history_days"])
+
+
+def _arima(
+    form: Literal["difference equation", "state space"], history: History, settings: Settings
+) -> Design:
+    exogenous = (*now(*_DATE, HOUR, *_weather(history, settings)), *_EARLIER_LOAD)
+    learner = Arima(form, settings["ar"], settings["ma"])
+    return Design((Part(arima_taps(exogenous)),), learner, history_days=settings["history_days"])
+
+
+_model = partial(Published, "Buitrago and Asfour 2017", least_days=21)
+MODELS = {
+    "narx-lm": _model("one logistic layer, its output fed back", partial(_network, True), _NETWORK_OPTIONS),
+    "fitnet": _model("narx-lm without the feedback", partial(_network, False), _NETWORK_OPTIONS),
+    "armax": _model(
+        "ARIMA(2,1,8) with exogenous inputs", partial(_arima, "difference equation"), _ARIMA_OPTIONS
+    ),
+    "state-space": _model("armax, run as a Kalman filter", partial(_arima, "state space"), _ARIMA_OPTIONS),
+}

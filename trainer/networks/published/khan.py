@@ -1,0 +1,93 @@
+"""Khan (2018): a day's mean load, from the inputs that a ranking puts first."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from edge_agent.forecast.card import DailyTarget
+from edge_agent.series import Floats
+from trainer.history.history import History
+from trainer.networks.inputs.day_grid import lay_out
+from trainer.networks.inputs.numpy_backend import NUMPY
+from trainer.networks.inputs.signals import LOAD, MONTH, TEMPERATURE, WEEKDAY, Change, Daily, RunningMean
+from trainer.networks.inputs.taps import SignalTable, Tap, tap_positions
+from trainer.networks.learners.codes import Proportional
+from trainer.networks.learners.lessons import Lessons
+from trainer.networks.learners.network import Network
+from trainer.networks.learners.wiring import Wiring
+from trainer.networks.optimisers.levenberg_marquardt import LevenbergMarquardt
+from trainer.networks.published.design import ALL_DAYS, DIVISIONS, Choice, Design, Part, weather_read
+from trainer.networks.published.recipe import Published, Settings
+from trainer.networks.recipe import Option
+from trainer.selection.ranking import rank_inputs
+
+_TARGET = DailyTarget(statistic="mean")
+_MEAN_LOAD, _MEAN_TEMPERATURE = Daily(LOAD, "mean"), Daily(TEMPERATURE, "mean")
+_DAYS_BACK = 5
+_COUNTS = range(3, 15)
+
+
+def _past_days(name: str, signal: Daily) -> dict[str, Tap]:
+    days = range(1, _DAYS_BACK + 1)
+    return {
+        **{f"{name} {n} day{'s' * (n > 1)} earlier": Tap(signal, 24 * n) for n in days},
+        **{f"{name} over the last {n} days": Tap(RunningMean(signal, n), 24) for n in days[1:]},
+        **{f"{name} change from {n + 1} to {n} days earlier": Tap(Change(signal), 24 * n) for n in days[:-1]},
+    }
+
+
+CANDIDATES = {
+    **_past_days("load", _MEAN_LOAD),
+    "temperature": Tap(_MEAN_TEMPERATURE),
+    **_past_days("temperature", _MEAN_TEMPERATURE),
+    "weekday": Tap(WEEKDAY),
+    "month": Tap(MONTH),
+}
+_NAMES = {tap: name for name, tap in CANDIDATES.items()}
+
+
+def candidate_table(history: History) -> tuple[tuple[str, ...], Floats, Floats]:
+    """The site's candidates, their values (days, names), and each day's mean load. Gaps are NaN."""
+    taps = [tap for tap in CANDIDATES.values() if tap.signal.reads in (None, "load", *history.weather_means)]
+    laid = lay_out(history, 24, weather_read(taps))
+    grid = replace(laid.grid, readings={**laid.grid.readings, "load": laid.real_load})
+    at = np.arange(_DAYS_BACK, grid.days)[:, None] * float(grid.slots)
+    inputs = SignalTable(NUMPY, grid, taps).read(taps, tap_positions(NUMPY, grid, ALL_DAYS, taps, at))
+    return tuple(_NAMES[tap] for tap in taps), inputs, _MEAN_LOAD.on(NUMPY, grid)[_DAYS_BACK:, 0]
+
+
+def _top_ranked(settings: Settings, taps: Sequence[Tap], lessons: Lessons) -> list[Choice]:
+    method = settings["ranking"]
+    ranked = rank_inputs(lessons.inputs, lessons.targets[:, 0], method, settings["neighbours"]).tolist()
+    names = [_NAMES[taps[column]] for column in ranked]
+    return [
+        Choice(ranked[:count], f"the top {count} inputs by {method}: {', '.join(names[:count])}")
+        for count in ([settings["inputs"]] if settings["inputs"] else _COUNTS)
+    ]
+
+
+def _design(history: History, settings: Settings) -> Design:
+    network = Network(
+        Wiring(hidden=(settings["units"],)),
+        optimisers=(LevenbergMarquardt(),),
+        interval=(-1.0, 1.0),
+        code=Proportional(-1.0, 1.0),
+    )
+    parts = tuple(Part(tuple(CANDIDATES.values()), own) for own in DIVISIONS[settings["networks"]])
+    return Design(parts, network, _TARGET, choices=partial(_top_ranked, settings))
+
+
+_OPTIONS = {
+    "ranking": Option("correlation", "how the candidates are ranked", ("correlation", "relieff")),
+    "neighbours": Option(30, "ReliefF's k", low=1, high=500),
+    "inputs": Option(0, "use this many of the best; 0 tries 3 to 14", high=len(CANDIDATES)),
+    "units": Option(18, "hidden units", low=1, high=100),
+    "networks": Option("one", "one network, or one for each weekday", ("one", "weekday")),
+}
+MODELS = {
+    "daily-mean": Published(
+        "Khan 2018", "the day's mean load, from ranked inputs", _design, _OPTIONS, daily=_TARGET
+    )
+}

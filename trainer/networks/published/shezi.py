@@ -1,0 +1,116 @@
+"""Shezi (2015): yesterday's half-hours in and tomorrow's out, by three optimisers, and a regression."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from trainer.history.history import History
+from trainer.networks.inputs.signals import HUMIDITY, LOAD, TEMPERATURE, WEEKDAY, Daily, Reading
+from trainer.networks.inputs.taps import Tap, days_back, now
+from trainer.networks.learners.lessons import Lessons
+from trainer.networks.learners.network import Network
+from trainer.networks.learners.regression import Regression
+from trainer.networks.learners.split import Split
+from trainer.networks.learners.wiring import Wiring
+from trainer.networks.optimisers.back_propagation import BackPropagation
+from trainer.networks.optimisers.particle_swarm import ParticleSwarm
+from trainer.networks.optimisers.scaled_conjugate_gradient import ScaledConjugateGradient
+from trainer.networks.published.design import Choice, Design, Part, by_kind_of_day, weather_read
+from trainer.networks.published.recipe import Published, Settings
+from trainer.networks.recipe import Option
+from trainer.selection.ranking import correlations
+
+_SOURCE = "Shezi 2015"
+_network = partial(Network, split=Split(test=0))
+
+
+def _ann(settings: Settings) -> Network:
+    return _network(Wiring((settings["units"],)), (ScaledConjugateGradient(),))
+
+
+def _elman(settings: Settings) -> Network:
+    optimiser = BackPropagation(settings["rate"], iterations=500, patience=50)
+    return _network(Wiring((settings["units"],), feedback="hidden"), (optimiser,), warm_up=2, run=3)
+
+
+def _swarm(settings: Settings) -> Network:
+    swarm = ParticleSwarm(settings["particles"], settings["iterations"])
+    first = (ScaledConjugateGradient(),) if settings["start"] == "trained" else ()
+    return _network(Wiring((settings["units"],)), (*first, swarm))
+
+
+def _slots(history: History) -> int:
+    """Half-hours, unless the site's intervals do not add up to them."""
+    return 24 if 1800 % history.step_seconds else 48
+
+
+def correlation_study(least: float, taps: Sequence[Tap], lessons: Lessons) -> list[Choice]:
+    """Keeps a kind of weather if one of its inputs correlates by `least` with the day's mean load."""
+    strength = np.abs(correlations(lessons.inputs, lessons.targets.mean(axis=1)))
+    reads = np.array([tap.signal.reads for tap in taps])
+    best = {name: float(strength[reads == name].max()) for name in weather_read(taps)}
+    kept = [column for column, name in enumerate(reads) if best.get(name, 1.0) >= least]
+    found = (f"{name} correlates by {r:.2f}{', left out' if r < least else ''}" for name, r in best.items())
+    return [Choice(kept, "; ".join(found))]
+
+
+def _design(
+    network: Callable[[Settings], Network], weather: Sequence[Reading], history: History, settings: Settings
+) -> Design:
+    extremes = [each for reading in weather for each in (Daily(reading, "min"), Daily(reading, "max"))]
+    taps = (
+        Tap(LOAD, 24, whole_day=True),
+        *(tap for signal in (*extremes, WEEKDAY) for tap in days_back(signal, (1, 0))),
+    )
+    return Design(
+        by_kind_of_day(history, taps, taps),
+        network(settings),
+        "whole day",
+        _slots(history),
+        partial(correlation_study, settings.get("least_correlation", 0.0)),
+        learns_holidays=False,
+    )
+
+
+def _regression(history: History, settings: Settings) -> Design:
+    taps = (Tap(LOAD, 24), *now(WEEKDAY, TEMPERATURE, HUMIDITY))
+    return Design((Part(taps),), Regression(), slots=_slots(history), learns_holidays=False)
+
+
+def _model(
+    summary: str, network: Callable[[Settings], Network], options: Mapping[str, Option], *weather: Reading
+) -> Published:
+    study = Option(0.0, "leave out weather that correlates less with the day's load", high=1)
+    return Published(
+        _SOURCE,
+        summary,
+        partial(_design, network, weather),
+        {**options, **({"least_correlation": study} if weather else {})},
+        needs=tuple(reading.name for reading in weather),
+    )
+
+
+_ANN = {"units": Option(80, "hidden units", low=1, high=500)}
+_ELMAN = {
+    "units": Option(20, "hidden units", low=1, high=500),
+    "rate": Option(0.001, "learning rate", low=1e-6, high=1),
+}
+_SWARM = {
+    "start": Option("trained", "start the swarm from a trained ann-t, or at random", ("trained", "random")),
+    "particles": Option(20, "in the swarm", low=2, high=200),
+    "iterations": Option(100, "of the swarm", low=1, high=100_000),
+    **_ANN,
+}
+MODELS = {
+    "ann": _model("yesterday's half-hours to tomorrow's, one tanh layer", _ann, _ANN),
+    "ann-t": _model("ann with temperature", _ann, _ANN, TEMPERATURE),
+    "ann-w": _model("ann with temperature and humidity", _ann, _ANN, TEMPERATURE, HUMIDITY),
+    "elman": _model("a smaller ann with a context layer", _elman, _ELMAN),
+    "elman-t": _model("elman with temperature", _elman, _ELMAN, TEMPERATURE),
+    "elman-w": _model("elman with temperature and humidity", _elman, _ELMAN, TEMPERATURE, HUMIDITY),
+    "pso-ann": _model("ann-t, its weights refined by particle swarm", _swarm, _SWARM, TEMPERATURE),
+    "mlr": Published(
+        _SOURCE, "linear regression", _regression, needs=("temperature", "humidity"), least_days=14
+    ),
+}
