@@ -26,8 +26,21 @@ def find_faults(load: Floats, habits: LoadHabits) -> Faults:
     repeats = repeat_lengths(load)
     zeros = (load == 0) & (repeats >= habits.zero_steps)
     stuck = (load != 0) & (repeats >= habits.stuck_steps)
-    spikes = distance_from_neighbours(np.where(zeros | stuck, np.nan, load)) > habits.spike_size
+    live = np.where(zeros | stuck, np.nan, load)
+    spikes = distance_from_neighbours(live) > habits.spike_size
+    if spikes.any():
+        # The first readings after an outage may be hours from their neighbours, and rightly unlike them.
+        spikes &= ~(_stand_alone(np.isfinite(live)) & (load >= habits.low) & (load <= habits.high))
     return Faults(zeros, stuck, spikes)
+
+
+def _stand_alone(present: Flags) -> Flags:
+    """Readings that long gaps cut off in groups too small to outvote their neighbours across the gap."""
+    places = np.flatnonzero(present)
+    group = np.cumsum(np.diff(places, prepend=places[:1]) > _NEIGHBOURS + 1)
+    alone = np.zeros(len(present), dtype=np.bool_)
+    alone[places] = np.bincount(group)[group] <= _NEIGHBOURS
+    return alone
 
 
 def repeat_lengths(load: Floats) -> Instants:

@@ -59,14 +59,22 @@ def weather_window(card: Card, past: Series, outlook: Series | None, origin: int
         origin - WEATHER_HOLD_SECONDS, origin + card.ahead_steps * step
     )
 
-    for name, training_mean in card.weather.items():
+    # Networks learn from an outlook only beside the site's own readings, and from the rest of an outlook
+    # only beside its temperature. What they would ignore must not be reported as used.
+    outlook_counts = True
+
+    for name in sorted(card.weather, key=WEATHER.index):  # temperature first
         index = WEATHER.index(name)
         readings, stuck = believable_weather(name, before[name], step)
         readings = readings[-window:]
         coming = _usable_outlook(name, after[name], card)
         known[0, index] = np.isfinite(readings[-card.horizon_steps :]).any()
-        known[1, index] = np.isfinite(coming).any()
-        values[:, index] = _without_gaps(readings, coming, training_mean, card)
+        is_covered = np.isfinite(coming).any()
+        known[1, index] = outlook_counts and is_covered and known[0, index]
+        if name == "temperature":
+            outlook_counts = bool(known[1, index])
+        used = coming if known[1, index] else np.full(len(coming), np.nan)
+        values[:, index] = _without_gaps(readings, used, card.weather[name], card)
 
         if name in card.optional_weather:
             continue
@@ -76,12 +84,14 @@ def weather_window(card: Card, past: Series, outlook: Series | None, origin: int
             reasons.append(Reason.WEATHER_MISSING)
         elif np.isnan(readings).any() or (known[1, index] and np.isnan(coming[: card.horizon_steps]).any()):
             reasons.append(Reason.WEATHER_GAPS_FILLED)
-        if outlook is not None and name == "temperature" and not known[1, index]:
+        if outlook is not None and name == "temperature" and not is_covered:
             reasons.append(Reason.WEATHER_FORECAST_STALE)
-
-    if "temperature" in card.weather and not known[1, WEATHER.index("temperature")]:
-        known[1] = 0  # the rest of an outlook is of no use without its temperature
     return WeatherWindow(values, known, reasons)
+
+
+def covers_day_ahead(outlook: Series, origin: int, card: Card) -> bool:
+    span = outlook.between(origin - WEATHER_HOLD_SECONDS, origin + card.ahead_steps * card.step_seconds)
+    return bool(np.isfinite(_usable_outlook("temperature", span["temperature"], card)).any())
 
 
 def _usable_outlook(name: str, values: Floats, card: Card) -> Floats:
