@@ -11,6 +11,8 @@ from edge_agent.ingest.values import ABSENT, find, read_instant, read_number
 from edge_agent.times import find_zone
 from edge_agent.units import load_factor
 
+MOST_RECORDS = 20_000
+
 
 class Reading(NamedTuple):
     time: float | None  # None where the message has no time of its own
@@ -39,6 +41,8 @@ class Decoder:
         if source.batch and type(batch := find(content, source.batch)) is list:
             content = batch
         records = content if type(content) is list and not source.value[0].isdecimal() else [content]
+        if len(records) > MOST_RECORDS:
+            return [Refused(Refusal.TOO_LARGE, f"{len(records)} records, and the limit is {MOST_RECORDS}")]
         if source.where:
             records = [record for record in records if self._is_wanted(record)]
             if not records:

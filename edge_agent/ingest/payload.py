@@ -7,7 +7,7 @@ from edge_agent.ingest.line_protocol import parse_lines
 from edge_agent.ingest.refusal import Refusal, Refused, quoted
 from edge_agent.ingest.sources import PayloadFormat
 
-LARGEST_PAYLOAD_BYTES = 256 * 1024
+LARGEST_PAYLOAD_BYTES = 1024 * 1024  # Telegraf catches up in batches of 1,000 metrics
 DEEPEST_NESTING = 16
 
 _decode_json = json.JSONDecoder().raw_decode

@@ -154,4 +154,12 @@ class Inputs(Settings):
         for index, part in enumerate(self.load):
             if part in self.load[:index]:
                 raise ValueError(f'load lists "{part.topic}" twice, which would count it twice. Remove one.')
+        readers: dict[str, str] = {}
+        for name, source in [*(("load", part) for part in self.load), *self.weather.items()]:
+            first = readers.setdefault(repr((source.topic, source.value, source.where)), name)
+            if first != name:
+                raise ValueError(
+                    f'{first} and {name} would read the same number from "{source.topic}". '
+                    "Give each its own topic, value or where."
+                )
         return self

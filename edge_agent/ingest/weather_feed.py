@@ -82,6 +82,7 @@ class WeatherFeed:
     def restore(self, state: dict[str, Any]) -> None:
         start, step = state["start"], state["step_seconds"]
         if (step, start % step) == (self._card.step_seconds, self._card.grid_offset_seconds):
-            columns = {name: np.array(values, dtype=float) for name, values in state["columns"].items()}
-            self._outlook = Series(start, step, columns)
-            self._checksum, self.tally.newest = state["checksum"], state["received"]
+            table = np.array(list(state["columns"].values()), dtype=float)  # refuses ragged columns
+            checksum, received = state["checksum"], state["received"] and float(state["received"])
+            self._outlook = Series(int(start), int(step), dict(zip(state["columns"], table, strict=True)))
+            self._checksum, self.tally.newest = checksum, received

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 
 from edge_agent.forecast.card import Card
+from edge_agent.forecast.weather_window import covers_day_ahead
 from edge_agent.ingest.channel import Channel
 from edge_agent.ingest.decoder import Reading
 from edge_agent.ingest.payload import Message
@@ -79,8 +80,12 @@ class Listener:
             outlook = feed.read(message)
         except Refused as refusal:
             return f"dropped, {refusal.kind}: {refusal}"
+        text = f"{', '.join(outlook.columns)} from {utc_text(outlook.start)} to {utc_text(outlook.end)}"
+        card = self._cards[feed.tally.site]
+        if self._config.clock == "system" and not covers_day_ahead(outlook, int(time.time()), card):
+            return f"{text}, but of no use: it has no plausible temperature for the next 24 hours"
         self._readings[feed.tally.site, feed.tally.name] += 1
-        return f"{', '.join(outlook.columns)} from {utc_text(outlook.start)} to {utc_text(outlook.end)}"
+        return text
 
     def _read(self, channel: Channel, message: Message) -> Iterator[str]:
         now = time.time()
@@ -115,6 +120,7 @@ class Listener:
             minutes = f"{abs(reading.time - now) / 60:.0f} minutes"
             if reading.time > now + FURTHEST_AHEAD_SECONDS:
                 return f", but dropped: {minutes} ahead of this machine; check the clocks and timezone"
-            if reading.time < now - self._cards[channel.tally.site].step_seconds:
-                return f", but late: {minutes} behind this machine; check the clocks and timezone"
+            site = channel.tally.site
+            if reading.time < now - self._cards[site].step_seconds - self._config.sites[site].grace:
+                return f", but late: {minutes} behind this machine; check the clocks, timezone and grace"
         return ""

@@ -62,6 +62,10 @@ def write_status(state_dir: Path, payload: bytes) -> None:
         draft.replace(state_dir / "status.json")
     except OSError as error:
         log.error("%s: cannot write the status (%s). Check free space.", state_dir, error.strerror)
+        # A full disk still lets a file be overwritten, and the old status would say that all is well.
+        with contextlib.suppress(OSError), (state_dir / "status.json").open("r+b") as file:
+            file.write(payload)
+            file.truncate()
 
 
 def read_status(state_dir: Path) -> dict[str, Any]:
@@ -70,4 +74,5 @@ def read_status(state_dir: Path) -> dict[str, Any]:
     except PermissionError:
         raise InputError(f"{state_dir}: no permission to read it. Run this as the agent's user.") from None
     except (OSError, ValueError):
-        raise InputError(f"{state_dir} holds no status. Start the agent with `edge-agent run`.") from None
+        cure = "Check its free space" if is_claimed(state_dir) else "Start the agent with `edge-agent run`"
+        raise InputError(f"{state_dir} holds no status. {cure}.") from None

@@ -1,5 +1,7 @@
 """History into and out of a site's store, as the canonical CSV."""
 
+import os
+import time
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +10,11 @@ from edge_agent.canonical_csv import read_canonical
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.screening import beyond_range
+from edge_agent.forecast.weather_window import PLAUSIBLE
 from edge_agent.series import Series
 from edge_agent.store.grid import Grid, coarsen
 from edge_agent.store.site_store import SiteStore
+from edge_agent.times import utc_text
 from edge_agent.units import load_factor
 
 
@@ -31,7 +35,35 @@ def read_for_site(path: Path, card: Card, unit: str | None) -> Series:
             f"{path}: its load is around {np.median(present):.4g}, and the model knows "
             f"{card.habits.low:.4g} to {card.habits.high:.4g} {grid.unit}. Say the file's unit with --unit."
         )
+    newest = int(series.instants[np.isfinite(load)][-1])
+    if newest > time.time():  # the agent would take that for a clock that is behind, and store nothing
+        raise InputError(
+            f"{path}: it has load for {utc_text(newest)}, and this machine's clock says "
+            f"{utc_text(time.time())}. Check that clock, and the file's dates and offsets."
+        )
+    _check_weather(path, series)
     return coarsen(series.with_columns(load=load), grid)
+
+
+def _check_weather(path: Path, series: Series) -> None:
+    """A few error codes are screened out later. Many mean another unit, whose other values would pass."""
+    for name, values in series.columns.items():
+        low, high = PLAUSIBLE.get(name.removesuffix("_forecast"), (-np.inf, np.inf))
+        odd = values[(values < low) | (values > high)]
+        if len(odd) > np.isfinite(values).sum() / 10:
+            raise InputError(
+                f"{path}: its {name} is often around {np.median(odd):.4g}, outside {low:g} to {high:g}. "
+                "Give °C, % and W/m²; `trainer prepare --temperature-unit F` converts."
+            )
+
+
+def check_owner(state_dir: Path) -> None:
+    """What root creates in another user's folder, the agent could no longer write to."""
+    if os.geteuid() == 0 and state_dir.is_dir() and (owner := state_dir.stat().st_uid):
+        raise InputError(
+            f"{state_dir} belongs to another user, who could not write to what root adds. "
+            f"Run this as that user: sudo -u '#{owner}' edge-agent ..."
+        )
 
 
 def stored_history(store: SiteStore, card: Card, start: int | None = None, end: int | None = None) -> Series:

@@ -7,7 +7,7 @@ import numpy as np
 from edge_agent.forecast.card import QUANTILES
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.series import Floats
-from edge_agent.times import HOUR, utc_text
+from edge_agent.times import DAY, HOUR, utc_text
 
 LEVELS = ("none", "possible", "expected")
 # An alert rises at once. It falls when forecasts have been clear of the limit for a while,
@@ -54,8 +54,9 @@ class LimitWatch:
         return [self.limit, self._level, self._since]
 
     def restore(self, state: list[Any], now: int) -> None:
-        if state[0] == self.limit:
-            _, self._level, self._since = state
+        limit, level, since = state
+        if limit == self.limit and level in (1, 2) and 0 < since <= now + DAY:
+            self._level, self._since = int(level), int(since)
             self._last_over = self._last_near = now
 
     def _follow(self, level: int, near_level: int, origin: int) -> None:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from edge_agent.errors import InputError
@@ -71,8 +72,8 @@ class Site:
         self._open_since: float | None = None
         self._first_forecast_due = math.inf
         self._behind_until = -math.inf
-        if self.intake.feed and (state := self.history.stored_state("outlook")):
-            self.intake.feed.restore(state)
+        if self.intake.feed:
+            self.history.restore("outlook", self.intake.feed.restore)
 
     def receive(self, message: Message, wall_time: float) -> list[Publication]:
         self.intake.receive(message, wall_time)
@@ -115,7 +116,8 @@ class Site:
         if before is None or self._open_since < before:
             self._first_forecast_due = wall_time + _SETTLE_SECONDS
             # After a day, it is more likely the history that was stamped wrongly.
-            self._behind_until = min(self.history.stored_end() or before or -math.inf, wall_time + DAY)
+            known_until = self.history.measured_until(int(self._open_since)) or before or -math.inf
+            self._behind_until = min(known_until, wall_time + DAY)
 
     def _forecast(self, origin: int, wall_time: float) -> list[Publication]:
         self._first_forecast_due = math.inf
@@ -177,8 +179,7 @@ class Site:
         if not self._watches:
             return []
         for watch in self._watches if self.latest is None else ():
-            if state := self.history.stored_state(f"{watch.direction}_alert"):
-                watch.restore(state, forecast.start)
+            self.history.restore(f"{watch.direction}_alert", partial(watch.restore, now=forecast.start))
         fields = alert_fields(self._watches, forecast)
         self.alert_level = fields["level"]
         for watch in self._watches:

@@ -40,12 +40,19 @@ class History:
         self._attempt(lambda store: store.check())
         self._backfills = self.stored_state("backfills") or 0
 
-    def stored_end(self) -> int | None:
-        extent = self._attempt(lambda store: store.extent())
-        return extent[1] if extent else None
+    def measured_until(self, now: int) -> int | None:
+        return self._attempt(lambda store: store.measured_until(now))
 
     def stored_state(self, name: str) -> Any:
         return self._attempt(lambda store: store.state(name))
+
+    def restore(self, name: str, take: Callable[[Any], None]) -> None:
+        """Hand a stored state to `take`. SQLite has no checksums, so damage may show only there."""
+        if state := self.stored_state(name):
+            try:
+                take(state)
+            except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+                log.warning("%s: the stored %s is damaged, and starts afresh", self._site, name)
 
     def stored_forecasts(self, model: str, start: int, end: int) -> dict[int, Floats]:
         return self._attempt(lambda store: store.forecasts(model, start, end)) or {}

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from edge_agent.series import COLUMNS, Floats, Series
+from edge_agent.series import COLUMNS, STEPS_SECONDS, Floats, Series
 from edge_agent.store.database import StoreError, damaged, transaction
 from edge_agent.store.grid import Grid, coarsen
-from edge_agent.times import WEEK
+from edge_agent.times import DAY, WEEK
 from edge_agent.units import LOAD_UNITS, load_factor
 
 _FORECASTS_KEPT_SECONDS = 5 * WEEK
@@ -80,7 +80,7 @@ class SiteStore:
                 (span.start, span.end),
             ).fetchall()
             for step, offset, unit in kinds:
-                if not step or not grid.is_tiled_by(step, offset):
+                if step not in STEPS_SECONDS or not grid.is_tiled_by(step, offset):
                     continue
                 rows = _read_rows(connection, span, Grid(step, offset, unit), grid.unit)
                 for name, values in coarsen(rows, grid).columns.items():
@@ -95,6 +95,19 @@ class SiteStore:
             last = connection.execute(f"{query} DESC LIMIT 1").fetchone()
             return (int(first[0]), int(last[0] + last[1])) if first else None
 
+    def measured_until(self, now: int) -> int:
+        """How far beyond `now` the history reaches, which shows a clock to be behind; else `now`.
+
+        A few readings far ahead of the rest are left out: they are from a clock that leapt and came back.
+        """
+        with transaction(self.path) as connection:
+            near, end, later, total = connection.execute(
+                "SELECT max(CASE WHEN start < :now + :day THEN start + step_seconds END), "
+                f"max(start + step_seconds), total(start >= :now), count(*) FROM intervals WHERE {_MEASURED}",
+                {"now": now, "day": DAY},
+            ).fetchone()
+            return max(now, int(end if later > total / 2 else near or now))
+
     def unreadable_grids(self, grid: Grid) -> list[Grid]:
         """The steps and units of stored load that `read` cannot give on this grid."""
         with transaction(self.path) as connection:
@@ -104,7 +117,8 @@ class SiteStore:
             return [
                 Grid(step, offset, unit)
                 for step, offset, unit in connection.execute(query)
-                if not grid.is_tiled_by(step, offset) or math.isnan(_factor(unit, grid.unit))
+                if step in STEPS_SECONDS
+                and (not grid.is_tiled_by(step, offset) or math.isnan(_factor(unit, grid.unit)))
             ]
 
     def forecasts(self, model: str, start: int, end: int) -> dict[int, Floats]:
