@@ -24,7 +24,7 @@ from trainer.reading.meters import (
     several_meters,
 )
 from trainer.reading.moments import plain_numbers
-from trainer.reading.stray_rows import account_for_untimed, without_repeats_and_totals
+from trainer.reading.stray_rows import account_for_untimed, with_footnotes, without_repeats_and_totals
 from trainer.reading.table import Column, Rows, Table, distinct
 from trainer.reading.time_columns import find_time_columns, side_by_side, time_role
 from trainer.reading.timeline import Timeline, read_timeline
@@ -51,7 +51,7 @@ def channels_of(table: Table, options: FileOptions, account: Account) -> list[Ch
         table.place,
         f"rows: {len(table):,}" + (f", after {table.title_rows} of title" if table.title_rows else ""),
     )
-    table = rows_where(without_repeats_and_totals(table, account), options, account)
+    table = rows_where(with_footnotes(without_repeats_and_totals(table, account)), options, account)
     if not len(table):
         raise InputError(f"{table.place}: no rows are left to read. Check the file, and --where.")
     blocks = side_by_side(as_interval_rows(with_halves_joined(table)), options)

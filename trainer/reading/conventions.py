@@ -15,8 +15,8 @@ from trainer.reading.file_options import FileOptions
 from trainer.reading.table import Column, Table
 from trainer.reading.time_columns import TimeColumns
 from trainer.reading.timeline import Timeline
-from trainer.reading.titles import names_windows_zone, stated_clock, stated_stamp
-from trainer.reading.zones import changes_between, find_clock, offset_at, offset_named
+from trainer.reading.titles import STANDARD_TIME, mentions_utc, names_windows_zone, stated_clock, stated_stamp
+from trainer.reading.zones import changes_between, find_clock, offset_at, offset_named, offset_text
 
 _FIVE_MINUTES = 300
 
@@ -45,11 +45,16 @@ def _clock(
         account.tell(table.place, f"clock: every time carries its own{unused}")
         return UTC, False
     stated = "UTC" if columns.in_utc else stated_clock(columns.by_role.values(), table)
+    if stated == STANDARD_TIME:
+        stated = offset_text(_winter_offset(timeline.wall[0], options.zone)) if options.zone else None
     name, why = options.settle("clock", stated, account)
     if name is None:
         if options.zone is None:
             raise InputError(f"{table.place}: its times have no offset. Pass --timezone or --clock.")
         account.tell(table.place, f"clock: {options.zone}, the site's, by default (--clock names another)")
+        if mentions_utc(table) and _site_offsets(timeline.wall, options.zone) != {0}:
+            cure = options.cure("clock", "UTC")
+            account.warn(table.place, f"it mentions UTC. If that is the clock of its times, pass {cure}.")
         return options.zone, True
     offset = offset_named(name, options.zone)
     if offset is None and name.isalpha() and name == stated:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -18,6 +19,23 @@ from trainer.reading.table import Column, Table, as_flags
 _LONGEST_FOOTER = 30
 _MOST_STRAY_ROWS = 100_000
 _TOTAL = rf"(?i)^((grand|daily|day|monthly|month) )?({'|'.join(sorted(vocabulary.TOTAL))}):?$"
+
+
+def with_footnotes(table: Table) -> Table:
+    """Such as "All times in UTC". A line with a figure in it sums up, perhaps in another unit."""
+    notes = []
+    for row in range(len(table))[::-1][:_LONGEST_FOOTER]:
+        cells = [text for column in table.columns[:50] if (text := column.text(row))]
+        if cells and kind_of(cells[0]) is not Kind.WORD:
+            break
+        line = " ".join(cells)
+        if (
+            line
+            and not re.search(r"(?<![-+\d:])\d", line)
+            and not vocabulary.TOTAL.intersection(words_of(line))
+        ):
+            notes.append(line)
+    return replace(table, footnotes=notes)
 
 
 def without_repeats_and_totals(table: Table, account: Account) -> Table:

@@ -77,6 +77,7 @@ class Table:
     above: Sequence[Sequence[str]] = ()  # the title and heading rows
     title_rows: int = 0
     separator: str | None = None  # of a text file
+    footnotes: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -90,9 +91,9 @@ class Table:
 
     @property
     def title(self) -> Sequence[Sequence[str]]:
-        """The rows above the headings, and any remark on a line of its own below them."""
+        """The rows above the headings, any remark on a line of its own below them, and the footnotes."""
         remarks = [row for row in self.above[self.title_rows + 1 :] if row[0] and not any(row[1:])]
-        return [*self.above[: self.title_rows], *remarks]
+        return [*self.above[: self.title_rows], *remarks, *([note] for note in self.footnotes)]
 
     def keep(self, wanted: Flags) -> Self:
         return self if wanted.all() else self.take(np.flatnonzero(wanted))

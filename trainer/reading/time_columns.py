@@ -1,5 +1,6 @@
 """Which columns of a table hold the time, and which part of it each holds."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -118,7 +119,7 @@ def _counts_days_of_year(column: Column) -> bool:
 
 
 def _has_minutes(column: Column) -> bool:
-    return 2 * sum(any(mark in text for mark in ":.,-mM") for text in column.sample) > len(column.sample)
+    return 2 * sum(bool(re.search(r"[-:.,mM]|\dh\d", text)) for text in column.sample) > len(column.sample)
 
 
 def _counts_up_in_time(column: Column) -> bool:

@@ -28,6 +28,13 @@ _ABOUT_A_UNIT = re.compile(
     r"|(?<![\w/])(?<!\d )(°[CF]|[kMG]\w{1,3})(?![\w/])",
     re.IGNORECASE,
 )
+STANDARD_TIME = "standard time"  # the site's, all year
+# Not "Eastern Standard Time", which is also Windows' name for a zone that has summer time.
+_ABOUT_STANDARD_TIME = re.compile(
+    r"(?<![a-z])lst(?![a-z])|(?:^|\(|\b(?:local|in|are) )standard[ _]time"
+    r"|\b(?:no|without|not adjusted for) (?:dst|daylight|summer time)",
+    re.IGNORECASE,
+)
 # Windows names each zone by its winter offset and its cities: "(UTC+01:00) Amsterdam, Berlin".
 _WINDOWS_ZONE = re.compile(r"(?:utc|gmt)[-+]\d\d:\d\d\) (?!coordinated)\w", re.IGNORECASE)
 _ABOUT_THE_STAMP = re.compile(
@@ -39,18 +46,30 @@ _ANY_LOAD_UNIT = re.compile(r"(?<![A-Za-z])(?:(?i:[kMG](?:W|VA)h?)|W)(?![A-Za-z]
 
 
 def stated_clock(time_columns: Iterable[Column], table: Table) -> str | None:
-    """An offset, an abbreviation or a zone's name."""
+    """An offset, an abbreviation, a zone's name or STANDARD_TIME."""
     for column in time_columns:
         heading = re.sub(r"(?<=[a-z])(?=UTC|GMT)", " ", f"{column.name} {column.detail}")
         if clock := _clock_in(heading):
             return clock
+        if _ABOUT_STANDARD_TIME.search(heading):
+            return STANDARD_TIME
         if "local" in column.heading.words:
             return None
     if re.fullmatch(r"-?\d{1,5}", offset := _fields(table).get("utc_offset_seconds", "")):  # Open-Meteo
         return offset_text(int(offset))
     statements = (match[1] for row in table.title for match in _ABOUT_THE_CLOCK.finditer(" ".join(row)))
     cells = (one.sample[0] for one in table.columns if names_zone(one) and len(set(one.sample)) == 1)
-    return next(filter(None, map(_clock_in, [*statements, *cells])), None)
+    fixed = (
+        _clock_in(line) or STANDARD_TIME for line in _title_lines(table) if _ABOUT_STANDARD_TIME.search(line)
+    )
+    return next(filter(None, [*map(_clock_in, [*statements, *cells]), *fixed]), None)
+
+
+def mentions_utc(table: Table) -> bool:
+    """Anywhere in the title, except as part of a time such as that of the export."""
+    return any(
+        re.search(r"(?<![\w.:])(?<![\dM] )(UTC|GMT)\b(?! ?[-+])", line) for line in _title_lines(table)
+    )
 
 
 def names_windows_zone(table: Table) -> bool:

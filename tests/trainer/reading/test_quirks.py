@@ -29,6 +29,9 @@ def warnings(reading):
         ("Times are interval ending\nTime,kW", "{end:%F %H:%M},{p}"),
         ("Each time is the end of the interval\nTime,kW", "{end:%F %H:%M},{p}"),
         ("Report for the period ending 17 July\nTime,kW", "{t:%F %H:%M},{p}"),
+        ("Exported 2024-07-17 09:00 UTC\nTime,kW", "{t:%F %H:%M},{p}"),
+        ("Time zone: W. Europe Standard Time\nTime,kW", "{t:%F %H:%M},{p}"),
+        ("Date;Heure;kW", "{t.day} juil. 2024;{t.hour}h00;{p}"),
         ("Date,Time,AM/PM,kW", "{t:%F,%I:%M,%p},{p}"),
         ("Year,DOY,Hour,kW", "{t:%Y,%j,%H},{p}"),
         ("Year,Day of year,Time,kW", "{t:%Y,%j,%H:%M},{p}"),
@@ -75,6 +78,28 @@ def test_what_the_file_leaves_in_doubt_draws_a_warning(read, content, warning):
 )
 def test_what_cannot_be_read_safely_is_refused(refusal, head, form, message):
     assert message in refusal(export(head, form))
+
+
+@pytest.mark.parametrize(
+    ("head", "foot", "hours_later", "factor"),
+    [
+        ("Date/Time (LST),kW", "", 1, 1),
+        ("Local Standard Time,kW", "", 1, 1),
+        ("Not adjusted for daylight saving\nTime,kW", "", 1, 1),
+        ("GMT with no DST\nTime,kW", "", 2, 1),
+        ("Time,kW", "\nAll times in UTC\n", 2, 1),
+        ("Time,Load", "All values in MW\n", 0, 1000),
+        ("Time,Load", "Energy (MWh): 48\n", 0, 1),
+    ],
+)
+def test_a_clock_or_unit_counts_wherever_it_is_stated(read, head, foot, hours_later, factor):
+    series = read(export(head, "{t:%F %H:%M},{p}") + foot, unit="kW").series
+
+    assert (series.start, series["load"][0]) == (FIRST.timestamp() + 3600 * hours_later, 900 * factor)
+
+
+def test_a_title_that_only_mentions_utc_draws_a_warning(read):
+    assert "--clock UTC" in warnings(read(export("Feeder 7 (UTC)\nTime,kW", "{t:%F %H:%M},{p}")))
 
 
 def test_a_small_load_before_three_digits_is_not_a_split_number(read):
