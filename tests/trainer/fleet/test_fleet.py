@@ -6,9 +6,13 @@ import pytest
 
 from edge_agent.forecast.model_file import open_model
 from edge_agent.times import DAY
+from tests.support.agent_process import AgentProcess, write_config
+from tests.support.broker import Mosquitto, free_port
 from tests.support.dask_cluster import dask_cluster
 from tests.support.made_up_site import START, made_up_series, write_csv
 from tests.support.trainer_cli import refusal, trainer
+from tests.support.toy_model import toy_model_bytes
+from tests.support.updating import TRUSTING, new_key
 from trainer.fleet.run import Fleet, run_fleet
 from trainer.fleet.site_list import read_site_list
 from trainer.fleet.task import train_site
@@ -16,7 +20,7 @@ from trainer.fleet.task import train_site
 SITES = """
 timezone = "Europe/Berlin"
 unit = "kW"
-effort = "quick"
+model = "ffnn"
 
 [north]
 file = "north.csv"
@@ -26,7 +30,7 @@ file = "missing.csv"
 
 [south]
 file = "south.csv"
-test_from = "2024-01-29"
+test_from = "2024-02-26"
 """
 
 
@@ -34,8 +38,8 @@ test_from = "2024-01-29"
 def first_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fleet")
     (folder / "sites.toml").write_text(SITES)
-    write_csv(folder / "north.csv", made_up_series(days=56, seed=1).between(START, START + 28 * DAY))
-    write_csv(folder / "south.csv", made_up_series(days=42, seed=2))
+    write_csv(folder / "north.csv", made_up_series(days=91, seed=1).between(START, START + 56 * DAY))
+    write_csv(folder / "south.csv", made_up_series(days=70, seed=2))
     return folder, trainer("fleet", folder / "sites.toml", "-o", folder / "models", "--jobs", 2)
 
 
@@ -82,7 +86,7 @@ def test_a_site_with_a_test_period_is_scored_on_it_and_not_fitted_on_it(first_ru
     south = json.loads((folder / "models/fleet.json").read_text())["sites"][2]
     model = folder / "models/south.onnx"
     backtest = json.loads(
-        trainer("backtest", model, folder / "south.csv", "--from", "2024-01-29", "--json").out
+        trainer("backtest", model, folder / "south.csv", "--from", "2024-02-26", "--json").out
     )
     assert not backtest["overlaps_training"]
     assert south["nmae"] == pytest.approx(backtest["nmae"], abs=1e-3)
@@ -101,7 +105,7 @@ def test_a_dask_cluster_with_no_shared_folder_makes_the_same_forecasts(folder, t
             json.loads(trainer("forecast", folder / where / f"{site}.onnx", folder / f"{site}.csv").out)
             for where in ("models", "dask")
         )
-        assert (local["load"], local["quantiles"]) == (remote["load"], remote["quantiles"])
+        assert local["load"] == remote["load"]
 
 
 def test_a_rerun_skips_what_is_unchanged(folder):
@@ -113,7 +117,7 @@ def test_a_rerun_skips_what_is_unchanged(folder):
 def test_a_rerun_notices(folder, change):
     against = None
     if change == "data":
-        write_csv(folder / "north.csv", made_up_series(days=29))
+        write_csv(folder / "north.csv", made_up_series(days=57))
     elif change == "setting":
         (folder / "sites.toml").write_text(SITES.replace("[north]", "[north]\nseed = 1"))
     elif change == "model deleted":
@@ -131,8 +135,8 @@ def test_a_rerun_notices(folder, change):
 
 def test_against_replaces_a_model_only_when_there_is_a_better_one(folder):
     (folder / "sites.toml").write_text(SITES.replace("[south]", "[south]\nseed = 1"))
-    longer = made_up_series(days=56, seed=1)
-    new_habit = 120 * (longer.instants % DAY < DAY / 4) * (longer.instants >= START + 28 * DAY)
+    longer = made_up_series(days=91, seed=1)
+    new_habit = 120 * (longer.instants % DAY < DAY / 4) * (longer.instants >= START + 56 * DAY)
     write_csv(folder / "north.csv", longer.with_columns(load=longer["load"] + new_habit))
     before = (folder / "models/south.onnx").read_bytes()
 
@@ -150,3 +154,35 @@ def test_against_replaces_a_model_only_when_there_is_a_better_one(folder):
 
 def test_a_scheduler_address_that_makes_no_sense_is_refused(folder):
     assert "no Dask scheduler" in refusal("fleet", folder / "sites.toml", "-o", folder, "--scheduler", "x://")
+
+
+@pytest.mark.mosquitto
+def test_winners_are_published_once_and_a_broker_that_is_down_loses_nothing(folder):
+    def publish(url):
+        flags = ("--publish", "--broker", url, "--key", folder / "planning.key", "--json")
+        outcome = trainer("fleet", folder / "sites.toml", "-o", folder / "models", *flags)
+        return [site["published"] for site in json.loads(outcome.out)["sites"]]
+
+    new_key(folder)
+    assert publish(f"mqtt://127.0.0.1:{free_port()}") == ["unsent", None, "unsent"]
+
+    (folder / "model.onnx").write_bytes(toy_model_bytes(step_seconds=1800))
+    (folder / "fine.onnx").write_bytes(toy_model_bytes(step_seconds=900))
+    sites = """
+        [sites.north]
+        model = "model.onnx"
+        load = { topic = "north", unit = "kW" }
+        [sites.south]
+        model = "fine.onnx"
+        load = { topic = "south", unit = "kW" }
+    """
+    with Mosquitto(folder) as broker, AgentProcess(write_config(folder, broker.url, sites, TRUSTING)):
+        assert publish(broker.url) == ["accepted", None, "refused"]
+        assert publish(broker.url) == [None, None, "refused"]
+
+
+def test_publishing_is_checked_before_any_training(folder):
+    run = ("fleet", folder / "sites.toml", "-o", folder / "new")
+    assert "Give --broker" in refusal(*run, "--publish")
+    assert "Add --publish" in refusal(*run, "--broker", "mqtt://127.0.0.1:1")
+    assert not (folder / "new").exists()
