@@ -1,0 +1,255 @@
+"""`check`, `status`, `backfill` and `history`, and what they say to bad input."""
+
+import json
+import os
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from edge_agent.cli import main
+from edge_agent.service.state_dir import read_status, write_status
+from tests.support.agent_process import SITE, edge_agent, write_config
+from tests.support.broker import Mosquitto, free_port
+from tests.support.gateway import FEED, Gateway, verdict, weather_rows
+from tests.support.toy_model import toy_model_bytes
+
+CSV = """timestamp,load,temperature,temperature_forecast
+2024-03-04T23:30:00+01:00,412.5,7.5,8
+2024-03-04T23:45:00+01:00,,7.25,
+2024-03-05T00:00:00+01:00,-3,,
+2024-03-05T00:15:00+01:00,0,,6
+"""
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command in a folder with a good agent.toml, and gives its exit status, output and errors."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["edge-agent", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    write_config(tmp_path, f"mqtt://127.0.0.1:{free_port()}")
+    Path("data.csv").write_text(CSV)
+    return run
+
+
+def refusal(outcome):
+    status, output, errors = outcome
+    assert (status, output, errors.count("\n")) == (2, "", 1), outcome
+    return errors
+
+
+def edit(name, old, new):
+    text = Path(name).read_text()
+    assert old in text
+    Path(name).write_text(text.replace(old, new))
+
+
+def test_check_describes_the_site_and_writes_nothing(cli):
+    status, output, _ = cli("check")
+    assert status == 0
+    for words in ("15-minute steps in kW, Europe/Berlin", "meter (kW)", "backfill", "ready to run"):
+        assert words in output
+    assert not Path("state").exists()
+
+
+def test_check_notes_what_is_legal_but_probably_wrong(cli):
+    edit("agent.toml", 'temperature = { topic = "yard", unit = "C" }', "limit = 0.63")
+    output = cli("check")[1]
+    assert "reads temperature, which has no topic" in output
+    assert "limit is far from the model's loads; is it in kW?" in output
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (
+            "temperature =",
+            "temprature =",
+            'sites.feeder7: "temprature" is not a known key. Did you mean "temperature"?',
+        ),
+        (', unit = "kW"', "", "sites.feeder7.load.unit is missing"),
+        ('"kW"', '"kw"', 'Did you mean "kW"?'),
+        ('"kW"', '"kWh"', "counter = true"),
+        ('"kW"', '"kVA"', "apparent power"),
+        ('"kW"', "kW", "not valid TOML"),
+        ('"kW"', '"kW", timezone = "Berlin"', 'Did you mean "Europe/Berlin"?'),
+        ('"kW"', '"kW", max_age = 60', "a duration with its unit"),
+        ('"kW"', '"kW", format = "influx"', "fields.p_kw"),
+        ('"meter"', '"meters/+/power"', "wildcard"),
+        ('"yard"', '"meter"', "load and temperature would read the same number"),
+        ("sites.feeder7", 'sites."../up"', "cannot be a name"),
+        ("sites.feeder7", 'sites."a/#"', "cannot be a name"),
+        ("sites.feeder7", "sites.agents", "kept for the status topics"),
+        ("model.onnx", "other.onnx", "other.onnx: no such file"),
+        ("mqtt://", "http://", "mqtt://HOST:PORT"),
+        ("mqtt://", "mqtt://me:hunter2@", "password_file"),
+        ("[broker]", '[broker]\npassword = "hunter2"', "password_file"),
+        ("[broker]", '[broker]\nusername = "me"\npassword_env = "hunter2"', "is not set"),
+        ('url = "mqtt:', 'ca_file = "data.csv"\nurl = "mqtts:', "holds no certificate"),
+        ('"state"', '"data.csv/state"', "cannot write there"),
+    ],
+)
+def test_a_bad_config_gets_one_message_with_its_cause(cli, old, new, words):
+    edit("agent.toml", old, new)
+    message = refusal(cli("check"))
+    assert words in message
+    assert "hunter2" not in message
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (toy_model_bytes()[:999], "cut short or damaged"),
+        (toy_model_bytes(format_version=99), "Upgrade feedercast"),
+    ],
+    ids=["broken", "newer"],
+)
+def test_an_unusable_model_stops_check_and_run_with_one_message(cli, content, words):
+    Path("model.onnx").write_bytes(content)
+    assert words in refusal(cli("check"))
+    run = edge_agent("run")
+    assert words in refusal((run.returncode, run.stdout, run.stderr))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_saved_on_windows_read_the_same(cli, encoding):
+    for path in (Path("agent.toml"), Path("data.csv")):
+        path.write_text(path.read_text(), encoding, newline="\r\n")
+    assert cli("backfill", "data.csv")[0] == 0
+    assert cli("history")[1] == CSV
+
+
+def test_history_gives_back_what_backfill_stored_with_gaps_empty(cli):
+    assert "3 intervals of load in kW and 1 gaps" in cli("backfill", "--site", "feeder7", "data.csv")[1]
+    assert cli("history", "--site", "feeder7", "-o", "out.csv")[0] == 0
+    assert Path("out.csv").read_text() == CSV
+    assert cli("history", "--until", "2024-03-05")[1].splitlines() == CSV.splitlines()[:3]
+    assert (
+        cli("history", "--from", "2024-03-05")[1].splitlines()[1].startswith("2024-03-05T00:00:00+01:00,-3")
+    )
+
+
+def test_backfill_converts_unit_and_step_and_its_gaps_replace_nothing(cli):
+    cli("backfill", "data.csv")
+    rows = [
+        f"2024-03-04T22:{30 + 5 * n}:00Z,{load}" for n, load in enumerate([0.3, "", 0.3, 0.25, 0.5, 0.75])
+    ]
+    Path("fine.csv").write_text("\n".join(["timestamp,load", *rows]))
+    assert "--unit" in refusal(cli("backfill", "fine.csv"))
+    assert cli("backfill", "fine.csv", "--unit", "MW")[0] == 0
+    assert cli("history")[1] == CSV.replace(",,7.25", ",500,7.25")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        (",0,,6", ",zero,,6", "line 5"),
+        ("timestamp,load", "time,power", '"timestamp,load"'),
+        ("+01:00", "", "not a time with an offset"),
+        ("2024-", "2124-", "this machine's clock"),
+        (",7.", ",77.", "--temperature-unit F"),
+        ("+01:00", "+01:05", "do not add up to the model's"),
+    ],
+)
+def test_backfill_refuses_a_bad_file_whole(cli, old, new, words):
+    edit("data.csv", old, new)
+    assert words in refusal(cli("backfill", "data.csv"))
+    assert "holds no load" in refusal(cli("history"))
+
+
+def test_root_does_not_backfill_into_another_users_folder(cli, monkeypatch):
+    Path("state").mkdir()
+    if os.geteuid() == 0:
+        os.chown("state", 1234, -1)
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    assert "sudo -u" in refusal(cli("backfill", "data.csv"))
+
+
+def test_a_running_site_takes_up_a_backfill_at_its_next_forecast(tmp_path):
+    gateway = Gateway(tmp_path, days=0)
+    assert gateway.run(1)["quality"] == "fallback"
+    Gateway(tmp_path)  # backfills the same store
+    assert verdict(gateway.run(1)) == ("ok",)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["history", "--site", "feeder8"], 'Did you mean "feeder7"?'),
+        (["history", "--from", "5.3.2024"], "not a date"),
+        (["history", "-o", "agent.toml"], "would be overwritten"),
+        (["backfill", "none.csv"], "no such file"),
+        (["check", "-c", "none.toml"], "no such file"),
+        (["status"], "Start the agent"),
+    ],
+)
+def test_a_bad_argument_gets_one_message(cli, arguments, words):
+    assert words in refusal(cli(*arguments))
+
+
+def test_the_status_is_still_written_when_the_disk_is_full(tmp_path):
+    write_status(tmp_path, b'{"all": "is well, and this is the longer text"}')
+    (tmp_path / "status.json.part").symlink_to("/dev/full")
+    write_status(tmp_path, b'{"disk": "full"}')
+    assert read_status(tmp_path) == {"disk": "full"}
+
+
+def test_listening_with_no_broker_says_so(cli):
+    status, _, errors = cli("check", "--listen")
+    assert (status, "cannot reach the broker" in errors) == (2, True)
+
+
+def listen(folder, messages, retained=()):
+    """The messages are sent again and again while it listens."""
+    with Mosquitto(folder) as broker, ThreadPoolExecutor() as pool:
+        config, sender = write_config(folder, broker.url, SITE + FEED, top=""), broker.client()
+        for topic, payload in retained:
+            sender.publish(topic, payload, retain=True)
+        listening = pool.submit(edge_agent, "check", "-c", config, "--listen", "--seconds", "2")
+        while not listening.done():
+            for topic, payload in messages:
+                sender.publish(topic, payload)
+            time.sleep(0.05)
+        assert not sender.messages
+    assert not (folder / "state").exists()
+    return listening.result()
+
+
+@pytest.mark.mosquitto
+def test_listening_shows_each_message_and_how_it_is_read(tmp_path):
+    now = int(time.time())
+    result = listen(tmp_path, [("meter", "412500"), ("yard", {"value": 7.5}), ("sky", weather_rows(now))])
+    assert result.returncode == 0
+    assert (
+        "meter  412500\n  feeder7 load: 412500 kW (the model knows 300 to 500; check the unit)"
+        in result.stdout
+    )
+    assert 'yard  {"value": 7.5}\n  feeder7 temperature: 7.5 °C on arrival' in result.stdout
+    assert "feeder7 weather_forecast: temperature from" in result.stdout
+
+
+@pytest.mark.mosquitto
+def test_listening_says_why_an_input_gave_no_reading(tmp_path):
+    now = int(time.time())
+    meter = [json.dumps({"timestamp": now + ahead, "value": 400}) for ahead in (3600, -3600)] + ["\x1b[2J"]
+    retained = [("meter", "400"), ("sky", weather_rows(now, hours=5))]
+    result = listen(tmp_path, [("meter", payload) for payload in meter], retained)
+    assert result.returncode == 1
+    for words in (
+        "retained, so its age is unknown",
+        "minutes ahead of this machine",
+        "minutes behind this machine",
+        "dropped, not_a_number",
+        "nothing came on yard",
+        "no plausible temperature for the next 24 hours",
+    ):
+        assert words in result.stdout
+    assert "\x1b" not in result.stdout

@@ -1,0 +1,76 @@
+"""docs/config.md, docs/topics.md and the schemas say all that the code does."""
+
+import json
+import re
+
+import pytest
+from jsonschema import Draft202012Validator, ValidationError
+
+from edge_agent.forecast.reasons import Reason, quality_of
+from edge_agent.ingest.refusal import Refusal
+from edge_agent.ingest.sources import LoadSource, OutlookSource
+from edge_agent.mqtt.broker import BrokerSettings
+from edge_agent.service.config import Config, read_config
+from edge_agent.site.settings import SiteSettings
+from tests.support.places import ROOT
+from tests.support.schemas import SCHEMAS, check_message
+
+CONFIG, TOPICS = ((ROOT / "docs" / name).read_text("utf-8") for name in ("config.md", "topics.md"))
+MESSAGES = ["forecast", "interval", "accuracy", "alert", "status"]
+
+
+def section(page, heading):
+    return re.search(rf"^#+ {re.escape(heading)}\n(.*?)(?=^## |\Z)", page, re.S | re.M)[1]
+
+
+def first_column(text):
+    return {word for cell in re.findall(r"^\| (.*?) \|", text, re.M) for word in re.findall(r"`(\w+)`", cell)}
+
+
+def example(kind):
+    text = re.search(r"```json\n(.*?)```", section(TOPICS, kind), re.S)[1]
+    return json.loads(re.sub(r"\[([\d., ]+)\]", lambda short: f"[{', '.join([short[1]] * 48)}]", text))
+
+
+def schema(kind):
+    return json.loads((SCHEMAS / f"{kind}.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "settings"),
+    [
+        ("Top level", Config),
+        ("`[broker]`", BrokerSettings),
+        ("`[sites.NAME]`", SiteSettings),
+        ("Inputs", LoadSource),
+        ("`weather_forecast`", OutlookSource),
+    ],
+)
+def test_the_config_page_lists_exactly_the_keys_that_exist(heading, settings):
+    assert first_column(section(CONFIG, heading)) == set(settings.model_fields)
+
+
+def test_the_config_pages_example_is_a_valid_config(tmp_path):
+    (tmp_path / "agent.toml").write_text(re.search(r"```toml\n(.*?)```", CONFIG, re.S)[1])
+    assert read_config(tmp_path / "agent.toml").sites["feeder7"].model == tmp_path / "feeder7.onnx"
+
+
+@pytest.mark.parametrize("kind", MESSAGES)
+def test_each_example_fits_its_schema_and_does_not_without_a_field(kind):
+    Draft202012Validator.check_schema(schema(kind))
+    message = example(kind)
+    check_message(kind, message)
+    del message["issued_at"]
+    with pytest.raises(ValidationError):
+        check_message(kind, message)
+
+
+def test_the_page_and_the_schemas_know_every_reason_and_every_refusal():
+    documented = dict(re.findall(r"^\| `(\w+)` \| (fallback|degraded) \|", TOPICS, re.M))
+    assert documented == {reason: quality_of([reason]) for reason in Reason}
+    assert first_column(section(TOPICS, "Why a reading is dropped")) == set(Refusal)
+    for kind in ("forecast", "status"):
+        assert schema(kind)["$defs"]["reasons"]["items"]["enum"] == list(Reason)
+    assert schema("status")["$defs"]["input"]["properties"]["dropped"]["propertyNames"]["enum"] == list(
+        Refusal
+    )

@@ -1,0 +1,22 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+WATCH = """
+import os, sys
+def watch(event, arguments):
+    if event == "import" and arguments[0] == "onnxruntime":
+        print(os.environ["ORT_DISABLE_TELEMETRY"], flush=True)
+        os._exit(0)
+sys.addaudithook(watch)
+import {}
+"""
+
+
+@pytest.mark.parametrize("module", ["edge_agent.cli", "trainer.export.graph", "trainer.evaluation.backtest"])
+def test_telemetry_is_switched_off_before_onnxruntime_is_imported(module):
+    environment = {**os.environ, "ORT_DISABLE_TELEMETRY": "0"}
+    command = [sys.executable, "-c", WATCH.format(module)]
+    assert subprocess.run(command, env=environment, capture_output=True, text=True).stdout == "1\n"
