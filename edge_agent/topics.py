@@ -10,9 +10,13 @@ HISTORY_REQUEST, HISTORY_REPLY = "history/request", "history/reply"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
 
+def is_name(name: str) -> bool:
+    return _NAME.fullmatch(name) is not None
+
+
 def check_name(name: str) -> str:
     """A site's or an agent's name becomes one level of a topic and the name of a folder."""
-    if not _NAME.fullmatch(name):
+    if not is_name(name):
         raise InputError(
             f"{name[:80]!r} cannot be a name. Use up to 64 letters, digits, _, - and dots, "
             "starting with a letter or a digit."

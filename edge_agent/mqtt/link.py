@@ -63,7 +63,7 @@ class BrokerLink:
         self._answer: Any = None
         self._deadline = self._next_attempt = 0.0
         self._retry_seconds = _FIRST_RETRY_SECONDS
-        self._failures = self._delivered = 0
+        self._failures = self._delivered = self._subscriptions = 0
         self._connected_at = 0.0
         self._quiet = self._has_probed = False
 
@@ -101,6 +101,15 @@ class BrokerLink:
             return None
         self.unacknowledged += 1
         return sent.mid
+
+    def fetch_retained(self, topics: Sequence[str]) -> None:
+        """Have these topics' retained messages sent. At QoS 0 they come before the next call can return."""
+        if self._client and self.connected:
+            self._client.subscribe([(topic, 0) for topic in topics])
+            self._client.unsubscribe(list(topics))
+            subscriptions, deadline = self._subscriptions, time.monotonic() + _ANSWER_SECONDS
+            while self.connected and self._subscriptions == subscriptions and time.monotonic() < deadline:
+                self.poll(0.05)
 
     def close(self) -> None:
         deadline = time.monotonic() + 3
@@ -175,6 +184,9 @@ class BrokerLink:
             self._become_connected()
 
     def _subscribed(self, _client: Client, _data: Any, _mid: int, reasons: Any, _properties: Any) -> None:
+        self._subscriptions += 1
+        if self.connected:  # the answer to `fetch_retained`
+            return
         for topic, reason in zip(self._topics, reasons, strict=False):
             if reason.is_failure:
                 text = "%s refused the subscription to %s (%s). Check its ACL."

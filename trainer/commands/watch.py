@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _REDRAW_SECONDS = 1.0
 _OTHER_LINES = 5
+_INCOMPLETE = "agents may be missing. Raise the broker's max_queued_messages."
 
 
 @with_broker_options
@@ -36,6 +37,7 @@ def watch(
     from trainer.remote.board import Board
     from trainer.remote.board_table import board_rows, board_text
     from trainer.remote.connection import connected
+    from trainer.terminal import tell
 
     board = Board([check_name(site) for site in sites or ()])
     with connected(broker.settings(), board.topics, board.hear) as link:
@@ -44,8 +46,12 @@ def watch(
                 _show_live(board, link)
             return
         board.gather_retained(link)
+        if board.fetch_missing(link):
+            board.gather_retained(link)
         if not link.connected:
             raise InputError(f"{link.url}: {link.problem}")
+    if board.may_lack_agents:
+        tell(f"Warning: {_INCOMPLETE}")
     rows = board_rows(board, datetime.now(UTC))
     print(json.dumps(rows, indent=2) if as_json else board_text(rows))
 
@@ -61,8 +67,11 @@ def _show_live(board: "Board", link: "BrokerLink") -> None:
             redraw = time.monotonic() + _REDRAW_SECONDS
             while (remaining := redraw - time.monotonic()) > 0:
                 link.poll(remaining)
+            if board.is_settled:
+                board.fetch_missing(link)
             now = datetime.now(UTC)
             state = "live" if link.connected else f"OUT OF DATE: {link.problem}"
+            state += f"; {_INCOMPLETE}" if board.may_lack_agents else ""
             table = board_text(board_rows(board, now), max(1, live.console.height - _OTHER_LINES))
             text = f"{link.url} at {now:%H:%M:%S} UTC, {state}\n{table}"
             live.update(Text(text, no_wrap=True, overflow="ellipsis"), refresh=True)

@@ -13,12 +13,14 @@ from edge_agent.errors import InputError
 from edge_agent.ingest.payload import Message
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.mqtt.link import BrokerLink
-from edge_agent.topics import site_topic, status_topic
+from edge_agent.topics import is_name, site_topic, status_topic
 from trainer.remote.connection import connected
 from trainer.terminal import printable
 
 _QUIET_SECONDS = 1.0  # MQTT does not say when the last retained message has come
 _STATUS_OVERDUE_SECONDS = 600
+_USUAL_QUEUE, _IN_FLIGHT = 1000, 20
+_TOPICS_AT_ONCE = 100
 
 
 class _Heard(BaseModel):
@@ -103,9 +105,13 @@ class Board:
         self._only = set(only)
         self._messages: dict[tuple[str, str], _Heard] = {}  # by site or agent, and kind
         self._last_retained = 0.0
+        self._retained_statuses: set[str] = set()
+        self._asked: set[tuple[int, str, str]] = set()  # on which connection, for which site, and what
 
     def hear(self, message: Message) -> None:
         if message.retained:
+            if message.topic.endswith("/status"):
+                self._retained_statuses.add(message.topic)
             self._last_retained = time.monotonic()
         form: type[_Heard]
         match message.topic.split("/")[1:]:
@@ -120,10 +126,30 @@ class Board:
         except ValidationError:  # a cleared topic, too
             self._messages.pop((name, kind), None)
 
+    @property
+    def is_settled(self) -> bool:
+        return time.monotonic() - self._last_retained >= _QUIET_SECONDS
+
     def gather_retained(self, link: BrokerLink) -> None:
         self._last_retained = time.monotonic()
-        while time.monotonic() - self._last_retained < _QUIET_SECONDS:
+        while not self.is_settled:
             link.poll(0.1)
+
+    def fetch_missing(self, link: BrokerLink) -> bool:
+        """Ask again, a few at a time, for what the broker may have dropped from its first burst."""
+        wanted = [
+            (name, kind) for name in self.sites() for kind in _KINDS if (name, kind) not in self._messages
+        ]
+        missing = [one for one in wanted if (link.connections, *one) not in self._asked and is_name(one[0])]
+        self._asked.update((link.connections, *one) for one in missing)
+        for first in range(0, len(missing), _TOPICS_AT_ONCE):
+            link.fetch_retained([site_topic(*one) for one in missing[first : first + _TOPICS_AT_ONCE]])
+        return bool(missing)
+
+    @property
+    def may_lack_agents(self) -> bool:
+        """Mosquitto stops at its queue plus the 20 messages in flight, and says nothing."""
+        return len(self._retained_statuses) - _USUAL_QUEUE in range(_IN_FLIGHT + 1)
 
     def sites(self) -> dict[str, SiteNews]:
         sites = {name: SiteNews() for name in self._only}

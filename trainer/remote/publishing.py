@@ -115,7 +115,7 @@ class _Post:
         if len(self._in_flight) > most_in_flight or not link.connected:
             text = (
                 f"{link.url} dropped the connection, or stalled, before it took the update. "
-                "Check the line and the broker's max_packet_size, and publish again."
+                "Check the line and the broker's max_packet_size and message_size_limit, and publish again."
             )
             while self._in_flight:
                 self.answers.setdefault(self._in_flight.popitem()[1], Answer("unsent", text))
@@ -130,7 +130,7 @@ class _Post:
     def note_receipt(self, number: int, rejection: str | None) -> None:
         site, self._progressed = self._in_flight.pop(number, None), time.monotonic()
         if site and rejection:
-            text = f"the broker refused the update ({rejection}). Check its ACL and its message_size_limit."
+            text = f"the broker refused the update ({rejection}). Check its ACL and its limits on size."
             self.answers[site] = Answer("unsent", text)
 
     def hear(self, message: Message) -> None:

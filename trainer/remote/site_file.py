@@ -1,5 +1,6 @@
 """A site's CSV at the desk, to which pulled history is added. A value that is in it is never changed."""
 
+import re
 import stat
 from collections.abc import Sequence
 from pathlib import Path
@@ -26,8 +27,8 @@ class SiteFile:
             raise InputError(f"{path} is not a plain file. Name the site's CSV, new or not.")
         self.path = path
         self._content = self._read()
-        lines = read_text(path).split() if self._content else []
-        is_blank = not lines or (len(lines) == 1 and lines[0].startswith("timestamp,load"))
+        words = re.findall(r'[^\s,"]+', read_text(path).lower()) if self._content else []
+        is_blank = set(words) <= {"timestamp", *COLUMNS}
         self.series = None if is_blank else read_canonical(path)
 
     @property

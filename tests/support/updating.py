@@ -1,0 +1,95 @@
+"""A site that takes model updates, with no broker: messages are handed to it, and its answers come back."""
+
+import hashlib
+import time
+from unittest import mock
+
+from edge_agent.ingest.payload import Message
+from edge_agent.service.config import read_config
+from edge_agent.service.health import site_health
+from edge_agent.service.site_models import choose_models
+from edge_agent.site.site import Site
+from edge_agent.store.grid import Grid
+from edge_agent.updates.inbox import Inbox
+from edge_agent.updates.keeper import Keeper
+from edge_agent.updates.keys import TrustedKeys
+from edge_agent.updates.shelf import Shelf
+from tests.support import toy_study
+from tests.support.agent_process import write_config
+from tests.support.schemas import check_message
+from tests.support.toy_model import MONDAY, toy_load
+from trainer.remote.signing import read_signing_key, write_key_pair
+
+TRUSTING = 'clock = "readings"\ntrusted_keys = ["planning.pub"]'
+
+
+def sha(content):
+    return hashlib.sha256(content).hexdigest()
+
+
+def new_key(folder, name="planning"):
+    write_key_pair(folder / f"{name}.key", folder / f"{name}.pub")
+    return read_signing_key(folder / f"{name}.key")
+
+
+def daily_model_bytes(name="mean", **options):
+    with mock.patch.object(toy_study, "Model", lambda content, _source: content):
+        return toy_study.toy_daily_mean(name=name, **options)
+
+
+def reading(number):
+    """The meter's message for the quarter hour of that number."""
+    instant = MONDAY + 900 * number
+    return f'{{"timestamp": {instant}, "value": {toy_load(instant)}}}'
+
+
+def store_history(config_path, series, site="feeder7"):
+    read_config(config_path).store(site).backfill(series, Grid(series.step_seconds, 0, "kW"))
+
+
+class Substation:
+    def __init__(self, folder):
+        self.folder, self.key = folder, new_key(folder)
+        self.shelf = Shelf(folder / "state" / "sites" / "feeder7")
+        self.configure()
+        self._readings = 0
+
+    def configure(self, top=TRUSTING, **options):
+        self.config_path = write_config(self.folder, top=top, **options)
+        self.config = read_config(self.config_path)
+
+    def start(self):
+        """As after a restart: nothing is carried over but the disk."""
+        config = self.config
+        lineup, store = choose_models(config, "feeder7"), config.store("feeder7")
+        main, daily = lineup.models
+        self.site = Site("feeder7", config.sites["feeder7"], main, "readings", store, daily_models=daily)
+        self.keeper = Keeper(self.site, lineup, self.shelf, store)
+        self.inbox = Inbox(self.keeper, TrustedKeys(config.trusted_keys))
+        self._read_meter()  # the first reading only opens an interval
+        return self
+
+    def send(self, update):
+        (answer,) = self.inbox.receive(Message("feedercast/feeder7/model", update), time.time())
+        assert (answer.topic, answer.retain) == ("feedercast/feeder7/model/result", False)
+        check_message("model-result", answer.message)
+        return answer.message
+
+    def hang_up(self):
+        self.keeper.reload_files(time.time())
+
+    def forecast(self):
+        """The message that the next reading brings."""
+        return self._read_meter()[-1].message
+
+    def _read_meter(self):
+        self._readings += 1
+        return self.site.receive(Message("meter", reading(self._readings).encode()), time.time())
+
+    @property
+    def in_use(self):
+        return self.forecast()["model"]["sha256"]
+
+    @property
+    def status(self):
+        return site_health(self.keeper, True, time.time())

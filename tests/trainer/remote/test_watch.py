@@ -1,0 +1,129 @@
+import json
+import os
+import pty
+import select
+import signal
+import subprocess
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from edge_agent.ingest.payload import Message
+from edge_agent.site.site import Site
+from tests.support.broker import Mosquitto, wait_for
+from tests.support.gateway import INPUTS, THURSDAY, site_settings
+from tests.support.places import TRAINER
+from tests.support.toy_model import toy_model
+from tests.support.trainer_cli import trainer
+from tests.support.updating import reading
+from trainer.remote.board import Board
+from trainer.remote.board_table import board_rows, board_text
+
+NOW = datetime.fromtimestamp(THURSDAY, UTC)
+
+
+def messages_of(name, settings="", at=THURSDAY):
+    """What a real site publishes at its first forecast, by topic."""
+    site = Site(name, site_settings(INPUTS + settings), toy_model(), "readings")
+    said = [one for n in range(2) for one in site.receive(Message("meter", reading(n).encode()), at)]
+    return {one.topic: one.message for one in said}
+
+
+def status_of(agent, *sites, state="online", at=NOW):
+    status = {
+        "agent": agent,
+        "state": state,
+        "issued_at": at.isoformat(),
+        "sites": {name: {} for name in sites},
+    }
+    return {f"feedercast/agents/{agent}/status": status}
+
+
+def board_of(*groups):
+    board = Board()
+    for topic, message in (item for group in groups for item in group.items()):
+        board.hear(Message(topic, json.dumps(message).encode(), retained=True))
+    return board
+
+
+def test_sites_that_need_a_person_come_first():
+    board = board_of(
+        status_of("gw", "calm", "hot"),
+        status_of("gone", "dark", "calm", state="offline"),
+        messages_of("calm", "limit = 900"),
+        messages_of("hot", "limit = 100"),
+    )
+    rows = [(row["site"], row["state"], row["alert"]) for row in board_rows(board, NOW)]
+    assert rows == [("dark", "offline", None), ("hot", "online", "expected"), ("calm", "online", "none")]
+    assert board_text(board_rows(board, NOW), 1).endswith("online: 2; alerts: 1; to retrain: 0; 2 not shown")
+
+
+def test_a_row_shows_the_peak_the_error_and_the_advice():
+    messages = messages_of("a")
+    messages["feedercast/a/forecast"]["peak"] = {"at": "2024-03-07T17:45:00Z", "load": 588.5}
+    messages["feedercast/a/accuracy"]["retrain_advised"] = True
+    messages["feedercast/a/accuracy"]["leads"]["24h"] |= {"nmae": 7.26, "naive_nmae": 6.5}
+    line = board_text(board_rows(board_of(status_of("gw", "a"), messages), NOW)).splitlines()[1]
+    assert " ".join(line.split()).startswith("a online fallback 588.5 kW at 17:45 - 7.3 % 6.5 % advised toy")
+
+
+def test_old_retained_messages_do_not_pass_for_current_ones():
+    limit_removed = (messages_of("a", "limit = 100", at=THURSDAY - 900), messages_of("a"))
+    board = board_of(status_of("gw", "a"), *limit_removed)
+    assert board_rows(board, NOW)[0]["alert"] is None
+    line = board_text(board_rows(board, NOW + timedelta(hours=1))).splitlines()[1]
+    assert line.split()[:4] == ["a", "silent", "stale", "-"]
+
+
+def test_junk_and_control_characters_from_the_broker_do_no_harm():
+    messages = messages_of("a")
+    messages["feedercast/a/forecast"] |= {
+        "quality": "\x1b[2J",
+        "peak": {"at": "0001-01-01T00:00:00+10:00", "load": 1},
+    }
+    junk = {"feedercast/b/forecast": [1], "feedercast/agents/x/status": {"sites": 5}, "feedercast": 1}
+    text = board_text(board_rows(board_of(messages, junk, status_of("gw", "\x1b]0;x\n")), NOW))
+    assert "Sites: 2" in text
+    assert all(line.isprintable() for line in text.split("\n"))
+
+
+@pytest.mark.mosquitto
+def test_more_retained_messages_than_the_broker_queues_are_all_shown(tmp_path):
+    names = [f"site{number}" for number in range(600)]
+    with Mosquitto(tmp_path) as broker:
+        client = broker.client("nothing")
+        for topic, message in (messages_of("NAME", "limit = 100") | status_of("NAME", "NAME")).items():
+            for name in names:
+                client.publish(topic.replace("NAME", name), json.dumps(message).replace("NAME", name), True)
+        rows = json.loads(trainer("watch", "--broker", broker.url, "--json").out)
+    assert {(row["alert"], row["quality"], row["retrain_advised"]) for row in rows} == {
+        ("expected", "fallback", False)
+    }
+    assert sorted(row["agent"] for row in rows) == sorted(names)
+
+
+@pytest.mark.mosquitto
+def test_on_a_terminal_the_table_follows_the_broker_until_ctrl_c(tmp_path):
+    ours, theirs = pty.openpty()
+    screen = bytearray()
+
+    def shows(text):
+        while select.select([ours], [], [], 0)[0]:
+            screen.extend(os.read(ours, 65536))
+        return text in screen
+
+    with Mosquitto(tmp_path) as broker:
+        environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120"}
+        process = subprocess.Popen([TRAINER, "watch", "--broker", broker.url], stdout=theirs, env=environment)
+        try:
+            wait_for(lambda: shows(b"No sites"), lambda: screen)
+            broker.client().publish(*status_of("gw", "[bold]feeder7").popitem())
+            wait_for(lambda: shows(b"[bold]feeder7"), lambda: screen)
+            broker.stop()
+            wait_for(lambda: shows(b"OUT OF DATE"), lambda: screen)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 0
+        finally:
+            process.kill()
+            os.close(ours)
+            os.close(theirs)
