@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from typing import Any
 
@@ -33,6 +34,19 @@ def find(content: Any, keys: Keys) -> Any:
         else:
             return ABSENT
     return content
+
+
+def number_paths(content: Any, above: Keys = ()) -> Iterator[Keys]:
+    """Where a message has numbers, for someone who has the path wrong.
+
+    >>> list(number_paths({"Time": "14:05", "ENERGY": {"Power": ["510"], "On": True}}))
+    [('ENERGY', 'Power', '0')]
+    """
+    if type(content) in (dict, list):
+        for key, child in content.items() if type(content) is dict else enumerate(content):
+            yield from number_paths(child, (*above, str(key)))
+    elif type(content) in (int, float) or (type(content) is str and _DECIMAL.fullmatch(content)):
+        yield above
 
 
 def read_number(given: Any) -> float:

@@ -41,6 +41,8 @@ def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[str
         for quantity in card.weather
         if quantity not in settings.weather and quantity not in card.optional_weather
     ]
+    if settings.weather_forecast and not (settings.temperature and "temperature" in card.weather):
+        notes.append("weather_forecast is used only with a temperature topic and a model that reads it")
     if settings.limit and not card.habits.size / 10 < settings.limit < card.habits.size * 10:
         notes.append(f"limit is far from the model's loads; is it in {card.site.unit}?")
     if config.keep_history < history_seconds(card):

@@ -1,19 +1,22 @@
 """`edge-agent check --listen`: what arrives on each topic, and how it is read. Nothing is stored or sent."""
 
 import contextlib
+import json
 import math
 import secrets
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.weather_window import covers_day_ahead
 from edge_agent.ingest.channel import Channel
 from edge_agent.ingest.decoder import Reading
 from edge_agent.ingest.payload import Message
-from edge_agent.ingest.refusal import Refused
+from edge_agent.ingest.refusal import Refusal, Refused
 from edge_agent.ingest.system_clock import FURTHEST_AHEAD_SECONDS, SystemClockIntake
+from edge_agent.ingest.values import number_paths
 from edge_agent.ingest.weather_feed import WeatherFeed
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.service.config import Config
@@ -21,7 +24,14 @@ from edge_agent.times import utc_text
 
 _SHOWN_PER_TOPIC = 5
 _SHOWN_BYTES = 200
+_SHOWN_PATHS = 20
 _UNITS = {"temperature": "°C", "dew_point": "°C", "humidity": "%", "irradiance": "W/m²"}
+
+
+def _where_numbers_are(channel: Channel, message: Message) -> str:
+    paths = islice(number_paths(message.content(channel.source.format)), _SHOWN_PATHS)
+    listed = ", ".join(json.dumps(".".join(keys)[:_SHOWN_BYTES]) for keys in paths if keys)
+    return f"; there are numbers at {listed}" if listed else ""
 
 
 class Listener:
@@ -91,7 +101,8 @@ class Listener:
         now = time.time()
         for result in channel.decoder.decode(message, now):
             if isinstance(result, Refused):
-                yield f"dropped, {result.kind}: {result}"
+                hint = _where_numbers_are(channel, message) if result.kind == Refusal.NO_VALUE else ""
+                yield f"dropped, {result.kind}: {result}{hint}"
             elif math.isnan(result.value):
                 yield "the sender says that it has no reading"
             else:

@@ -61,8 +61,9 @@ def test_check_describes_the_site_and_writes_nothing(cli):
 
 
 def test_check_notes_what_is_legal_but_probably_wrong(cli):
-    edit("agent.toml", 'temperature = { topic = "yard", unit = "C" }', "limit = 0.63")
+    edit("agent.toml", 'temperature = { topic = "yard", unit = "C" }', FEED + "limit = 0.63")
     output = cli("check")[1]
+    assert "weather_forecast is used only with a temperature topic" in output
     assert "reads temperature, which has no topic" in output
     assert "limit is far from the model's loads; is it in kW?" in output
 
@@ -239,17 +240,19 @@ def test_listening_shows_each_message_and_how_it_is_read(tmp_path):
 @pytest.mark.mosquitto
 def test_listening_says_why_an_input_gave_no_reading(tmp_path):
     now = int(time.time())
-    meter = [json.dumps({"timestamp": now + ahead, "value": 400}) for ahead in (3600, -3600)] + ["\x1b[2J"]
-    retained = [("meter", "400"), ("sky", weather_rows(now, hours=5))]
+    meter = [json.dumps({"timestamp": now + ahead, "value": 400}) for ahead in (3600, -3600)] + [
+        '{"\\u001b":{"p":1}}'
+    ]
+    retained = [("meter", "400\x1f"), ("sky", weather_rows(now, hours=5))]
     result = listen(tmp_path, [("meter", payload) for payload in meter], retained)
     assert result.returncode == 1
     for words in (
         "retained, so its age is unknown",
         "minutes ahead of this machine",
         "minutes behind this machine",
-        "dropped, not_a_number",
+        'there are numbers at "\\u001b.p"',
         "nothing came on yard",
         "no plausible temperature for the next 24 hours",
     ):
         assert words in result.stdout
-    assert "\x1b" not in result.stdout
+    assert result.stdout.replace("\n", "").isprintable()

@@ -18,6 +18,7 @@ from edge_agent.times import DAY, utc_text
 from tests.support.agent_process import SITE, AgentProcess, edge_agent, write_config
 from tests.support.broker import Mosquitto, wait_for
 from tests.support.gateway import THURSDAY
+from tests.support.places import EDGE_AGENT
 from tests.support.schemas import check_message
 from tests.support.set_clock import SetClock
 from tests.support.toy_model import toy_load, toy_series
@@ -157,6 +158,16 @@ def test_one_sites_trouble_never_touches_anothers_and_does_not_flood_the_log(tmp
     assert status["counters"]["internal_errors"] == 0
     assert agent.log.count("flooded: dropped") == 4
     assert "\x1b" not in agent.log and "\nERROR made up" not in agent.log
+
+
+def test_an_agent_that_can_write_no_byte_still_forecasts_and_says_what_is_wrong(tmp_path, broker):
+    heard, no_room = broker.client(), ("sh", "-c", 'ulimit -f 0; exec "$0" "$@"', EDGE_AGENT)
+    with AgentProcess(write_config(tmp_path, broker.url), ready="", command=no_room):
+        heard.wait_for("/status")
+        send_readings(heard, THURSDAY, 98)
+        last = heard.wait_for("/forecast", lambda message: message["start"] == utc_text(THURSDAY + DAY + 900))
+        heard.wait_for("/status", lambda status: status["sites"]["feeder7"]["store"]["problem"])
+    assert last["load"][0] == pytest.approx(toy_load(THURSDAY + 900), abs=0.006)
 
 
 def test_systemd_hears_ready_and_the_watchdog_even_with_no_broker(tmp_path):

@@ -74,6 +74,15 @@ def test_a_missing_phase_is_a_gap_and_not_a_third_less_load():
     assert [message["load"] for message in gateway.all("interval")] == [390, None, 390]
 
 
+def test_a_meter_that_reports_on_change_is_not_held_over_time_when_it_could_not_be_heard():
+    gateway = Gateway(None, 'load = { topic = "meter", unit = "kW", max_age = "6h" }')
+    gateway.send("meter", 400)
+    gateway.wait_until(THURSDAY + 2 * HOUR + 300)
+    gateway.site.intake.end_holds(gateway.now)  # as the agent does with its broker away
+    gateway.wait_until(THURSDAY + 3 * HOUR + 3)
+    assert [message["load"] for message in gateway.all("interval")] == [400, 400, None]
+
+
 def test_bad_messages_are_counted_and_the_good_ones_still_count(gateway):
     for payload in ["NaN", "Infinity", "true", '"1_0"', "{", b"\xff", '{"other": 1}']:
         gateway.send("meter", payload)

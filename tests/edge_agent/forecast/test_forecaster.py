@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from edge_agent.forecast.forecaster import make_forecast, situation_at
+from edge_agent.forecast.model_file import open_model
+from edge_agent.series import Series
+from edge_agent.times import DAY, HOUR
+from tests.support.gateway import THURSDAY, Gateway
+from tests.support.places import FIXTURES
+from tests.support.toy_model import toy_load, toy_model, toy_series, toy_temperature
+from tests.support.toy_study import toy_daily_mean
+
+SERIES = toy_series(step_seconds=HOUR)
+AHEAD = THURSDAY + HOUR * np.arange(24)
+
+
+def test_a_model_file_of_format_1_still_opens_and_forecasts():
+    forecast = make_forecast(open_model(FIXTURES / "model-v1.onnx"), SERIES, THURSDAY, SERIES.weather())
+    warming = toy_temperature(AHEAD) - toy_temperature(AHEAD - DAY)
+    assert forecast.load == pytest.approx(toy_load(AHEAD - DAY) + 2 * warming, abs=0.006)
+    assert forecast.quantiles[0] == pytest.approx(forecast.load - 20, abs=0.011)
+
+
+@pytest.mark.parametrize(
+    ("measured", "forecast", "known"),
+    [
+        ("temperature humidity", "temperature humidity", [[1, 1], [1, 1]]),
+        ("temperature", "temperature humidity", [[1, 0], [1, 0]]),
+        ("temperature humidity", "humidity", [[1, 1], [0, 0]]),
+        ("humidity", "temperature humidity", [[0, 1], [0, 0]]),
+    ],
+)
+def test_an_outlook_counts_only_beside_its_own_readings_and_the_temperatures(measured, forecast, known):
+    model = toy_model(step_seconds=HOUR, weather={"humidity": 70, "temperature": 12})
+    weather = {"temperature": SERIES["temperature"], "humidity": SERIES["temperature"] + 50}
+    past, outlook = (
+        Series(SERIES.start, HOUR, {"load": SERIES["load"]} | {name: weather[name] for name in names.split()})
+        for names in (measured, forecast)
+    )
+    windows = situation_at(model, past, THURSDAY, outlook).windows
+    assert windows.weather_known[:, [0, 2]].tolist() == known
+    for column, is_known in zip((0, 2), known[1], strict=True):
+        repeats_the_last_day = (windows.weather[-24:, column] == windows.weather[-48:-24, column]).all()
+        assert repeats_the_last_day != is_known
+
+
+def test_a_daily_model_adds_its_figure_for_the_local_day(tmp_path):
+    daily = toy_daily_mean(step_seconds=HOUR, name="mean")
+    entry = Gateway(tmp_path, daily_models=[daily]).run(5)["daily"]["mean"]
+    assert (entry["date"], entry["quality"]) == ("2024-03-07", "ok")
+    assert entry["load"] == pytest.approx(
+        toy_load(AHEAD - DAY - HOUR).mean(), abs=0.006
+    )  # Berlin's yesterday
