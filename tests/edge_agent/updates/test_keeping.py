@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from datetime import UTC, datetime
 from unittest import mock
 
@@ -105,6 +106,24 @@ def test_a_file_that_was_overwritten_by_hand_can_be_rolled_back_to(station):
     roll(station)
     station.hang_up()
     assert_in_use(station, OLD)
+
+
+def test_with_the_agent_stopped_rollback_undoes_a_file_that_it_has_not_seen_yet(station):
+    publish(station, NEW)
+    copy_by_hand(station, NEWER)
+    roll_back(station.config, "feeder7", None, to_file=False)
+    assert station.start().in_use == sha(NEW)
+
+
+def test_a_site_that_starts_on_a_full_disk_says_so_and_keeps_its_copy_later(station):
+    copy_by_hand(station, NEW)
+    with mock.patch("os.fsync", side_effect=OSError(28, "No space left on device")):
+        assert station.start().in_use == sha(NEW)
+    assert "No space left" in station.status["updates"]["problem"]
+    with mock.patch("time.monotonic", return_value=time.monotonic() + 61):
+        station.keeper.follow_record()
+    assert station.status["updates"]["problem"] is None
+    assert (station.shelf.folder / f"{sha(NEW)}.onnx").read_bytes() == NEW
 
 
 def test_an_update_is_newer_than_a_file_that_was_copied_before_it(station):
