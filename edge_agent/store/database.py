@@ -58,7 +58,11 @@ def transaction(path: Path, write: bool = False) -> Iterator[sqlite3.Connection]
         raise _unusable(path, error) from None
     except OSError as error:
         raise _unusable(path, error.strerror) from None
-    except (ValueError, TypeError) as error:  # SQLite has no checksums, so damage can show in a value
+    except (
+        ValueError,
+        TypeError,
+        IndexError,
+    ) as error:  # SQLite has no checksums, so damage can show in a value
         raise damaged(path, error) from None
 
 

@@ -5,7 +5,7 @@ import math
 import sqlite3
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -172,18 +172,23 @@ def _upsert(
 
 
 def _read_rows(connection: sqlite3.Connection, span: Series, stored: Grid, unit: str) -> Series:
-    cursor = connection.execute(
-        f"SELECT start, {', '.join(COLUMNS)} FROM intervals WHERE start >= ? AND start < ? "
-        "AND step_seconds = ? AND start % step_seconds = ? AND unit = ?",
-        (span.start, span.end, *stored),
+    rows = (
+        "FROM intervals WHERE start >= ? AND start < ? "
+        "AND step_seconds = ? AND start % step_seconds = ? AND unit = ?"
     )
-    table = np.full(((span.end - span.start) // stored.step_seconds, len(COLUMNS)), np.nan)
-    while rows := cursor.fetchmany(2000):
-        batch = np.array(rows, dtype=np.float64)
-        table[(batch[:, 0].astype(np.int64) - span.start) // stored.step_seconds] = batch[:, 1:]
-    table[:, 0] *= _factor(stored.unit, unit)
-    columns = {name: table[:, n] for n, name in enumerate(COLUMNS) if np.isfinite(table[:, n]).any()}
-    return Series(span.start, stored.step_seconds, {"load": table[:, 0], **columns})
+    bounds = (span.start, span.end, *stored)
+    # Most columns are empty, and a None costs more than a number: so skip those, and send gaps as infinity.
+    counts = connection.execute(f"SELECT {', '.join(f'count({name})' for name in COLUMNS)} {rows}", bounds)
+    names = [name for name, used in zip(COLUMNS, counts.fetchone(), strict=True) if used or name == "load"]
+    cursor = connection.execute(
+        f"SELECT start{''.join(f', ifnull({n}, 9e999)' for n in names)} {rows}", bounds
+    )
+    cells = np.fromiter(chain.from_iterable(cursor), np.float64).reshape(-1, 1 + len(names))
+    cells[np.isinf(cells)] = np.nan
+    table = np.full((len(names), (span.end - span.start) // stored.step_seconds), np.nan)
+    table[:, (cells[:, 0].astype(np.int64) - span.start) // stored.step_seconds] = cells[:, 1:].T
+    table[0] *= _factor(stored.unit, unit)
+    return Series(span.start, stored.step_seconds, dict(zip(names, table, strict=True)))
 
 
 def _factor(stored: str, wanted: str) -> float:
