@@ -153,4 +153,4 @@ class Arima:
 def _least_squares(table: Floats) -> Floats:
     """Of the first column on the others."""
     complete = table[np.isfinite(table).all(axis=1)]
-    return np.linalg.lstsq(complete[:, 1:], complete[:, 0], rcond=None)[0]
+    return np.linalg.lstsq(complete[:, 1:], complete[:, 0], rcond=None)[0].astype(np.float64)
