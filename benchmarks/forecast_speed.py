@@ -8,7 +8,6 @@ python -m benchmarks.forecast_speed [--openstef PYTHON]
 import argparse
 import json
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -22,13 +21,13 @@ from benchmarks.default_model import default_model
 from benchmarks.sites import OUT
 from edge_agent.times import DAY, HOUR
 
-ROUNDS, ORIGINS = 3, 30
+ROUNDS, ORIGINS = 3, 20
 
 
 def worker(python: str | Path, module: str, *arguments: object) -> str:
     """Each side runs in a fresh process with one thread, and imports only what it needs."""
     environment = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    environment["MLFLOW_DISABLE_TELEMETRY"] = "true"
+    environment |= {"MLFLOW_DISABLE_TELEMETRY": "true", "PYTHONWARNINGS": "ignore"}
     command = [str(python), "-m", f"benchmarks.contenders.{module}", *map(str, arguments)]
     return subprocess.check_output(command, cwd=gateway.ROOT, env=environment, text=True)
 
@@ -58,18 +57,17 @@ def main() -> None:
             theirs = worker(peer, "openstef_xgboost", "forecast", store, fitted, *origins)
             rounds["OpenSTEF"].append(json.loads(theirs))
 
-    print("| | CPU time, median | peak resident memory | nMAE of these forecasts |\n|---|---|---|---|")
+    print("| | from SQLite | from memory | peak resident | nMAE |\n|---|---|---|---|---|")
     medians = []
     for name, results in rounds.items():
-        seconds = statistics.median(each for result in results for each in result["seconds"])
-        memory = statistics.median(result["peak_mib"] for result in results)
+        whole, from_memory = 1000 * np.median([each for result in results for each in result["seconds"]], 0)
+        resident = np.median([result["peak_mib"] for result in results])
         forecasts = np.array([json.loads(message)["load"] for message in results[0]["messages"]])
         assert forecasts.shape == actual.shape and np.isfinite(forecasts).all()
         nmae = 100 * np.nanmean(np.abs(forecasts - actual)) / np.nanmean(np.abs(actual))
-        print(f"| {name} | {1000 * seconds:.1f} ms | {memory:.0f} MiB | {nmae:.1f} % |")
-        medians.append((seconds, memory))
-    (seconds, memory), (peer_seconds, peer_memory) = medians
-    print(f"\n{peer_seconds / seconds:.1f} times as fast, in {memory / peer_memory:.2f} of the memory.")
+        print(f"| {name} | {whole:.1f} ms | {from_memory:.1f} ms | {resident:.0f} MiB | {nmae:.1f} % |")
+        medians.append(np.array([whole, from_memory, resident]))
+    print("| OpenSTEF over feedercast |", *(f"{ratio:.1f} |" for ratio in medians[1] / medians[0]), "|")
 
 
 if __name__ == "__main__":

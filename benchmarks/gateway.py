@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import psutil
 
@@ -30,7 +30,6 @@ from edge_agent.times import DAY
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE_MODEL = ROOT / "models" / "victoria.onnx"
 EDGE_AGENT = (str(Path(sys.executable).with_name("edge-agent")),)
-MIB = 1024 * 1024
 
 
 def wait_until(condition: Callable[[], object], what: str, seconds: float = 300) -> None:
@@ -151,10 +150,17 @@ class Subscriber:
         self.link.close()
 
 
-def peak_mib(process: psutil.Process) -> float:
-    """The most that has been resident at once, shared libraries included."""
+class Memory(NamedTuple):
+    """In MiB. What is resident but not private is pages of libraries, which Linux shares and can drop."""
+
+    resident: float
+    peak: float
+    private: float
+
+
+def memory_of(process: psutil.Process) -> Memory:
     status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+    return Memory(*(int(status.split(key)[1].split()[0]) / 1024 for key in ("VmRSS:", "VmHWM:", "RssAnon:")))
 
 
 def cpu_seconds(process: psutil.Process) -> float:

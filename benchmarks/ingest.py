@@ -5,6 +5,7 @@ python -m benchmarks.ingest [--messages 40000]
 
 import argparse
 import json
+import logging
 import statistics
 import sys
 import tempfile
@@ -49,6 +50,7 @@ def send(url: str, count: int, qos: int) -> None:
         for at in range(first, first + count)
     )
     messages = [("site/load", json.dumps(reading), qos, False) for reading in readings]
+    logging.getLogger("paho").setLevel(logging.CRITICAL)  # it logs its own disconnect as an error
     publish.multiple(list(messages), "127.0.0.1", parse_url(url).port)
 
 

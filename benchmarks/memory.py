@@ -1,6 +1,6 @@
 """The running agent's resident memory. docs/performance.md has the method.
 
-python -m benchmarks.memory sites [--counts 1,100]
+python -m benchmarks.memory sites [--counts 1,100] [--agent PROGRAM]
 python -m benchmarks.memory year
 """
 
@@ -21,7 +21,7 @@ from edge_agent.times import DAY, WEEK
 from trainer.replay.messages import ReplayTopics, replay_messages
 from trainer.replay.player import replay
 
-STEPS = 12  # that each site forecasts before the memory is read
+STEPS = 8  # that each site forecasts before the memory is read
 
 
 def distinct_copies(path: Path, folder: Path, count: int) -> dict[str, Path]:
@@ -52,28 +52,25 @@ def play_to_all(url: str, names: list[str], played: Series, outlook: Series) -> 
     assert all(forecast["quality"] != "fallback" for forecast in subscriber.heard), "a network did not run"
 
 
-def sites(counts: list[int]) -> None:
+def sites(counts: list[int], program: str) -> None:
     site, path = default_model()
     origin = site.test_from
     past = site.series.between(origin - 8 * WEEK, origin)
     played = site.series.between(origin, origin + STEPS * past.step_seconds)
     print(f"Each model file has {path.stat().st_size / 1000:.0f} kB.\n")
-    print("| sites | resident | peak | CPU to start | CPU for each forecast |\n|---|---|---|---|---|")
+    print("| sites | resident | peak | private | CPU to start | CPU an interval |\n|---|---|---|---|---|---|")
     for count in counts:
         with tempfile.TemporaryDirectory() as scratch, gateway.mosquitto(Path(scratch)) as url:
             models = distinct_copies(path, Path(scratch), count)
             config = gateway.write_config(Path(scratch), url, "readings", models, site.site.unit)
             gateway.backfill(config, past)
             gateway.store_past_forecasts(config, past)
-            with gateway.agent(config) as agent:
+            with gateway.agent(config, [program]) as agent:
                 start = gateway.cpu_seconds(agent)
                 play_to_all(url, list(models), played, site.series.weather())
                 each = (gateway.cpu_seconds(agent) - start) / (count * STEPS)
-                print(
-                    f"| {count} | {agent.memory_info().rss / gateway.MIB:.0f} MiB "
-                    f"| {gateway.peak_mib(agent):.0f} MiB | {start:.1f} s | {1000 * each:.0f} ms |",
-                    flush=True,
-                )
+                memory = " | ".join(f"{size:.0f} MiB" for size in gateway.memory_of(agent))
+                print(f"| {count} | {memory} | {start:.1f} s | {1000 * each:.0f} ms |", flush=True)
 
 
 def year() -> None:
@@ -81,7 +78,7 @@ def year() -> None:
     site = benchmark_sites()["victoria"]
     series, topics = site.series, ReplayTopics(gateway.site_topics("site"))
     edges = [site.test_from + days * DAY for days in (0, 1, 30, 60, 91, 182, 273, 364)]
-    print("| day | resident | open files |\n|---|---|---|")
+    print("| day | resident | peak | private | open files |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch, gateway.mosquitto(Path(scratch)) as url:
         config = gateway.write_config(Path(scratch), url, "readings", {"site": gateway.SAMPLE_MODEL}, "MW")
         gateway.backfill(config, series.between(edges[0] - 8 * WEEK, edges[0]))
@@ -90,27 +87,28 @@ def year() -> None:
             def report(intervals_sent: int) -> None:
                 if edges[0] + intervals_sent * series.step_seconds in edges[1:]:
                     day = intervals_sent * series.step_seconds // DAY
-                    resident = agent.memory_info().rss / gateway.MIB
-                    print(f"| {day} | {resident:.1f} MiB | {agent.num_fds()} |", flush=True)
+                    memory = " | ".join(f"{size:.1f} MiB" for size in gateway.memory_of(agent))
+                    print(f"| {day} | {memory} | {agent.num_fds()} |", flush=True)
 
             played = series.between(edges[0], edges[-1])
             result = replay(
                 played, BrokerSettings.at(url), topics, outlook=series.weather(), on_progress=report
             )
             assert result.answered
-            print(f"\n{result.intervals:,} forecasts; peak {gateway.peak_mib(agent):.1f} MiB.")
+            print(f"\n{result.intervals:,} forecasts.")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("trial", choices=("sites", "year"))
     parser.add_argument("--counts", default="1,100")
+    parser.add_argument("--agent", default=gateway.EDGE_AGENT[0], help="such as one that install.sh made")
     arguments = parser.parse_args()
     print(gateway.machine())
     if arguments.trial == "year":
         year()
     else:
-        sites([int(count) for count in arguments.counts.split(",")])
+        sites([int(count) for count in arguments.counts.split(",")], arguments.agent)
 
 
 if __name__ == "__main__":

@@ -86,14 +86,14 @@ build_release() {
     if [ -n "$wheels" ]; then
         # Debian's Python has no pip of its own until python3-venv is installed, which needs a network.
         "$python" -m venv --without-pip "$release"
-        "$release/bin/python" "$pip_wheel/pip" --isolated "${install[@]}" \
+        "$release/bin/python" -I "$pip_wheel/pip" --isolated "${install[@]}" \
             --no-index --find-links "$wheels" "$package$extra" ||
             fail "pip failed, and nothing was changed. Check free space, and that the wheels came from:" \
                 "bundle.sh --arch $architecture --python" \
                 "$("$python" -c 'import sys; print(*sys.version_info[:2], sep=".")')${extra:+ --trainer}"
     else
         "$python" -m venv "$release"
-        "$release/bin/python" -m pip "${install[@]}" "$package$extra" ||
+        "$release/bin/python" -I -m pip "${install[@]}" "$package$extra" ||
             fail "pip failed, and nothing was changed. Check free space and the network, or give --wheels."
     fi
     [ -z "$extra" ] || touch "$release/has-trainer"

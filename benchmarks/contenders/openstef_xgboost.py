@@ -56,13 +56,15 @@ def fit(store: str, model: Path, until: int) -> None:
 def forecast(store: str, model: Path, origins: list[str]) -> None:
     workflow = pickle.loads(model.read_bytes())
 
-    def forecast_json(origin: int) -> str:
-        stored = read(store, origin - HISTORY_SECONDS, origin, origin + DAY)
+    def stored_at(origin: int) -> Any:
+        return read(store, origin - HISTORY_SECONDS, origin, origin + DAY)
+
+    def forecast_json(stored: Any, origin: int) -> str:
         frame = workflow.predict(stored, forecast_start=datetime.fromtimestamp(origin, UTC)).data
         bands = {str(level): frame[f"quantile_P{round(100 * level):02}"].tolist() for level in BANDS}
         return json.dumps({"start": origin, "load": frame["quantile_P50"].tolist(), "quantiles": bands})
 
-    report(forecast_json, origins)
+    report(stored_at, forecast_json, [int(origin) for origin in origins])
 
 
 if __name__ == "__main__":
