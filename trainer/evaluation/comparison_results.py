@@ -39,8 +39,8 @@ def league_verdict(league: League) -> str:
     if not league.standings:
         return f"No model of {target_text(league.daily)} could be scored."
     best, *others = league.standings
-    verdict = f"{best.name} has the lowest error" if best.trial else "No model beats the naive forecast"
-    verdict += f" (nMAE {best.errors.nmae:.2f} %)"
+    winner = best.name if best.trial else "The naive forecast"
+    verdict = f"{winner} has the lowest error (nMAE {best.errors.nmae:.2f} %)"
     if not others:
         return f"{verdict}."
     if best.gap.noise is None:

@@ -10,7 +10,7 @@ from edge_agent.forecast.model_file import Model
 from edge_agent.times import DAY, HOUR, local_text, utc_text
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.scores import Errors, Scores, errors_of
-from trainer.evaluation.wording import NO_MAPE
+from trainer.evaluation.wording import NO_MAPE, target_text
 from trainer.export.description import WEATHER_MODES
 from trainer.spans import span_text
 from trainer.terminal import table
@@ -57,7 +57,13 @@ def result_text(backtest: Backtest, scores: Scores, model: Model) -> str:
     rows = [("", "nMAE %", "MAPE %", f"RMSE {unit}", f"bias {unit}"), _row(name, scores.model)]
     if scores.naive:
         rows.append(_row(f"naive: {backtest.naive_name}", scores.naive))
-    lines = [f"{scores.origins} forecasts, {span}, {WEATHER_MODES[backtest.weather]}.", "", table(rows), ""]
+    target = f" of {target_text(model.card.daily)}" if model.card.daily else ""
+    lines = [
+        f"{scores.origins} forecasts{target}, {span}, {WEATHER_MODES[backtest.weather]}.",
+        "",
+        table(rows),
+        "",
+    ]
     if scores.model.mape is None:
         lines.append(NO_MAPE)
     by_day = nmae_by_day_of_lead(backtest)

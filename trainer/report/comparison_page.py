@@ -34,7 +34,9 @@ def comparison_page(
     ]
     first, *rest = detail_sections(study, data, progress)
     beside = (
-        f" Where there is room, it is drawn beside {listing(list(study.rivals))}." if study.rivals else ""
+        f" The charts also hold {listing(list(study.rivals))}: click a pale name to show it."
+        if study.rivals
+        else ""
     )
     scope = f"From here on, the report is about {study.name}, the model with the lowest error.{beside}"
     return Page(
@@ -60,7 +62,7 @@ def _verdict(comparison: Comparison, main: League, study: Study) -> Verdict:
     elif naive and naive.gap.beyond_noise:
         tone = "good"
     details = verdict_details(study) + [
-        f"For {target_text(league.daily)}: {league_verdict(league)}"
+        f"{target_text(league.daily).capitalize()}. {league_verdict(league)}"
         for league in comparison.leagues
         if league is not main and league.standings
     ]

@@ -173,7 +173,9 @@ def _day_chart(study: Study, rows: Instants) -> Chart:
     add_line(figure, "actual", INK, study.readings[span], x=hours)
     for contender in study.contenders:
         line = study.timeline.earliest(contender.forecast)[span]
-        add_line(figure, contender.name, contender.colour, line, 1.4, x=hours)
+        add_line(
+            figure, contender.name, contender.colour, line, 1.4, x=hours, visible=study.visibility(contender)
+        )
     figure.update_xaxes(range=[0, 24], dtick=3, hoverformat=".2~f")
 
     errors = (study.timeline.earliest(study.backtest.forecast) - study.readings)[rows]

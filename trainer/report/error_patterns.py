@@ -39,7 +39,7 @@ def when_section(study: Study) -> Section:
     charts.append(
         _by(study, "By month", how, "", (month - month[0]).astype(np.int64)[timeline.row_of], months)
     )
-    ticks = f"M{len(months) // 16 + 1}"
+    ticks = f"M{len(months) // 9 + 1}"
     charts[-1].figure.update_xaxes(type="date", dtick=ticks, tickformat="%b\n%Y", hoverformat="%B %Y")
     scale = (
         "Each point is a mean absolute error, as a percentage of the whole test's "
@@ -77,7 +77,8 @@ def _histogram(study: Study) -> Chart:
     for number, (contender, each) in enumerate(zip(study.contenders, errors, strict=True)):
         shares = 100 * np.histogram(np.clip(each, -reach, reach), edges)[0] / len(each)
         if number:
-            add_line(figure, contender.name, contender.colour, shares, 1.5, x=centres, line={"shape": "hvh"})
+            steps = {"x": centres, "line": {"shape": "hvh"}, "visible": study.visibility(contender)}
+            add_line(figure, contender.name, contender.colour, shares, 1.5, **steps)
         else:
             figure.add_bar(
                 name=label(contender.name), x=centres, y=shares, marker={"color": BLUE}, opacity=0.45

@@ -91,6 +91,10 @@ class Study:
             f"{hours - every:.3g} to {hours} hours ahead" if every < hours else f"up to {hours} hours ahead"
         )
 
+    def visibility(self, contender: Contender) -> bool | str:
+        """In a chart of jagged lines, rivals wait in the legend until they are clicked."""
+        return "legendonly" if contender.name in self.rivals else True
+
     def percent_errors(self, contender: Contender) -> Floats:
         """Absolute errors whose mean is the nMAE: (origins, leads)."""
         return 100 * np.abs(contender.forecast - self.backtest.actual) / self.mean_load

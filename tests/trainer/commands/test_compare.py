@@ -168,4 +168,8 @@ def test_the_report_shows_every_model_and_then_the_best_in_detail(recipes, data,
         assert "humid, hungry, wild and broken could not be scored" in tab.inner_text("main")
         by_lead = tab.locator("#when .chart").first.locator(".legendtext").all_text_contents()
         assert by_lead == ["weekly", "narx", "high", "naive"]
+        shown = tab.locator("#shape .chart").first.evaluate(
+            "chart => chart.data.map(one => one.visible ?? true)"
+        )
+        assert shown == [True, "legendonly", "legendonly", True]
         assert tab.locator(".chart .cartesianlayer").count() == tab.locator(".chart").count()
