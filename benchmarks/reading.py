@@ -65,7 +65,9 @@ def measure(read: Callable[[Path, str], float], path: Path, layout: str) -> tupl
 
 
 def main() -> None:
-    print("| layout | years | rows | reader | `read_csv` | ratio | reader | `read_csv` | ratio |")
+    print(
+        "| layout | years | rows | reader, time | `read_csv` | ratio | reader, memory | `read_csv` | ratio |"
+    )
     print("|---" * 9 + "|")
     fresh = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1)
     with fresh, tempfile.TemporaryDirectory() as folder:
