@@ -26,7 +26,7 @@ def over_time_chart(study: Study) -> Chart:
         add_line(figure, contender.name, contender.colour, line, 1.5, visible=not number or "legendonly")
     how = f"Black is the meter, and blue is what {study.name} forecast {study.usual_lead}. "
     if backtest.forecast.size > np.unique(timeline.row_of).size:
-        how += "On the first day, the forecast was newer than that. "
+        how += "Where the test starts, the forecast is newer than that. "
         line = timeline.latest(backtest.forecast)
         add_line(figure, "newest forecast", BLUE, line, 1.2, line={"dash": "dot"}, visible="legendonly")
     if backtest.quantiles is not None:
