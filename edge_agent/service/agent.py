@@ -6,7 +6,6 @@ import signal
 import time
 import zlib
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from edge_agent import __version__
@@ -17,15 +16,14 @@ from edge_agent.ingest.refusal import Refusal, Refused
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.service import state_dir
 from edge_agent.service.config import Config
+from edge_agent.service.desk_topics import DeskTopics
 from edge_agent.service.health import site_health, site_news
-from edge_agent.service.history_requests import HistoryDesk
 from edge_agent.service.pacing import Allowance, Heartbeat
 from edge_agent.service.site_models import choose_models
 from edge_agent.service.systemd import Systemd
 from edge_agent.site.site import Publication, Site
 from edge_agent.times import utc_text
-from edge_agent.topics import HISTORY_REQUEST, site_topic, status_topic, update_topic
-from edge_agent.updates.inbox import Inbox
+from edge_agent.topics import status_topic
 from edge_agent.updates.keeper import Keeper
 from edge_agent.updates.keys import TrustedKeys
 from edge_agent.updates.shelf import Shelf
@@ -37,9 +35,6 @@ _STATUS_SECONDS, _STATUS_FILE_SECONDS = 60, 300
 _BURST_SECONDS = 10
 _SHELF_SECONDS = 1  # between looks for a rollback
 _LONGEST_UNHEARD_SECONDS = 300  # for which a held reading is still believed with the broker away
-
-
-Service = Callable[[Message, float], list[Publication]]
 
 
 def encode(message: dict[str, Any]) -> bytes:
@@ -54,7 +49,7 @@ class Agent:
         self._keepers: dict[str, Keeper] = {}
         trusted = TrustedKeys(config.trusted_keys)
         self._open_sites()
-        self._services = self._services_by_topic(trusted)
+        self._desk = DeskTopics(config, self._keepers.values(), trusted)
         self._sites_by_topic: dict[str, list[Site]] = {}
         for site in self.sites.values():
             for topic in site.intake.topics:
@@ -76,7 +71,7 @@ class Agent:
         self.link = BrokerLink(
             config.broker,
             client_id,
-            [*self._sites_by_topic, *self._services],
+            [*self._sites_by_topic, *self._desk.filters],
             on_message=self._receive,
             on_connect=self._send_retained,
             will=(status_topic(config.id), encode(self._last_will())),
@@ -160,24 +155,12 @@ class Agent:
         for name, problem in self._site_errors.items():
             log.error("%s The other sites go on.", problem, extra={"subject": name})
 
-    def _services_by_topic(self, trusted: TrustedKeys) -> dict[str, tuple[Site, Service]]:
-        services: dict[str, tuple[Site, Service]] = {}
-        desk = HistoryDesk()
-        for name, site in self.sites.items():
-            answer = partial(desk.answer, site, self.config.store(name))
-            services[site_topic(name, HISTORY_REQUEST)] = site, answer
-            if trusted.fingerprints:
-                inbox = Inbox(self._keepers[name], trusted)
-                services[update_topic(name)] = services[update_topic(name, "+")] = site, inbox.receive
-        return services
-
     def _receive(self, message: Message) -> None:
         sites = self._sites_by_topic.get(message.topic)
         if not sites:
-            wildcard = message.topic.rpartition("/")[0] + "/+"
             # There may be none: amqtt sends retained messages that nobody asked for.
-            if service := self._services.get(message.topic) or self._services.get(wildcard):
-                self._run_guarded(*service, message, time.time())
+            if handler := self._desk.handler(message.topic):
+                self._run_guarded(*handler, message, time.time())
                 self._systemd.pet_watchdog()
             return
         self._received += 1

@@ -1,0 +1,38 @@
+"""The topics on which the agent answers the desk: model updates and requests for history."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from edge_agent.ingest.payload import Message
+from edge_agent.service.config import Config
+from edge_agent.service.history_requests import HistoryDesk
+from edge_agent.site.site import Publication, Site
+from edge_agent.topics import HISTORY_REQUEST, site_topic, update_topic
+from edge_agent.updates.inbox import Inbox
+from edge_agent.updates.keeper import Keeper
+from edge_agent.updates.keys import TrustedKeys
+
+Handler = tuple[Site, Callable[[Message, float], list[Publication]]]
+
+
+class DeskTopics:
+    """With no trusted key, the agent does not even subscribe to updates."""
+
+    def __init__(self, config: Config, keepers: Iterable[Keeper], trusted: TrustedKeys) -> None:
+        self._handlers: dict[str, Handler] = {}
+        history = HistoryDesk()
+        for keeper in keepers:
+            site, name = keeper.site, keeper.site.name
+            answer = partial(history.answer, site, config.store(name))
+            self._handlers[site_topic(name, HISTORY_REQUEST)] = site, answer
+            if trusted.fingerprints:
+                inbox = Inbox(keeper, trusted)
+                for topic in (update_topic(name), update_topic(name, "+")):
+                    self._handlers[topic] = site, inbox.receive
+
+    @property
+    def filters(self) -> list[str]:
+        return list(self._handlers)
+
+    def handler(self, topic: str) -> Handler | None:
+        return self._handlers.get(topic) or self._handlers.get(topic.rpartition("/")[0] + "/+")
