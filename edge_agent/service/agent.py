@@ -6,6 +6,7 @@ import signal
 import time
 import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from edge_agent import __version__
@@ -15,9 +16,11 @@ from edge_agent.ingest.payload import Message
 from edge_agent.ingest.refusal import Refusal, Refused
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.service import state_dir
-from edge_agent.service.config import Config
+from edge_agent.service.config import Config, read_config
 from edge_agent.service.desk_topics import DeskTopics
 from edge_agent.service.health import site_health, site_news
+from edge_agent.service.heap import release_free_memory
+from edge_agent.service.logs import log_to_stderr
 from edge_agent.service.pacing import Allowance, Heartbeat
 from edge_agent.service.site_models import choose_models
 from edge_agent.service.systemd import Systemd
@@ -39,6 +42,14 @@ _LONGEST_UNHEARD_SECONDS = 300  # for which a held reading is still believed wit
 
 def encode(message: dict[str, Any]) -> bytes:
     return json.dumps(message, separators=(",", ":"), allow_nan=False).encode()
+
+
+def serve(config_path: Path) -> None:
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the agent can act on it, it would end the process
+    config = read_config(config_path)
+    log_to_stderr()
+    with state_dir.claim(config.state_dir):
+        Agent(config).run()
 
 
 class Agent:
@@ -64,7 +75,7 @@ class Agent:
         self._started = self._last_connected = time.monotonic()
         self._stopping = self._reload_asked = False
         self._systemd = Systemd()
-        self._shelf_beat = Heartbeat(_SHELF_SECONDS)
+        self._shelf_beat, self._heap_beat = Heartbeat(_SHELF_SECONDS), Heartbeat(_STATUS_SECONDS)
         self._status_beat, self._file_beat = Heartbeat(_STATUS_SECONDS), Heartbeat(_STATUS_FILE_SECONDS)
         # Gateways often share a host name, and two clients of one id would keep cutting each other off.
         client_id = f"feedercast-{config.id}-{zlib.crc32(' '.join(sorted(config.sites)).encode()):08x}"
@@ -194,6 +205,8 @@ class Agent:
             state_dir.write_status(self.config.state_dir, encode(self.status()))
         if self.link.connected and self._status_beat.is_due(now, news):
             self._send_status()
+        if self._heap_beat.is_due(now, (news, sum(site.forecast_count for site in self.sites.values()))):
+            release_free_memory()
 
     def _look_after_models(self) -> None:
         if self._reload_asked:

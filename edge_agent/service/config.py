@@ -18,6 +18,8 @@ from edge_agent.text_file import read_text
 from edge_agent.times import DAY
 from edge_agent.topics import check_name
 
+DEFAULT_PATH = Path("agent.toml")
+
 S = TypeVar("S", bound=Settings)
 Name = Annotated[str, checked_by(check_name)]
 

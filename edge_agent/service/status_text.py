@@ -10,7 +10,8 @@ def status_lines(status: dict[str, Any], running: bool) -> Iterator[str]:
     state = f"running for {_duration(status['uptime_seconds'])}" if running else "NOT RUNNING; last heard"
     yield f"{status['agent']}: feedercast {status['version']}, {state} as of {status['issued_at']}"
     broker = status["broker"]
-    yield f"broker: {'connected' if broker['connected'] else broker['problem'] or 'connecting'}"
+    if running:
+        yield f"broker: {'connected' if broker['connected'] else broker['problem'] or 'connecting'}"
     for name, site in status["sites"].items():
         yield f"\n{name}"
         for label, text in _site_rows(site):

@@ -1,5 +1,6 @@
 """The real agent on a real broker: swaps under load, SIGHUP, rollback, and kills during an update."""
 
+import os
 import signal
 import sys
 from pathlib import Path
@@ -84,6 +85,11 @@ def test_no_forecast_is_missed_through_an_update_a_sighup_and_a_rollback(tmp_pat
             assert shown.returncode == 0
             assert "from an update signed at" in shown.stdout
             assert "untrusted: it is not signed by a trusted key" in shown.stdout
+            agent.process.send_signal(signal.SIGSTOP)
+            os.utime(tmp_path / "state" / "status.json", (0, 0))
+            hung = edge_agent("status", "-c", config)
+            agent.process.send_signal(signal.SIGCONT)
+            assert (hung.returncode, "the agent is hung" in hung.stderr) == (1, True)
             if (maps := Path(f"/proc/{agent.process.pid}/maps")).exists():
                 assert "cryptography" not in maps.read_text()
         starts = [one["start"] for one in client.on("/forecast")]

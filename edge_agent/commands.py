@@ -1,0 +1,177 @@
+"""The commands of `edge-agent`."""
+
+import functools
+import json
+import sys
+import time
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from edge_agent.canonical_csv import canonical_text
+from edge_agent.errors import InputError
+from edge_agent.files import check_writable, write_atomically
+from edge_agent.forecast.model_file import Model
+from edge_agent.series import Series
+from edge_agent.service import state_dir
+from edge_agent.service.agent import serve
+from edge_agent.service.check import check_surroundings, describe_site
+from edge_agent.service.config import DEFAULT_PATH, read_config
+from edge_agent.service.listen import Listener
+from edge_agent.service.site_models import choose_models, open_site_models
+from edge_agent.service.status_text import is_healthy, status_lines
+from edge_agent.service.transfer import check_owner, read_for_site, stored_history, unreadable_history_notes
+from edge_agent.store.grid import Grid
+from edge_agent.times import local_text
+from edge_agent.updates.keys import TrustedKeys
+from edge_agent.updates.rollback import roll_back, wait_for_agent
+
+app = typer.Typer(
+    help="Forecast a site's load from MQTT readings, on the gateway.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ConfigPath = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The agent's config.")]
+SiteName = Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the config has several sites.")]
+_OLDEST_STATUS_SECONDS = 900  # three times the time between two
+
+
+@app.command()
+def run(path: ConfigPath = DEFAULT_PATH) -> None:
+    """Read the sites' topics and publish a forecast at the end of every interval."""
+    serve(path)
+
+
+@app.command()
+def check(
+    path: ConfigPath = DEFAULT_PATH,
+    listen: Annotated[
+        bool, typer.Option("--listen", help="Also show how arriving messages are read.")
+    ] = False,
+    seconds: Annotated[float, typer.Option(min=0, help="How long to listen.")] = 30,
+) -> None:
+    """Check the config, the models and the history. With --listen, exit 1 if an input gave no reading."""
+    config = read_config(path)
+    lineups = {name: choose_models(config, name) for name in config.sites}
+    for name, lineup in lineups.items():
+        if lineup.first_problem:
+            raise InputError(f"site {name}: {lineup.first_problem}")
+    models = {name: lineup.models for name, lineup in lineups.items()}
+    check_surroundings(config)
+    keys = TrustedKeys(config.trusted_keys).fingerprints
+    print(*(line for name in models for line in describe_site(config, name, models[name])), sep="\n")
+    if keys:
+        print(f"Model updates are taken from the keys {', '.join(keys)}.")
+    print(f"{path} is ready to run.")
+    cards = {name: site.main.card for name, site in models.items()}
+    if listen and not Listener(config, cards, functools.partial(print, flush=True)).listen(seconds):
+        raise typer.Exit(1)
+
+
+@app.command()
+def status(
+    path: ConfigPath = DEFAULT_PATH,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the status message itself.")] = False,
+) -> None:
+    """Show how the agent is doing. Exit 1 if it is stopped or hung, or lacks its broker, model or disk."""
+    folder = read_config(path).state_dir
+    latest, running = state_dir.read_status(folder), state_dir.is_claimed(folder)
+    latest["state"] = "online" if running else "offline"
+    print(json.dumps(latest, indent=2) if as_json else "\n".join(status_lines(latest, running)))
+    if running and (age := time.time() - (folder / "status.json").stat().st_mtime) > _OLDEST_STATUS_SECONDS:
+        text = "the agent is hung or cannot write it, or the clock has just been set. See its log."
+        print(f"warning: this status is {age / 60:.0f} minutes old: {text}", file=sys.stderr)
+        raise typer.Exit(1)
+    if not (running and is_healthy(latest)):
+        raise typer.Exit(1)
+
+
+@app.command()
+def rollback(
+    path: ConfigPath = DEFAULT_PATH,
+    site: SiteName = None,
+    daily: Annotated[str | None, typer.Option(metavar="NAME", help="Roll back this daily model.")] = None,
+    to_file: Annotated[bool, typer.Option("--to-file", help="Go back to the config's file instead.")] = False,
+) -> None:
+    """Go back to a site's previous model. Exit 1 if a running agent does not follow."""
+    config = read_config(path)
+    name = config.pick_site(site)
+    model = roll_back(config, name, daily, to_file)
+    what = f"{model.card.name} {model.sha256[:12]}, trained until {model.card.trained_until:%Y-%m-%d}"
+    if not state_dir.is_claimed(config.state_dir):
+        print(f"{name}: the agent will start with {what}.")
+    elif doubt := wait_for_agent(config, name, model):
+        print(f"{name}: the choice of {what} is stored, but {doubt}")
+        raise typer.Exit(1)
+    else:
+        print(f"{name}: the agent now uses {what}.")
+
+
+@app.command()
+def backfill(
+    data: Annotated[Path, typer.Argument(metavar="DATA.csv", help="A canonical CSV.")],
+    path: ConfigPath = DEFAULT_PATH,
+    site: SiteName = None,
+    unit: Annotated[
+        str | None, typer.Option(help="The unit of the file's load. Default: the model's.")
+    ] = None,
+) -> None:
+    """Add past readings to a site's history, whether or not the agent is running."""
+    config = read_config(path)
+    name = config.pick_site(site)
+    model = open_site_models(config, name).main
+    series = read_for_site(data, model.card, unit)
+    check_owner(config.state_dir)
+    config.store(name).backfill(series, Grid.of(model.card))
+    print(f"{name}: stored {_summary(series, model)}")
+
+
+@app.command()
+def history(
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.csv", help="Default: standard output.")
+    ] = None,
+    path: ConfigPath = DEFAULT_PATH,
+    site: SiteName = None,
+    first_day: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="The day after the last.")] = None,
+) -> None:
+    """Write a site's history as the canonical CSV that `trainer export` reads."""
+    config = read_config(path)
+    name = config.pick_site(site)
+    model, store = open_site_models(config, name).main, config.store(name)
+    if output:
+        check_writable(output, [path, store.path, config.sites[name].model])
+    series = stored_history(store, model.card, _midnight(first_day, model), _midnight(until, model))
+    for note in unreadable_history_notes(store, model.card):
+        print(f"note: {note}", file=sys.stderr)
+    if not series.has("load"):
+        span = " in that span" if first_day or until else ""
+        raise InputError(f"{store.path} holds no load{span}. Run the agent, or `edge-agent backfill`, first.")
+    text = canonical_text(series, model.calendar.zone)
+    if output:
+        write_atomically(output, text.encode())
+    else:
+        sys.stdout.write(text)
+    print(f"{name}: wrote {_summary(series, model)}", file=sys.stderr)
+
+
+def _midnight(day: str | None, model: Model) -> int | None:
+    try:
+        return None if day is None else model.calendar.midnight(date.fromisoformat(day))
+    except (ValueError, OverflowError):
+        raise InputError(f'"{day}" is not a date. Write it as 2024-07-01.') from None
+
+
+def _summary(series: Series, model: Model) -> str:
+    zone, measured = model.calendar.zone, int(np.isfinite(series["load"]).sum())
+    return (
+        f"{measured} intervals of load in {model.card.site.unit} and {len(series) - measured} gaps, "
+        f"from {local_text(series.start, zone)} to {local_text(series.end, zone)}"
+    )
