@@ -55,9 +55,9 @@ def measure(folder: Path, url: str) -> None:
 
     with gateway.agent(config) as agent, connected(broker, ["feedercast/#"], note) as link:
         play(0)
-        memory = [("a day of forecasts", gateway.peak_mib(agent))]
+        memory = [("a day of forecasts", gateway.memory_of(agent).peak)]
         pull_history(Pull(SITE, folder / "pulled.csv"), broker, 30)
-        memory.append(("and a pull", gateway.peak_mib(agent)))
+        memory.append(("and a pull", gateway.memory_of(agent).peak))
         for number in range(UPDATES):
             update = {SITE: relabelled_model(folder, number)}
             answer = publish_models(update, broker, read_signing_key(folder / "a.key"))[SITE]
@@ -65,7 +65,7 @@ def measure(folder: Path, url: str) -> None:
                 raise SystemExit(answer.message)
             play(number + 1)
             if number + 1 in (1, UPDATES):
-                memory.append((f"and {number + 1} of {UPDATES} updates", gateway.peak_mib(agent)))
+                memory.append((f"and {number + 1} of {UPDATES} updates", gateway.memory_of(agent).peak))
             until = time.monotonic() + 0.3
             while time.monotonic() < until:
                 link.poll(0.05)
