@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class OwnDays:
             months, grid.calendar[:, int(Column.MONTH)]
         )
 
-    @property
+    @cached_property
     def distances(self) -> Instants:
         """[weekday, k]: how many days back the k-th of its own days lies.
 

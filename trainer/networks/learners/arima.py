@@ -8,6 +8,7 @@ prediction, so its innovation is zero, as a forecast requires.
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any, Literal
 
 import numpy as np
@@ -103,7 +104,7 @@ class Arima:
     def fit(self, lessons: Lessons, sitting: Sitting) -> Learnt:
         """Maximum likelihood, by turns over the ARMA part and the inputs' effects.
 
-        Both at once takes ten times as long: with inputs, statsmodels' filter never settles.
+        statsmodels takes its slopes by differences, so each parameter costs it a pass over the history.
         """
         now, last, _ = np.hsplit(lessons.inputs[:, 2:], 3)
         change, causes = lessons.targets[:, 0] - lessons.inputs[:, 0], now - last
@@ -119,6 +120,7 @@ class Arima:
             effects = earlier.effects * spreads[1:] / spreads[0]
             arma = np.concatenate([earlier.errors.ar, earlier.errors.ma])
         rounds = sitting.iterations(_ROUNDS) if arma is None else 1
+        import_module("statsmodels.tools.sm_exceptions")  # it turns its warnings on, so it must come first
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about its starting values, and about stopping at `maxiter`
             for done in range(1, rounds + 1):
@@ -127,8 +129,6 @@ class Arima:
                     maxiter=self.iterations,
                     disp=False,
                     return_params=True,
-                    optim_score="approx",
-                    optim_complex_step=False,
                 )
                 effects = _least_squares(np.column_stack([self._whitened(each, arma) for each in table.T]))
                 sitting.progress(done / rounds)

@@ -1,23 +1,33 @@
 """A published model as a `Recipe`."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.forecast.card import DailyTarget
 from edge_agent.forecast.model_file import Windows
+from trainer.export.packing import diverged
 from trainer.history.history import History
 from trainer.networks.inputs.numpy_backend import NUMPY
+from trainer.networks.learners.network import Network
 from trainer.networks.published.design import Design, weather_read
 from trainer.networks.published.patterns import Patterns
-from trainer.networks.published.rolling import Rolling
-from trainer.networks.published.teaching import teach
+from trainer.networks.published.rolling import RAN_AWAY, Rolling
+from trainer.networks.published.teaching import Taught, teach
 from trainer.networks.recipe import Job, Option, Trained
 
 Settings = Mapping[str, Any]
+_ATTEMPTS = 5
+_SEED_STRIDE = 2**31  # beyond every --seed, so that another seed brings other attempts
+_TRIED_ORIGINS = {"quick": 30, "default": 300, "thorough": 1000}
+
+
+class _Fit(NamedTuple):
+    attempt: int
+    networks: list[Taught]
 
 
 @dataclass(frozen=True)
@@ -34,9 +44,27 @@ class Published:
         job.progress(0.0)
         design = self.design(history, job.settings)
         patterns = Patterns(history, design)
-        networks = teach(design, patterns, job, job.earlier.state if job.earlier else ())
-        rolling = Rolling(design, networks, history.step_seconds, patterns.grid.symbols, patterns.base_year)
+        earlier: _Fit = job.earlier.state if job.earlier else _Fit(0, [])
+        for attempt in range(earlier.attempt, earlier.attempt + _ATTEMPTS):
+            reseeded = replace(job, seed=job.seed + attempt * _SEED_STRIDE)
+            networks = teach(
+                design, patterns, reseeded, earlier.networks if attempt == earlier.attempt else ()
+            )
+            rolling = Rolling(
+                design,
+                networks,
+                history.step_seconds,
+                patterns.grid.symbols,
+                patterns.base_year,
+                (history.habits.low, history.habits.high),
+            )
+            if rolling.is_daily or not _runs_away(rolling, history, _TRIED_ORIGINS[job.effort]):
+                break
+            if attempt == earlier.attempt + _ATTEMPTS - 1 or not isinstance(design.learner, Network):
+                raise diverged("the model")
         notes = patterns.notes
+        if attempt:
+            notes.append(f"Random start {attempt + 1} was used: those before it ran away in closed loop.")
         curve: dict[str, tuple[float, ...]] = {}
         for each in networks:
             days = f" for {each.own.name}" if len(networks) > 1 else ""
@@ -49,14 +77,30 @@ class Published:
             weather=weather_read(rolling.taps),
             curve=curve,
             notes=tuple(notes),
-            state=networks,
+            state=_Fit(attempt, networks),
         )
+
+
+def _runs_away(rolling: Rolling, history: History, origins: int) -> bool:
+    """Whether the loop, closed, runs away anywhere in the history. An open-loop error cannot show that."""
+    before, after = rolling.window_steps, rolling.ahead_steps
+    rows = np.arange(before, len(history) - after)
+    for row in np.random.default_rng(0).permutation(rows)[:origins]:
+        span = slice(row - before, row + after)
+        given = history.filled_load[span.start : row], history.weather[span], (), history.calendar[span]
+        if (_by_numpy(rolling, given)["forecast"] >= RAN_AWAY / 2).any():
+            return True
+    return False
+
+
+def _by_numpy(network: Any, windows: Iterable[Any]) -> dict[str, NDArray[np.float32]]:
+    with np.errstate(all="ignore"):  # an overflow ends in `RAN_AWAY`
+        outputs = network(NUMPY, Windows(*map(NUMPY.constant, windows)))
+        return {name: values.astype(np.float32) for name, values in outputs.items()}
 
 
 class _RunByNumpy(Trained):
     """JAX cannot trace scikit-learn, and would take longer to compile the rest than NumPy to run it."""
 
     def predict(self, windows: Windows) -> dict[str, NDArray[np.float32]]:
-        with np.errstate(all="ignore"):  # the caller reports a loop that runs away
-            outputs = self.network(NUMPY, Windows(*map(NUMPY.constant, windows)))
-            return {name: values.astype(np.float32) for name, values in outputs.items()}
+        return _by_numpy(self.network, windows)

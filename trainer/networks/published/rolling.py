@@ -6,6 +6,7 @@ origin. Then each forecast is written into the grid, where the next step reads i
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from trainer.networks.published.teaching import Taught
 # From 23:30, 24 real hours end on the day after tomorrow if the clocks go forward meanwhile.
 _DAYS_AHEAD = 3
 _CLOCK_CHANGE_HOURS = 2  # the longest there is
+RAN_AWAY = 1e30  # no agent believes this forecast: it falls back, and says that the model failed
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,13 @@ class Rolling:
     step_seconds: int
     symbols: Mapping[Any, Any]
     base_year: BaseYear | None
+    load_range: tuple[float, float]  # in training
 
-    @property
+    @cached_property
     def taps(self) -> list[Tap]:
         return [tap for each in self.networks for tap in each.taps]
 
-    @property
+    @cached_property
     def today(self) -> int:
         """The origin's day in the grid, which is how many earlier days a forecast reads."""
         warm_up_hours = self.design.learner.warm_up * self.design.stride * 24 // self.design.slots
@@ -47,7 +50,7 @@ class Rolling:
 
     @property
     def window_steps(self) -> int:
-        days = self.today + (not self._is_daily)  # a daily model's origin is midnight
+        days = self.today + (not self.is_daily)  # a daily model's origin is midnight
         return (days * DAY + _CLOCK_CHANGE_HOURS * HOUR) // self.step_seconds
 
     @property
@@ -55,12 +58,12 @@ class Rolling:
         return (self._days_ahead * DAY + _CLOCK_CHANGE_HOURS * HOUR) // self.step_seconds
 
     @property
-    def _is_daily(self) -> bool:
+    def is_daily(self) -> bool:
         return isinstance(self.design.output, DailyTarget)
 
     @property
     def _days_ahead(self) -> int:
-        return 1 if self._is_daily else _DAYS_AHEAD
+        return 1 if self.is_daily else _DAYS_AHEAD
 
     def __call__(self, backend: Backend, windows: Windows) -> dict[str, Array]:
         slots, xp = self.design.slots, backend.xp
@@ -70,10 +73,19 @@ class Rolling:
         growth = self.base_year.growth_before(backend, grid, self.today) if self.base_year else 1.0
         grid = Grid({**grid.readings, "load": grid.readings["load"] / growth}, grid.calendar, self.symbols)
         run = _Run(backend, self.design, grid, SignalTable(backend, grid, self.taps), self.today)
-        if self._is_daily:
+        if self.is_daily:
             return {"daily": xp.reshape(run.daily_figure(self.networks), (1,)) * growth}
         load = run.closed_loop(self.networks, clock.slot_now + float(self.today * slots))
-        return {"forecast": clock.next_day(load, self.today) * growth}
+        forecast = clock.next_day(load, self.today) * growth
+        return {"forecast": self._unless_run_away(backend, forecast, windows.load)}
+
+    def _unless_run_away(self, backend: Backend, forecast: Array, recent: Array) -> Array:
+        """A loop trained open can run away, and need not get far enough for the agent's own check."""
+        xp, (low, high) = backend.xp, self.load_range
+        high = xp.maximum(backend.max(recent, axis=0), high)
+        low = xp.minimum(-backend.max(-recent, axis=0), low)
+        believable = (forecast >= low - (high - low)) & (forecast <= high + (high - low))  # NaN is not
+        return xp.where(believable, forecast, backend.constant(RAN_AWAY))
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def teach(design: Design, patterns: Patterns, job: Job, earlier: Sequence[Taught
         else:
             before = None
         if job.effort == "quick":
-            choices = choices[-1:]
+            choices = choices[::5]
 
         rivals = []
         for turn, choice in enumerate(choices):

@@ -7,21 +7,26 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from edge_agent.forecast.forecaster import make_forecast
 from edge_agent.forecast.model_file import Windows
-from tests.support.made_up_site import SITE, START, made_up_series
+from edge_agent.forecast.reasons import Reason
+from edge_agent.times import DAY
+from tests.support.made_up_site import SITE, START, TRAINED_UNTIL, made_up_series
 from trainer.export.packing import ExportError
 from trainer.export.training import Order, fit_once
 from trainer.history.history import prepare_history
 from trainer.networks.catalogue import RECIPES, settings_for
-from trainer.networks.inputs.signals import LOAD
+from trainer.networks.inputs.signals import LOAD, MONTH
 from trainer.networks.inputs.taps import Tap
 from trainer.networks.learners.lessons import Learnt
+from trainer.networks.learners.network import Network
 from trainer.networks.published.design import Design, Part, by_kind_of_day
 from trainer.networks.published.recipe import Published
 from trainer.networks.recipe import Job
 
 SERIES = made_up_series(step_seconds=3600)
 HISTORY = prepare_history(SERIES, SITE)
+QUICK = Job(effort="quick")
 
 
 @dataclass
@@ -55,7 +60,8 @@ def load_at(text, hours=1):
 
 
 def forecast(design, origin, history=HISTORY):
-    trained = Published("", "", lambda *_: design).fit(history, Job())
+    trained = Published("", "", lambda *_: design).fit(history, QUICK)
+    design.learner.shown.clear()
     row = row_at(origin, history)
     rows = slice(row - trained.window_steps, row + trained.ahead_steps)
     load = history.filled_load[rows.start : row]
@@ -99,8 +105,8 @@ def test_with_days_joined_end_to_end_the_day_before_monday_is_friday(weekend, da
 
 def test_a_networks_state_is_warmed_on_its_own_days_and_stands_still_on_the_others():
     taps = (Tap(LOAD, 168),)
-    design = Design(by_kind_of_day(HISTORY, taps, taps), Plain(lambda _, state: state, warm_up=3))
-    made = forecast(design, "2024-03-17 22:00")  # a Sunday
+    design = Design(by_kind_of_day(HISTORY, taps, taps), Plain(lambda _, state: state / 4, warm_up=3))
+    made = 4 * forecast(design, "2024-03-17 22:00")  # a Sunday
     assert made[0] == pytest.approx(load_at("2024-03-10 19:00", 3).sum())
     assert made[1] == pytest.approx(load_at("2024-03-10 19:00", 4).sum())
     assert made[2] == pytest.approx(load_at("2024-03-08 21:00", 3).sum())  # Monday follows Friday
@@ -155,8 +161,8 @@ def test_holidays_and_gaps_are_not_learnt_by_shezis_networks():
 
 
 def test_growth_is_taken_out_before_the_network_and_put_back_after_it():
-    design = Design((Part((Tap(LOAD, 1),)),), Plain(lambda inputs, _: 0 * inputs + 100), corrects_growth=True)
-    trained = Published("", "", lambda *_: design).fit(HISTORY, Job())
+    design = Design((Part((Tap(LOAD, 1),)),), Plain(lambda inputs, _: 0 * inputs + 400), corrects_growth=True)
+    trained = Published("", "", lambda *_: design).fit(HISTORY, QUICK)
     rows = slice(0, trained.window_steps + trained.ahead_steps)
     load = HISTORY.filled_load[: trained.window_steps]
     usual, grown = (
@@ -170,5 +176,26 @@ def test_growth_is_taken_out_before_the_network_and_put_back_after_it():
 def test_a_loop_that_runs_away_is_reported_and_not_exported(gain, monkeypatch):
     design = Design((Part((Tap(LOAD, 1),)),), Plain(lambda inputs, _: inputs * gain))
     monkeypatch.setitem(RECIPES, "wild", Published("", "", lambda *_: design))
-    with pytest.raises(ExportError, match="wild diverges in closed loop"):
+    with pytest.raises(ExportError, match="diverges in closed loop"):
         fit_once(HISTORY, Order(SITE, "wild"))
+
+
+def test_a_network_that_runs_away_gets_another_random_start(monkeypatch):
+    def fit(self, lessons, sitting):
+        return Learnt(Plain(lambda inputs, _: inputs * (1.3 if sitting.seed == 0 else 1.0)))
+
+    monkeypatch.setattr(Network, "fit", fit)
+    design = Design((Part((Tap(LOAD, 1),)),), Network(None, ()))
+    assert "Random start 2 was used" in Published("", "", lambda *_: design).fit(HISTORY, QUICK).notes[0]
+
+
+def test_a_loop_that_first_runs_away_on_the_gateway_ends_in_the_fallback(monkeypatch):
+    # Steady in March. In April it triples over the day: far too high, but not by the agent's own limit.
+    learner = Plain(lambda inputs, _: inputs[:, :1] * (1 + 0.05 * (inputs[:, 1:] - 3)))
+    design = Design((Part((Tap(LOAD, 1), Tap(MONTH))),), learner)
+    monkeypatch.setitem(RECIPES, "wild", Published("", "", lambda *_: design))
+    march = prepare_history(SERIES.between(TRAINED_UNTIL - 17 * DAY, TRAINED_UNTIL), SITE)
+    model = fit_once(march, Order(SITE, "wild", effort="quick")).model
+    assert make_forecast(model, SERIES, TRAINED_UNTIL).quality == "ok"
+    april = make_forecast(model, SERIES, START + row_at("2024-04-09 18:00") * 3600)
+    assert (april.quality, april.reasons) == ("fallback", (Reason.MODEL_FAILED,))
