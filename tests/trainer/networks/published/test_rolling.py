@@ -105,8 +105,8 @@ def test_with_days_joined_end_to_end_the_day_before_monday_is_friday(weekend, da
 
 def test_a_networks_state_is_warmed_on_its_own_days_and_stands_still_on_the_others():
     taps = (Tap(LOAD, 168),)
-    design = Design(by_kind_of_day(HISTORY, taps, taps), Plain(lambda _, state: state / 4, warm_up=3))
-    made = 4 * forecast(design, "2024-03-17 22:00")  # a Sunday
+    design = Design(by_kind_of_day(HISTORY, taps, taps), Plain(lambda _, state: state / 32, warm_up=3))
+    made = 32 * forecast(design, "2024-03-17 22:00")  # a Sunday
     assert made[0] == pytest.approx(load_at("2024-03-10 19:00", 3).sum())
     assert made[1] == pytest.approx(load_at("2024-03-10 19:00", 4).sum())
     assert made[2] == pytest.approx(load_at("2024-03-08 21:00", 3).sum())  # Monday follows Friday
