@@ -14,6 +14,8 @@ from edge_agent.errors import InputError
 
 log = logging.getLogger(__name__)
 
+_READ_ATTEMPTS = 10
+
 
 @contextlib.contextmanager
 def claim(state_dir: Path) -> Iterator[None]:
@@ -55,24 +57,25 @@ def _lock(handle: int, kind: int) -> bool:
 
 
 def write_status(state_dir: Path, payload: bytes) -> None:
-    """Not synced: it is worthless after a power cut, and syncs wear an SD card."""
-    draft = state_dir / "status.json.part"
+    """In place and not synced: that wears an SD card least, and still works on a full disk."""
     try:
-        draft.write_bytes(payload)
-        draft.replace(state_dir / "status.json")
+        with os.fdopen(os.open(state_dir / "status.json", os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
+            file.write(payload.ljust(os.fstat(file.fileno()).st_size))  # blanks cover a longer one's end
     except OSError as error:
         log.error("%s: cannot write the status (%s). Check free space.", state_dir, error.strerror)
-        # A full disk still lets a file be overwritten, and the old status would say that all is well.
-        with contextlib.suppress(OSError), (state_dir / "status.json").open("r+b") as file:
-            file.write(payload)
-            file.truncate()
 
 
 def read_status(state_dir: Path) -> dict[str, Any]:
-    try:
-        return json.loads((state_dir / "status.json").read_bytes())
-    except PermissionError:
-        raise InputError(f"{state_dir}: no permission to read it. Run this as the agent's user.") from None
-    except (OSError, ValueError):
-        cure = "Check its free space" if is_claimed(state_dir) else "Start the agent with `edge-agent run`"
-        raise InputError(f"{state_dir} holds no status. {cure}.") from None
+    for _ in range(_READ_ATTEMPTS):
+        try:
+            return json.loads((state_dir / "status.json").read_bytes())
+        except PermissionError:
+            raise InputError(
+                f"{state_dir}: no permission to read it. Run this as the agent's user."
+            ) from None
+        except OSError:
+            break
+        except ValueError:  # the agent may be in the middle of writing it
+            time.sleep(0.1)
+    cure = "Check its free space" if is_claimed(state_dir) else "Start the agent with `edge-agent run`"
+    raise InputError(f"{state_dir} holds no status. {cure}.")

@@ -128,6 +128,12 @@ def test_files_saved_on_windows_read_the_same(cli, encoding):
     assert cli("history")[1] == CSV
 
 
+def test_a_terminal_that_knows_only_ascii_gets_escapes(cli, monkeypatch):
+    Path("agent.toml").write_bytes(Path("agent.toml").read_bytes().replace(b"meter", "zähler".encode()))
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "z\\xe4hler (kW)" in edge_agent("check").stdout
+
+
 def test_history_gives_back_what_backfill_stored_with_gaps_empty(cli):
     assert "3 intervals of load in kW and 1 gaps" in cli("backfill", "--site", "feeder7", "data.csv")[1]
     assert cli("history", "--site", "feeder7", "-o", "out.csv")[0] == 0
@@ -196,11 +202,11 @@ def test_a_bad_argument_gets_one_message(cli, arguments, words):
     assert words in refusal(cli(*arguments))
 
 
-def test_the_status_is_still_written_when_the_disk_is_full(tmp_path):
+def test_the_status_is_overwritten_in_place_so_that_a_full_disk_can_be_reported(tmp_path):
     write_status(tmp_path, b'{"all": "is well, and this is the longer text"}')
-    (tmp_path / "status.json.part").symlink_to("/dev/full")
-    write_status(tmp_path, b'{"disk": "full"}')
-    assert read_status(tmp_path) == {"disk": "full"}
+    with (tmp_path / "status.json").open() as same_file:
+        write_status(tmp_path, b'{"disk": "full"}')
+        assert json.load(same_file) == read_status(tmp_path) == {"disk": "full"}
 
 
 def test_listening_with_no_broker_says_so(cli):
