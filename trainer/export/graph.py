@@ -53,7 +53,9 @@ class OnnxBackend:
             output_shapes[:] = [(steps, *output.shape) for output in outputs]
             return [keep_going, *(array.unwrap_spox() for array in (*new_state, *outputs))]
 
-        results = op.loop(op.const([steps]), v_initial=[part.unwrap_spox() for part in state], body=one_step)
+        # spox computes a value inside the body, at every turn, unless something outside uses it too.
+        turns = op.min([op.shape(given.unwrap_spox(), end=1) for given in inputs])
+        results = op.loop(turns, v_initial=[part.unwrap_spox() for part in state], body=one_step)
         # ONNX infers no static shapes through a Loop, so they are stated again.
         shapes = [*(part.shape for part in state), *output_shapes]
         arrays = tuple(

@@ -12,56 +12,60 @@ from edge_agent.series import Floats
 from trainer.networks.backend import JAX, Array
 from trainer.networks.narx.descent import descend, side_by_side
 from trainer.networks.narx.inputs import Inputs
-from trainer.networks.narx.layout import LEADS
-from trainer.networks.narx.network import band_inputs, band_offsets, band_widths
-from trainer.networks.narx.perceptron import Perceptron, ensemble_of, new_perceptron, perceive
+from trainer.networks.narx.layout import LEADS, Scales
+from trainer.networks.narx.network import Bands, band_offsets, band_widths
+from trainer.networks.narx.perceptron import Perceptron, ensemble_of, new_perceptron
 from trainer.networks.narx.plan import BATCH, Plan
-from trainer.networks.narx.samples import Samples
+from trainer.networks.narx.samples import FOLDS, Samples
 
-_HALVES = 2
 _LEAST_SAMPLES = 50
+_PERIODS = 12
+# The misses at hand are those of one fold's networks. The whole ensemble, which has seen every day, misses
+# by less: this much, on days held back from the end of the benchmark sites' training periods.
+_ENSEMBLE_SHARE = 0.91
 
 
 class _Lessons(NamedTuple):
     inputs: Inputs
     misses: Array  # (samples, LEADS, steps an hour)
-    usual_miss: Array
+    scales: Scales
+    gain: Array
+    least_jitter: Array
 
 
 def fit_bands(
-    inputs: Inputs,
-    misses: Floats,
-    usual_miss: Array,
-    samples: Samples,
-    plan: Plan,
-    random: np.random.Generator,
-) -> tuple[Perceptron, Array]:
+    inputs: Inputs, misses: Floats, scales: Scales, samples: Samples, plan: Plan, random: np.random.Generator
+) -> tuple[Bands, Array]:
     """The networks that give the widths, and the factors that make those widths hold what they should."""
-    lessons = _Lessons(inputs, jnp.asarray(misses), usual_miss)
-    halves = samples.folds % _HALVES
-    width = inputs.rows.shape[-1] + inputs.unrest.shape[-1]
+    jitter = np.asarray(inputs.jitter)
+    least_jitter = np.float32(max(0.8 * np.quantile(jitter, 0.02), 0.02 * scales.usual_miss))
+    gain = np.float32(3 * max(np.nanmean(np.abs(misses)), 1e-4) / np.maximum(jitter, least_jitter).mean())
+    lessons = _Lessons(inputs, jnp.asarray(misses), scales, gain, least_jitter)
+    width = sum(part.shape[-1] for part in (inputs.setting, inputs.rows, inputs.unrest))
     widths = np.empty((len(samples), LEADS, 4))
 
-    def fit_half(job: tuple[int, np.random.Generator]) -> Perceptron:
-        half, own_random = job
-        hours = (np.flatnonzero(halves != half)[:, None] * LEADS + np.arange(LEADS)).ravel()
+    def fit_fold(job: tuple[int, np.random.Generator]) -> Perceptron:
+        fold, own_random = job
+        hours = (np.flatnonzero(samples.folds != fold)[:, None] * LEADS + np.arange(LEADS)).ravel()
         weights = new_perceptron(own_random, width, plan.bands_hidden, 5)
         weights, _ = descend(_pinball, weights, lessons, hours, BATCH, plan.bands, own_random)
-        for unseen in np.flatnonzero(halves == half).reshape(8, -1):
+        for unseen in np.flatnonzero(samples.folds == fold).reshape(4, -1):
             widths[unseen] = _widths(weights, lessons, (unseen[:, None], np.arange(LEADS)))
         return weights
 
-    networks = list(side_by_side(fit_half, enumerate(random.spawn(_HALVES))))
+    networks = list(side_by_side(fit_fold, enumerate(random.spawn(FOLDS))))
+    in_time = np.argsort(samples.origins, kind="stable")
     factors = []
     for mode in (~samples.has_outlook, samples.has_outlook):
-        chosen = mode if mode.sum() >= _LEAST_SAMPLES else np.ones_like(mode)
-        factors.append(calibrate(widths[chosen], misses[chosen]))
-    return ensemble_of(networks), np.array(factors, dtype=np.float32)
+        chosen = in_time[mode[in_time]] if mode.sum() >= _LEAST_SAMPLES else in_time
+        factors.append(_ENSEMBLE_SHARE * calibrate(widths[chosen], misses[chosen]))
+    return Bands(ensemble_of(networks), gain, least_jitter), np.array(factors, dtype=np.float32)
 
 
 def calibrate(widths: Floats, misses: Floats) -> Floats:
-    """Factors (LEADS, 4) for the widths, such that 80 and 90 % of the misses fall inside the bands.
+    """Factors (LEADS, 4) for the widths, such that the bands hold 80 and 90 % of an ordinary period's misses.
 
+    Samples come in the order of time. The median period decides, or one upset would widen the bands for good.
     Both sides get the same factor: which side a history's errors leant to seldom holds afterwards.
     """
     above = misses > 0
@@ -70,9 +74,10 @@ def calibrate(widths: Floats, misses: Floats) -> Floats:
 
     def factor(ratios: Floats, held: float) -> Floats:
         by_lead = np.nanquantile(ratios, held, axis=(0, 2))
-        return np.maximum(
-            np.concatenate([by_lead[:1], gaussian_filter1d(by_lead[1:], 1.5, mode="nearest")]), 0.05
-        )
+        smooth = np.concatenate([by_lead[:1], gaussian_filter1d(by_lead[1:], 1.5, mode="nearest")])
+        smooth = np.maximum(smooth, 0.05)
+        periods = np.array_split(ratios / smooth[:, None], _PERIODS)
+        return np.maximum(smooth * np.median([np.nanquantile(period, held) for period in periods]), 0.05)
 
     first = factor(np.abs(misses) / inner, QUANTILES[2] - QUANTILES[1])
     second = factor((np.abs(misses) - first[:, None] * inner) / outer, QUANTILES[3] - QUANTILES[0])
@@ -81,17 +86,18 @@ def calibrate(widths: Floats, misses: Floats) -> Floats:
 
 @jax.jit
 def _widths(weights: Perceptron, lessons: _Lessons, at: tuple[Array, Array]) -> Array:
-    inputs = lessons.inputs._replace(rows=lessons.inputs.rows[at], unrest=lessons.inputs.unrest[at])
-    return band_widths(JAX, perceive(JAX, weights, band_inputs(JAX, inputs)), lessons.usual_miss)
+    whole = lessons.inputs
+    inputs = whole._replace(
+        rows=whole.rows[at], setting=whole.setting[at], unrest=whole.unrest[at], jitter=whole.jitter[at]
+    )
+    return band_widths(JAX, Bands(weights, lessons.gain, lessons.least_jitter), lessons.scales, inputs)
 
 
 def _pinball(weights: Perceptron, lessons: _Lessons, hours: Array, keep: Array) -> Array:
     at = divmod(hours, LEADS)
-    real = jnp.isfinite(lessons.misses[at])[..., None]
-    excess = (
-        jnp.nan_to_num(lessons.misses[at])[..., None]
-        - band_offsets(JAX, _widths(weights, lessons, at))[:, None]
-    )
-    levels = jnp.array(QUANTILES)
-    loss = jnp.maximum(levels * excess, (levels - 1) * excess)
-    return jnp.sum(loss * real) / jnp.maximum(real.sum(), 1) / lessons.usual_miss
+    misses = lessons.misses[at][..., None]
+    excess = jnp.nan_to_num(misses) - band_offsets(JAX, _widths(weights, lessons, at))[:, None]
+    size = jnp.maximum(lessons.inputs.jitter[at], lessons.least_jitter) * lessons.gain
+    levels, real = jnp.array(QUANTILES), jnp.isfinite(misses)
+    loss = jnp.maximum(levels * excess, (levels - 1) * excess) / size[..., None]
+    return jnp.sum(loss * real) / jnp.maximum(real.sum(), 1)

@@ -51,23 +51,20 @@ def calendar_rows(backend: Backend, layout: Layout, scales: Scales, calendar: Ar
         tomorrow,
         xp.concat([season, year_end], axis=1) * scales.seasons,
     ]
-    if layout.position:
-        height = _sine_of_sun_height(
-            backend, layout.position, hour + 0.5 - column(calendar, Column.UTC_OFFSET), day
-        )
+    if layout.has_position:
+        utc_hour = hour + 0.5 - column(calendar, Column.UTC_OFFSET)
+        height = _sine_of_sun_height(backend, scales.position, utc_hour, day)
         rows += [2.0 * xp.maximum(height, 0.0), xp.tanh(8.0 * height)]
     return xp.concat(rows, axis=1)
 
 
-def _sine_of_sun_height(
-    backend: Backend, position: tuple[float, float], utc_hour: Array, day: Array
-) -> Array:
+def _sine_of_sun_height(backend: Backend, position: Array, utc_hour: Array, day: Array) -> Array:
     xp = backend.xp
-    latitude = np.radians(position[0])
+    latitude, longitude = position[:1], position[1:]
     declination = -0.409 * xp.cos((day + 10.0) * (2 * np.pi / _YEAR))
-    hour_angle = (utc_hour + (position[1] / 15 - 12)) * (np.pi / 12)
-    overhead = float(np.sin(latitude)) * xp.sin(declination)
-    return overhead + float(np.cos(latitude)) * xp.cos(declination) * xp.cos(hour_angle)
+    hour_angle = (utc_hour - 12.0) * (np.pi / 12) + longitude
+    overhead = xp.sin(latitude) * xp.sin(declination)
+    return overhead + xp.cos(latitude) * xp.cos(declination) * xp.cos(hour_angle)
 
 
 def smoothed(backend: Backend, temperature: Array) -> Array:

@@ -10,6 +10,7 @@ from trainer.networks.narx.hourly import calendar_rows, days_off, hourly_means, 
 from trainer.networks.narx.layout import LEADS, WINDOW_HOURS, Layout, Scales
 from trainer.networks.narx.perceptron import Perceptron, perceive
 from trainer.networks.narx.similar_days import Blend, blend_weights, lag_rows
+from trainer.networks.narx.unrest import jitter, unrest
 from trainer.networks.narx.weather_guess import guess_weather
 
 FED_BACK_HOURS = 3
@@ -38,7 +39,9 @@ class Inputs(NamedTuple):
     base: Array  # (LEADS, 1): recent days of the same kind; the network forecasts the departure from it
     shapes: Array  # (LEADS, SHAPES, steps an hour): ways in which an hour's mean may be spread over it
     latest: Array  # (FED_BACK_HOURS,): the departures of the hours before the origin, oldest first
+    setting: Array  # (LEADS, inputs): the calendar, the lead, and what weather is known
     unrest: Array  # (LEADS, measures): logarithms of how hard the load has been to foresee of late
+    jitter: Array  # (LEADS, 1): the usual change in the unexplained load from one day to the next
 
 
 def scaled_weather(backend: Backend, layout: Layout, scales: Scales, weather: Array) -> Array:
@@ -104,9 +107,10 @@ def make_inputs(backend: Backend, layout: Layout, groundwork: Groundwork, window
         2.0 * last_step,
     ]
     weather_then = blends[:, : _BASE + 1 : 2, 3:]  # yesterday, last week, recent days of its kind
+    timing = [calendar_inputs[now:, :], backend.constant(np.column_stack([_LEAD / 12 - 1, _FADES]))]
+    knowledge = xp.concat([known_before, 2.0 * known_ahead - 1.0], axis=1)
     by_lead = [
-        calendar_inputs[now:, :],
-        backend.constant(np.column_stack([_LEAD / 12 - 1, _FADES])),
+        *timing,
         blends[24:, :_BASE, 2],
         base - level,
         _GAIN * xp.concat(loads_by_lead, axis=1),
@@ -123,8 +127,7 @@ def make_inputs(backend: Backend, layout: Layout, groundwork: Groundwork, window
         2.0 * backend.matmul(recent, weather[now - 24 : now, :1] - weather_then[:24, :, 0]),
         xp.sum(coming, axis=0) / LEADS,
         backend.max(xp.concat([coming, -coming], axis=1), axis=0),
-        known_before,
-        2.0 * known_ahead - 1.0,
+        knowledge,
     ]
     state = xp.concat([xp.reshape(part, (1, -1)) for part in at_origin], axis=1)
     rows = xp.concat([*by_lead, xp.broadcast_to(state, (LEADS, state.shape[1]))], axis=1)
@@ -133,7 +136,9 @@ def make_inputs(backend: Backend, layout: Layout, groundwork: Groundwork, window
         base=base,
         shapes=_shapes(backend, usual_within[1:, ...], last_step, per_hour),
         latest=departure[24 - FED_BACK_HOURS :, _BASE],
-        unrest=_unrest(backend, scales, unexplained, within, news[:, _BASE : _BASE + 1]),
+        setting=xp.concat([*timing, xp.broadcast_to(knowledge, (LEADS, knowledge.shape[1]))], axis=1),
+        unrest=unrest(backend, scales, unexplained, within, news[:, _BASE : _BASE + 1]),
+        jitter=jitter(backend, steps - expected[:now, :]),
     )
 
 
@@ -151,22 +156,3 @@ def _shapes(backend: Backend, usual_within: Array, last_step: Array, per_hour: i
         ],
         axis=1,
     )
-
-
-def _unrest(backend: Backend, scales: Scales, unexplained: Array, within: Array, news: Array) -> Array:
-    """Day-to-day changes in the unexplained load: lately, over two weeks, and about each time of day."""
-    xp = backend.xp
-    days = xp.reshape(unexplained[24:, :], (-1, 24))
-    change = xp.abs(days[1:, :] - days[:-1, :])
-    count = change.shape[0]
-    by_hour = xp.sum(change, axis=0)[:, None] / count
-    overall = [
-        xp.sum(xp.abs(news)) / 24,
-        xp.sum(change[count - 4 :, :]) / (4 * 24),
-        xp.sum(by_hour) / 24,
-        xp.sum(xp.abs(within[-168:, :])) / (168 * within.shape[1]),
-    ]
-    measures = xp.concat(
-        [by_hour, xp.broadcast_to(xp.stack(overall)[None, :], (LEADS, len(overall)))], axis=1
-    )
-    return xp.log(3.0 * measures / scales.usual_miss + 0.1)

@@ -18,11 +18,11 @@ _DAYS_FOR_SEASONS = 330  # with less, the day of the year would only be somethin
 
 @dataclass(frozen=True)
 class Layout:
-    """What decides the graph's shape."""
+    """What decides the graph's shape. Sites with the same layout share their compiled code."""
 
     steps_per_hour: int
     weather: tuple[str, ...]  # temperature first, if the site has any weather
-    position: tuple[float, float] | None
+    has_position: bool
 
     @property
     def window_steps(self) -> int:
@@ -45,11 +45,12 @@ class Scales(NamedTuple):
     weather_spread: Array
     seasons: Array  # 1 if the history is long enough to learn the seasons from, else 0
     usual_miss: Array  # how far the scaled load usually is from that of recent days
+    position: Array  # latitude and longitude, in radians
 
 
 def layout_for(history: History) -> Layout:
     weather = tuple(history.weather_means) if "temperature" in history.weather_means else ()
-    return Layout(history.steps_per_hour, weather, history.site.position)
+    return Layout(history.steps_per_hour, weather, history.site.position is not None)
 
 
 def scales_for(history: History, layout: Layout) -> Scales:
@@ -63,5 +64,6 @@ def scales_for(history: History, layout: Layout) -> Scales:
         np.maximum(weather.std(axis=0), 1e-3),
         history.days_of_readings >= _DAYS_FOR_SEASONS,
         max(np.abs(history.filled_load[day:] - history.filled_load[:-day]).mean() / spread, 1e-3),
+        np.radians(history.site.position or (0, 0)),
     )
     return Scales(*(np.asarray(value, dtype=np.float32) for value in values))

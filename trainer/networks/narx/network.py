@@ -8,7 +8,7 @@ import numpy as np
 from edge_agent.forecast.model_file import Windows
 from trainer.networks.backend import Array, Arrays, Backend
 from trainer.networks.narx.inputs import FED_BACK_HOURS, SHAPES, Groundwork, Inputs, make_inputs
-from trainer.networks.narx.layout import LEADS, Layout
+from trainer.networks.narx.layout import LEADS, Layout, Scales
 from trainer.networks.narx.perceptron import Perceptron, perceive
 
 OUTPUTS = 1 + SHAPES + FED_BACK_HOURS  # an hour's departure, each shape's share, each fed-back hour's pull
@@ -20,10 +20,16 @@ _WIDTHS_TO_BANDS = np.array([[-1, -1, 0, 0], [-1, 0, 0, 0], [0, 0, 1, 1], [0, 0,
 _USUAL_WIDTHS = (0.5, 0.2, 0.5, 0.2)
 
 
+class Bands(NamedTuple):
+    networks: Perceptron
+    gain: Array  # from jitter to the size of a miss
+    least_jitter: Array  # days that were filled in repeat each other, and must not narrow the bands
+
+
 class Weights(NamedTuple):
     groundwork: Groundwork
     members: Perceptron  # an ensemble
-    bands: Perceptron  # an ensemble
+    bands: Bands  # an ensemble
     band_factors: Array  # (LEADS, 4) without a weather forecast, and the same with one: (2, LEADS, 4)
 
 
@@ -56,16 +62,19 @@ def close_the_loop(backend: Backend, outputs: Array, latest: Array) -> Array:
     return xp.permute_dims(departures, (1, 0, 2))
 
 
-def band_inputs(backend: Backend, inputs: Inputs) -> Array:
-    return backend.xp.concat([inputs.rows, 2.0 * inputs.unrest], axis=-1)
-
-
-def band_widths(backend: Backend, outputs: Array, usual_miss: Array) -> Array:
-    """(..., 5) to four positive widths. The first output scales them all."""
-    logarithms = outputs[..., :1] + 0.5 * outputs[..., 1:]
-    return backend.xp.exp(3.0 * backend.xp.tanh(logarithms / 3.0)) * (
-        backend.constant(_USUAL_WIDTHS) * usual_miss
-    )
+def band_widths(backend: Backend, bands: Bands, scales: Scales, inputs: Inputs) -> Array:
+    """Four positive widths for each row of the inputs, in proportion to the load's recent jitter."""
+    xp = backend.xp
+    size = xp.maximum(inputs.jitter, bands.least_jitter) * bands.gain
+    # With less than a year to learn from, loads and weather soon leave the range that the history had.
+    given = [
+        inputs.setting,
+        inputs.rows * scales.seasons,
+        2.0 * (inputs.unrest - xp.log(size / scales.usual_miss)),
+    ]
+    outputs = perceive(backend, bands.networks, xp.concat(given, axis=-1))
+    logarithms = outputs[..., :1] + 0.5 * outputs[..., 1:]  # the first output scales all four
+    return xp.exp(3.0 * xp.tanh(logarithms / 3.0)) * backend.constant(_USUAL_WIDTHS) * size
 
 
 def band_offsets(backend: Backend, widths: Array) -> Array:
@@ -86,9 +95,7 @@ def forward(layout: Layout, fitted: Weights, backend: Backend, windows: Windows)
         inputs.base + xp.sum(departures + within_the_hour(backend, outputs, inputs.shapes), axis=0) / members
     )
 
-    widths = band_widths(
-        backend, perceive(backend, weights.bands, band_inputs(backend, inputs)), scales.usual_miss
-    )
+    widths = band_widths(backend, weights.bands, scales, inputs)
     known: Array = windows.weather_known
     factors = backend.take(weights.band_factors, known[0, 0] * known[1, 0])
     offsets = band_offsets(backend, xp.sum(widths, axis=0) / widths.shape[0] * factors)

@@ -47,5 +47,5 @@ def plan_for(days: float, effort: Effort) -> Plan:
         ),
         closed_loop=Schedule(100, rate=0.0005, decay=1.0 / years**0.5, sparsity=0.001 / years),
         bands_hidden=16,
-        bands=Schedule(steps(400), rate=0.004, decay=1.0 / years**0.5, sparsity=0.001 / years),
+        bands=Schedule(steps(400), rate=0.004, decay=1.0 / years**0.5, sparsity=0.004 / years),
     )

@@ -63,7 +63,7 @@ def fit_weights(
 
     lessons = Lessons(inputs, jnp.asarray(wanted, dtype=np.float32))
     ensemble = fit_members(lessons, samples, plan, random, lambda share: progress(0.3 + 0.6 * share))
-    bands, factors = fit_bands(inputs, ensemble.misses, scales.usual_miss, samples, plan, random)
+    bands, factors = fit_bands(inputs, ensemble.misses, scales, samples, plan, random)
     return Weights(groundwork, ensemble.weights, bands, factors), ensemble.curve
 
 

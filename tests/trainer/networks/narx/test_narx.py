@@ -138,3 +138,22 @@ def test_calibration_finds_the_normal_quantiles():
     misses = np.random.default_rng(0).normal(size=(20000, 24, 1))
     factors = calibrate(np.ones((20000, 24, 4)), misses)
     assert np.allclose(factors, [1.2816, 1.6449 - 1.2816] * 2, atol=0.03)
+
+
+def test_one_upset_month_does_not_widen_the_bands_of_the_others():
+    misses = np.random.default_rng(0).normal(size=(24000, 24, 1))
+    misses[2000:4000] *= 10
+    assert np.allclose(calibrate(np.ones((24000, 24, 4)), misses)[:, 0], 1.2816, atol=0.04)
+
+
+def test_bands_widen_when_the_load_turns_restless_and_do_not_vanish_when_it_repeats_itself():
+    def width(load):
+        series = SERIES.with_columns(
+            load=load, temperature=np.resize(SERIES["temperature"][:48], len(SERIES))
+        )
+        bands = make_forecast(quick_narx().model, series, TRAINED_UNTIL + 9 * DAY).quantiles
+        return (bands[2] - bands[1]).mean()
+
+    usual = width(SERIES["load"])
+    assert width(SERIES["load"] + np.random.default_rng(0).normal(0, 45, len(SERIES))) > 1.3 * usual
+    assert width(np.resize(SERIES["load"][96:144], len(SERIES))) > 0.4 * usual
