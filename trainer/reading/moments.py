@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edge_agent.errors import InputError
-from edge_agent.series import Flags, Floats
+from edge_agent.series import STEPS_SECONDS, Flags, Floats
 from edge_agent.times import DAY, HOUR
 from trainer.reading.account import quoted
 from trainer.reading.cells import LONGEST_CELL, Kind
@@ -78,7 +78,8 @@ def numeric_form(column: Column) -> str | None:
 def read_moments(column: Column, table: Table, options: FileOptions) -> Moments:
     form = numeric_form(column) if column.kind is Kind.NUMBER else None
     if form == "serial":
-        return _from_wall(_serial_wall(plain_numbers(column.cells)), np.nan, "spreadsheet day numbers")
+        wall = _unrounded(plain_numbers(column.cells), column, table)
+        return _from_wall(wall, np.nan, "spreadsheet day numbers")
     if form in _EPOCH_UNITS:
         return _from_wall(plain_numbers(column.cells) / _EPOCH_UNITS[form], 0.0, f"{form} since 1970")
     cells = column.cells
@@ -126,6 +127,26 @@ def zone_offsets(
 
 def _serial_wall(serials: Floats) -> Floats:
     return np.round((serials - _SERIAL_OF_1970) * DAY)
+
+
+def _unrounded(serials: Floats, column: Column, table: Table) -> Floats:
+    """Day numbers saved with few decimals miss their times by minutes. Only one grid can have been meant."""
+    wall, known = _serial_wall(serials), np.isfinite(serials)
+    for decimals in (1, 2, 3):
+        if not np.allclose(serials[known], serials[known].round(decimals), rtol=0, atol=1e-8):
+            continue
+        coarseness = DAY / 10**decimals
+        for step in sorted(STEPS_SECONDS, reverse=True):
+            snapped = np.round(wall / step) * step
+            if np.abs(snapped - wall)[known].max() <= (coarseness / 2 + 1 if step > coarseness else 0):
+                return snapped
+        if decimals < 3:
+            row = int(np.argmax(known & (wall % HOUR != 0)))
+            raise InputError(
+                f"{table.at(row)}: the day number {quoted(column.text(row))} has too few decimals to tell "
+                "the time. Format that column as date and time, and save the file again."
+            )
+    return wall
 
 
 def _from_wall(wall: Floats, offset: float, form: str) -> Moments:

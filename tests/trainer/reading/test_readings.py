@@ -319,3 +319,20 @@ def test_intervals_off_the_sites_clock_are_kept_and_pointed_out(read):
 
     assert "start 30 min off the site's clock" in warnings(read(text))
     assert not warnings(read(text, timezone="Asia/Kolkata"))
+
+
+def day_numbers(minutes, decimals):
+    rows = (f"{45474 + n * minutes / 1440:.{decimals}f},{100 + n}\n" for n in range(300))
+    return "time,load\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(("minutes", "decimals"), [(60, 2), (30, 2), (15, 2), (15, 3), (10, 3), (5, 3)])
+def test_day_numbers_with_few_decimals_go_back_onto_their_grid(read, minutes, decimals):
+    series = read(day_numbers(minutes, decimals), timezone="UTC").series
+    assert (series.start, series.step_seconds) == (NOON.timestamp() - 12 * 3600, 60 * minutes)
+    assert_array_equal(series["load"], 100 + np.arange(300))
+
+
+@pytest.mark.parametrize(("minutes", "decimals"), [(60, 1), (10, 2), (5, 2)])
+def test_day_numbers_too_coarse_for_their_step_are_refused(refusal, minutes, decimals):
+    assert "too few decimals" in refusal(day_numbers(minutes, decimals), timezone="UTC")

@@ -39,7 +39,9 @@ def fit_bands(
     """The networks that give the widths, and the factors that make those widths hold what they should."""
     jitter = np.asarray(inputs.jitter)
     least_jitter = np.float32(max(0.8 * np.quantile(jitter, 0.02), 0.02 * scales.usual_miss))
-    gain = np.float32(3 * max(np.nanmean(np.abs(misses)), 1e-4) / np.maximum(jitter, least_jitter).mean())
+    gain = np.float32(
+        3 * np.maximum(np.nanmean(np.abs(misses)), 1e-4) / np.maximum(jitter, least_jitter).mean()
+    )
     lessons = _Lessons(inputs, jnp.asarray(misses), scales, gain, least_jitter)
     width = sum(part.shape[-1] for part in (inputs.setting, inputs.rows, inputs.unrest))
     widths = np.empty((len(samples), LEADS, 4))
