@@ -132,13 +132,16 @@ def _serial_wall(serials: Floats) -> Floats:
 def _unrounded(serials: Floats, column: Column, table: Table) -> Floats:
     """Day numbers saved with few decimals miss their times by minutes. Only one grid can have been meant."""
     wall, known = _serial_wall(serials), np.isfinite(serials)
+    if not (wall[known] % HOUR).any():
+        return wall
     for decimals in (1, 2, 3):
         if not np.allclose(serials[known], serials[known].round(decimals), rtol=0, atol=1e-8):
             continue
         coarseness = DAY / 10**decimals
-        for step in sorted(STEPS_SECONDS, reverse=True):
+        for step in (step for step in reversed(STEPS_SECONDS) if step > coarseness):
             snapped = np.round(wall / step) * step
-            if np.abs(snapped - wall)[known].max() <= (coarseness / 2 + 1 if step > coarseness else 0):
+            merges = len(np.unique(snapped[known])) < len(np.unique(wall[known]))
+            if np.abs(snapped - wall)[known].max() <= coarseness / 2 + 1 and not merges:
                 return snapped
         if decimals < 3:
             row = int(np.argmax(known & (wall % HOUR != 0)))
