@@ -1,6 +1,5 @@
 """The `edge-agent` program."""
 
-import io
 import sys
 from pathlib import Path
 
@@ -11,8 +10,6 @@ from edge_agent.service.config import DEFAULT_PATH
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII terminal must not end a command at "°C"
-        sys.stdout.reconfigure(errors="backslashreplace")
     exit_on_bad_input(_dispatch)
 
 

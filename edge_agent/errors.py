@@ -1,6 +1,7 @@
 """The one kind of error that users see."""
 
 import difflib
+import io
 import sys
 from collections.abc import Callable, Iterable
 
@@ -24,6 +25,8 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
 
 def exit_on_bad_input(command: Callable[[], object]) -> None:
     """Run a command line, turning bad input into one message and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII terminal must not end a command at "°C"
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         command()
     except InputError as error:
