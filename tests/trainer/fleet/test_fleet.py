@@ -10,8 +10,8 @@ from tests.support.agent_process import AgentProcess, write_config
 from tests.support.broker import Mosquitto, free_port
 from tests.support.dask_cluster import dask_cluster
 from tests.support.made_up_site import START, made_up_series, write_csv
-from tests.support.trainer_cli import refusal, trainer
 from tests.support.toy_model import toy_model_bytes
+from tests.support.trainer_cli import refusal, trainer
 from tests.support.updating import TRUSTING, new_key
 from trainer.fleet.run import Fleet, run_fleet
 from trainer.fleet.site_list import read_site_list
