@@ -78,7 +78,7 @@ def protocol(sites: list[BenchmarkSite], effort: Effort) -> None:
 
 def short_history(sites: list[BenchmarkSite], effort: Effort) -> None:
     """Fitted on the four weeks before the test period, and scored on the four weeks after them."""
-    rows = [("site", "naive", *MODES)]
+    rows: list[tuple[str, ...]] = [("site", "naive", *MODES)]
     for site in sites:
         series = site.series.between(site.test_from - 4 * WEEK, site.test_from + 4 * WEEK)
         model = fit(site, series.between(series.start, site.test_from), effort, "short")
@@ -102,7 +102,9 @@ def with_gaps(series: Series, share: float) -> Series:
 
 def gaps(sites: list[BenchmarkSite], effort: Effort) -> None:
     """5 % missing, in the training period alone and then in the test period too, against the clean fit."""
-    rows = [("site", "weather", "clean", "gaps in training", "rise %", "gaps throughout", "rise %")]
+    rows: list[tuple[str, ...]] = [
+        ("site", "weather", "clean", "gaps in training", "rise %", "gaps throughout", "rise %")
+    ]
     for site in sites:
         saved = OUT / f"{site.name}-{effort}.onnx"
         clean = (
@@ -124,7 +126,7 @@ def gaps(sites: list[BenchmarkSite], effort: Effort) -> None:
 
 def tuning(sites: list[BenchmarkSite], effort: Effort) -> None:
     """For choosing defaults: the last third of each training period stands in for the test period."""
-    rows = [("site", *MODES)]
+    rows: list[tuple[str, ...]] = [("site", *MODES)]
     for site in sites:
         series = site.training
         cut = series.next_on_grid(series.end - (series.end - series.start) // 3)
