@@ -11,10 +11,10 @@ import numpy as np
 
 from benchmarks.peers.results import chronos_sample
 from benchmarks.sites import OUT, ROOT, BenchmarkSite
-from edge_agent.files import write_atomically
 from edge_agent.forecast.forecaster import history_seconds, make_forecast
 from edge_agent.forecast.model_file import Model, open_model
 from edge_agent.series import Instants, Series
+from edge_agent.system.files import write_atomically
 from edge_agent.times import DAY, HOUR, WEEK
 from trainer.evaluation.backtest import PROTOCOL_EVERY_SECONDS, WeatherMode, run_backtest, weather_forecast_of
 from trainer.evaluation.scores import band_scores, errors_of, score

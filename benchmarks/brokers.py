@@ -16,7 +16,7 @@ from unittest import mock
 from benchmarks import gateway
 from benchmarks.messages import relabelled_model
 from benchmarks.relay import Passed, Relay
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.mqtt.broker import BrokerSettings, parse_url
 from edge_agent.payloads.payload import Message
 from edge_agent.series import Series

@@ -20,17 +20,18 @@ from typing import Any
 import numpy as np
 
 from benchmarks.sites import DATA, BenchmarkSite, benchmark_sites
+from edge_agent.config.site import SiteSettings, SumSettings
 from edge_agent.forecast.forecaster import history_seconds
 from edge_agent.forecast.model_file import Model
+from edge_agent.limits.ratings import MONTHS, Limit
 from edge_agent.payloads.payload import Message
 from edge_agent.series import Series
-from edge_agent.site.ratings import MONTHS, Limit
-from edge_agent.site.settings import SiteSettings, SumSettings
-from edge_agent.site.site import DEFAULT_KEEP_SECONDS, Site
+from edge_agent.site.site import Site
 from edge_agent.site.snapshot import believed_load
-from edge_agent.site.sum_plan import plan_sum
-from edge_agent.site.sum_site import SumSite
 from edge_agent.store.grid import Grid, coarsen
+from edge_agent.store.history import DEFAULT_KEEP_SECONDS
+from edge_agent.sums.plan import plan_sum
+from edge_agent.sums.sum_site import SumSite
 from edge_agent.times import DAY, HOUR, WEEK, utc_text
 from trainer.evaluation.backtest import Backtest, run_backtest
 from trainer.evaluation.evaluate import BacktestOptions, evaluate

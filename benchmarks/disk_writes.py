@@ -24,7 +24,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from benchmarks import gateway
 from benchmarks.default_model import default_model
 from benchmarks.sites import OUT
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.mqtt.broker import parse_url
 from edge_agent.series import Series
 from edge_agent.service.agent import Agent

@@ -25,7 +25,7 @@ from edge_agent.times import DAY, HOUR, WEEK
 from trainer.terminal import table
 
 FIRST_HOUR, EVERY_HOURS, FORECASTS = 6, 7, 6  # after a fault begins
-MOST_OK_SHARE, MOST_ERROR_RATIO, LEAST_CLEAN_SHARE = 0.1, 1.5, 0.97
+MAX_OK_SHARE, MAX_ERROR_RATIO, MIN_CLEAN_SHARE = 0.1, 1.5, 0.97
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class FaultOutcome:
 
     @property
     def passes(self) -> bool:
-        return self.ok_share <= MOST_OK_SHARE or self.error_ratio <= MOST_ERROR_RATIO
+        return self.ok_share <= MAX_OK_SHARE or self.error_ratio <= MAX_ERROR_RATIO
 
 
 class SiteTrial:
@@ -122,7 +122,7 @@ def main() -> int:
             rows.append(
                 [name, str(len(reasons)), f"{100 * share:.1f}", ", ".join(f"{r} {n}" for r, n in counts)]
             )
-            passed &= bool(share >= LEAST_CLEAN_SHARE)
+            passed &= bool(share >= MIN_CLEAN_SHARE)
         print(table(rows, left=4), end="\n\n", flush=True)
     if options.times:
         rows = [["fault", "ok, %", "sites that pass", "sites that fail, with the error ratio"]]

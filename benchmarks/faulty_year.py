@@ -19,11 +19,11 @@ from statistics import fmean
 from typing import Any
 from unittest import mock
 
+from edge_agent.config.site import SiteSettings
 from edge_agent.forecast.model_file import Model, open_model
 from edge_agent.ingest.intake import LONGEST_UNHEARD_SECONDS
 from edge_agent.messages.fields import instant_of
 from edge_agent.payloads.payload import Message
-from edge_agent.site.settings import SiteSettings
 from edge_agent.site.site import Site
 from edge_agent.store.blocks import find_blocks
 from edge_agent.store.grid import Grid

@@ -15,6 +15,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["edge_agent.payloads", "edge_agent.ingest.decoder"]):
+    from edge_agent.commands.listen_hints import birth_lines
     from edge_agent.forecast.model_file import open_model
     from edge_agent.ingest.sources import Inputs
     from edge_agent.ingest.system_clock import SystemClockIntake
@@ -26,7 +27,6 @@ with atheris.instrument_imports(include=["edge_agent.payloads", "edge_agent.inge
     from edge_agent.payloads.sparkplug.metrics import Datatype, Metric
     from edge_agent.payloads.sparkplug.schema import WireMetric, WirePayload
     from edge_agent.payloads.sparkplug.session import Clocks
-    from edge_agent.service.listen_hints import birth_lines
     from edge_agent.store.grid import Grid
     from edge_agent.store.history import StoredHistory
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 
 import psutil
 
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.forecaster import make_forecast
 from edge_agent.mqtt.broker import BrokerSettings

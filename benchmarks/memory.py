@@ -21,7 +21,7 @@ from benchmarks.sites import benchmark_sites
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.onnx_parts import SITE_WEIGHT_PREFIX
 from edge_agent.mqtt.broker import BrokerSettings
-from edge_agent.mqtt.outbox import MOST_IN_FLIGHT
+from edge_agent.mqtt.outbox import MAX_IN_FLIGHT
 from edge_agent.series import Series
 from edge_agent.times import DAY, WEEK
 from trainer.remote.publishing import publish_models
@@ -66,7 +66,7 @@ def play_to_all(url: str, names: list[str], played: Series, weather_forecast: Se
             for _, messages in instants:
                 for topic, payload in messages:
                     subscriber.link.publish(topic, payload)
-                while subscriber.link.unacknowledged > MOST_IN_FLIGHT:  # or its outbox would overflow
+                while subscriber.link.unacknowledged > MAX_IN_FLIGHT:  # or its outbox would overflow
                     subscriber.link.poll(0.05)
             subscriber.wait_for(step * len(names))
             if step:

@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.papers_tables import RUNS, Run, kept_at, seeds_of, tables
 from benchmarks.papers_trials import TRIALS
-from edge_agent.files import write_atomically
+from edge_agent.system.files import write_atomically
 from trainer.networks.recipe import ExportError
 from trainer.terminal import tell
 

@@ -22,9 +22,8 @@ from urllib.request import urlopen
 import numpy as np
 from pydantic import Field, model_validator
 
-from edge_agent.config import read_settings
+from edge_agent.config.agent import read_settings
 from edge_agent.errors import InputError, exit_on_bad_input
-from edge_agent.files import lent_copy_of
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.payloads.limits import LARGEST_PAYLOAD_BYTES
@@ -32,7 +31,8 @@ from edge_agent.payloads.payload import Message, parse_payload
 from edge_agent.payloads.refusal import Refused
 from edge_agent.payloads.weather_forecast import read_weather_forecast
 from edge_agent.settings import FilePath, Settings, Topic, checked_by
-from edge_agent.text_file import read_text
+from edge_agent.system.files import lent_copy_of
+from edge_agent.system.text_file import read_text
 from edge_agent.times import DAY, HOUR
 
 QUERY = {

@@ -14,7 +14,7 @@ import numpy as np
 
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.series import COLUMNS, STEPS_SECONDS, Series
-from edge_agent.text_file import read_text
+from edge_agent.system.text_file import read_text
 from edge_agent.times import local_text
 
 _PREPARE = "`trainer prepare` turns other layouts into the canonical CSV."

@@ -4,10 +4,10 @@ import sys
 from pathlib import Path
 
 from edge_agent import __version__
-from edge_agent.config import DEFAULT_PATH
+from edge_agent.config.agent import DEFAULT_PATH
 from edge_agent.errors import exit_on_bad_input
 from edge_agent.service.agent import serve
-from edge_agent.zone_rules import use_newest_zone_rules
+from edge_agent.system.zone_rules import use_newest_zone_rules
 
 
 def main() -> None:
@@ -25,6 +25,6 @@ def _dispatch() -> None:
         case ["run", "-c" | "--config", path]:
             serve(Path(path))
         case _:
-            from edge_agent.commands import app
+            from edge_agent.commands.app import app
 
             app(prog_name="edge-agent")

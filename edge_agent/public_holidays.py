@@ -21,7 +21,7 @@ USUAL_WEEKEND = (5, 6)  # Monday is 0
 FIRST_YEAR_TO_LIST = 2000  # with no history to go by: before any that is likely to be replayed
 YEARS_AHEAD = 20
 # A fixed year, and not the clock, so that the same data give the same model file in any year.
-LEAST_LAST_YEAR = 2050
+MIN_LAST_YEAR = 2050
 
 # Days on which most people rest although no law says so, beyond those that the library itself
 # calls `de_facto`: its category, and the days to take from it.
@@ -94,12 +94,12 @@ def weekend_of(region: str | None) -> tuple[int, ...]:
     >>> weekend_of("SA"), weekend_of(None)
     ((4, 5), (5, 6))
     """
-    return region_calendar(region, LEAST_LAST_YEAR, LEAST_LAST_YEAR).weekend if region else USUAL_WEEKEND
+    return region_calendar(region, MIN_LAST_YEAR, MIN_LAST_YEAR).weekend if region else USUAL_WEEKEND
 
 
 def last_year_to_list(year: int) -> int:
     """How far a calendar that starts to serve in `year` should reach."""
-    return max(year + YEARS_AHEAD, LEAST_LAST_YEAR)
+    return max(year + YEARS_AHEAD, MIN_LAST_YEAR)
 
 
 @lru_cache(maxsize=32)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from edge_agent.errors import InputError
-from edge_agent.folder_lock import folder_lock, is_locked
+from edge_agent.system.folder_lock import folder_lock, is_locked
 
 log = logging.getLogger(__name__)
 

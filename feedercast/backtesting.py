@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from edge_agent.files import check_writable, write_atomically
+from edge_agent.system.files import check_writable, write_atomically
 from feedercast.frames import Data, SwitchingTable, files_of, switching_of, utc_times
 from feedercast.keywords import (
     Duration,

@@ -6,11 +6,11 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from edge_agent.files import check_writable, read_bytes, write_atomically
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.daily import DailyForecast
 from edge_agent.forecast.model_file import Model
 from edge_agent.site.forecast_table import BAND_COLUMNS
+from edge_agent.system.files import check_writable, read_bytes, write_atomically
 from feedercast.frames import Data, SwitchingTable, files_of, frame_of, switching_of
 from feedercast.keywords import (
     FilePath,

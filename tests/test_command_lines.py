@@ -2,7 +2,7 @@ import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
-from edge_agent.commands import app as agent_app
+from edge_agent.commands.app import app as agent_app
 from edge_agent.errors import InputError
 from trainer.launcher import build_app
 

@@ -23,7 +23,7 @@ def limit_cores(share: int) -> None:
     _share = share
 
 
-def side_by_side(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterable[Result]:
+def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterable[Result]:
     """Like `map`, on all the cores that this process may use. JAX lets go of Python's lock."""
     pool = ThreadPoolExecutor(usable_cores())
     try:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
+from edge_agent.system.files import read_bytes
 
 _DATE = re.compile(r"(?<!\d)(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?:[T ]00:00(?::00(?:\.0+)?)?Z?)?(?!\d)")
 _ANY_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/., ]+\d{1,4}|\d{5,}")

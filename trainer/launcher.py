@@ -5,9 +5,9 @@ import pkgutil
 import sys
 
 from edge_agent import __version__
-from edge_agent.command_line import CommandLine
 from edge_agent.errors import exit_on_bad_input
-from edge_agent.zone_rules import use_newest_zone_rules
+from edge_agent.system.command_line import CommandLine
+from edge_agent.system.zone_rules import use_newest_zone_rules
 from trainer import commands
 from trainer.cores import pin_jax
 from trainer.extras import require_extra

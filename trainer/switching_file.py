@@ -13,8 +13,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge_agent.errors import InputError, did_you_mean
-from edge_agent.site.switching import KEYS, Switching, parse_switching, parse_switching_list
-from edge_agent.text_file import read_text
+from edge_agent.forecast.switching import KEYS, Switching, parse_switching, parse_switching_list
+from edge_agent.system.text_file import read_text
 
 _EXAMPLE = 'The first line is "from,until,change".'
 _DECIMAL_COMMA = re.compile(r"[+-]?(\d*,(\d{1,2}|\d{4,})|0,\d+)", re.ASCII)  # 1,500 could be either

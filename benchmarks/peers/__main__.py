@@ -15,9 +15,9 @@ from benchmarks.peers.environments import PEERS, python_of, run_module
 from benchmarks.peers.results import chronos_sample, kept_at, measured_nmae
 from benchmarks.peers.task import MODES, Task
 from benchmarks.sites import BenchmarkSite, benchmark_sites
-from edge_agent.files import write_atomically
 from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.series import WEATHER
+from edge_agent.system.files import write_atomically
 from edge_agent.times import DAY
 from trainer.evaluation.backtest import PROTOCOL_EVERY_SECONDS
 from trainer.evaluation.scores import errors_of

@@ -8,7 +8,7 @@ from chronos import Chronos2Pipeline
 
 from benchmarks.peers.task import Floats, Task, answer
 
-_LEAST_CONTEXT_STEPS, _LEAST_CONTEXT_DAYS = 2048, 28
+_MIN_CONTEXT_STEPS, _MIN_CONTEXT_DAYS = 2048, 28
 _WEATHER = ("temperature", "irradiance")
 
 
@@ -17,7 +17,7 @@ def open_pipeline() -> Any:
 
 
 def context_steps(day_steps: int) -> int:
-    return max(_LEAST_CONTEXT_STEPS, _LEAST_CONTEXT_DAYS * day_steps)
+    return max(_MIN_CONTEXT_STEPS, _MIN_CONTEXT_DAYS * day_steps)
 
 
 def quantiles_of(

@@ -20,7 +20,7 @@ _PARAMETERS = {
 }
 _LAG_DAYS = (1, 2, 7, 14)
 _SMOOTHING_HOURS = (3, 12, 48)  # half-lives: buildings follow the weather with a delay
-_LEADS_A_TARGET, _MOST_ROWS = 8, 300_000
+_LEADS_A_TARGET, _MAX_ROWS = 8, 300_000
 
 
 def features(task: Task, mode: str, origins: NDArray[np.int64], leads: NDArray[np.int64]) -> Floats:
@@ -53,7 +53,7 @@ def forecast(task: Task, mode: str) -> dict[str, Floats]:
 
     day, random = task.day_steps, np.random.default_rng(0)
     known = day + np.flatnonzero(np.isfinite(task.load[day : task.test_from]))
-    targets = random.permutation(np.repeat(known, _LEADS_A_TARGET))[:_MOST_ROWS]
+    targets = random.permutation(np.repeat(known, _LEADS_A_TARGET))[:_MAX_ROWS]
     leads = random.integers(day, size=len(targets))
     rows = lightgbm.Dataset(features(task, mode, targets - leads, leads), task.load[targets])
     model = lightgbm.train(_PARAMETERS, rows, _TREES)

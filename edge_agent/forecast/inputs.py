@@ -18,7 +18,7 @@ from edge_agent.forecast.weather_window import weather_window
 from edge_agent.series import WEATHER_HOLD_SECONDS, Floats, Series
 from edge_agent.times import WEEK
 
-_LEAST_LOOK_BACK_SECONDS = 2 * WEEK  # the sensor checks need this, however little a network reads
+_MIN_LOOK_BACK_SECONDS = 2 * WEEK  # the sensor checks need this, however little a network reads
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class ForecastInputs:
 
 def history_seconds(card: Card) -> int:
     """How far back from its origin a forecast looks."""
-    return max(card.window_steps * card.step_seconds, _LEAST_LOOK_BACK_SECONDS) + WEATHER_HOLD_SECONDS
+    return max(card.window_steps * card.step_seconds, _MIN_LOOK_BACK_SECONDS) + WEATHER_HOLD_SECONDS
 
 
 def forecast_inputs(

@@ -13,7 +13,7 @@ from edge_agent.forecast.sensors.unusual import is_unusual
 from edge_agent.series import Flags, Floats, Series
 from edge_agent.times import DAY, HOUR, WEEK
 
-_LEAST_HISTORY_SECONDS = DAY
+_MIN_HISTORY_SECONDS = DAY
 _GOOD_HISTORY_SECONDS = 6.5 * DAY  # each day of the week once, give or take a gap
 _LONGEST_SILENCE_SECONDS = 12 * HOUR
 NEW_LEVEL_SECONDS = 4 * HOUR  # readings out of range for this long are a new level, not outliers
@@ -68,7 +68,7 @@ def load_window(card: Card, past: Series, temperature: Floats) -> LoadWindow:
     window = np.s_[-card.window_steps :]
     usable_seconds = np.isfinite(believed[window]).sum() * step
     is_young = card.trained_from is None and np.isfinite(believed).sum() * step < _GOOD_HISTORY_SECONDS
-    if usable_seconds < _LEAST_HISTORY_SECONDS:
+    if usable_seconds < _MIN_HISTORY_SECONDS:
         reasons.append(Reason.SHORT_HISTORY)
     elif is_young:
         reasons.append(Reason.HISTORY_UNDER_A_WEEK)

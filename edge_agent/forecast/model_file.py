@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
 from edge_agent.forecast.calendar import CalendarColumn, SiteCalendar
 from edge_agent.forecast.card import CARD_KEY, FORMAT_KEY, FORMAT_VERSION, Card
 from edge_agent.forecast.network import CURE, Network
 from edge_agent.series import WEATHER
+from edge_agent.system.files import read_bytes
 
 MASKED_FORMAT = 2  # the first whose graphs take MaskedWindows
 

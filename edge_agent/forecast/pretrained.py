@@ -4,7 +4,6 @@ from functools import cache
 from pathlib import Path
 
 from edge_agent import __version__
-from edge_agent.files import read_bytes
 from edge_agent.forecast.card import (
     DEFAULT_HORIZON_HOURS,
     LONGEST_HORIZON_HOURS,
@@ -16,6 +15,7 @@ from edge_agent.forecast.card import (
 from edge_agent.forecast.model_file import Model, SiteProfile
 from edge_agent.forecast.network import Network
 from edge_agent.public_holidays import RegionCalendar
+from edge_agent.system.files import read_bytes
 from edge_agent.times import DAY, HOUR
 
 SHIPPED_NETWORK = Path(__file__).with_name("pretrained.onnx")

@@ -14,9 +14,9 @@ from edge_agent.series import Floats
 
 # The site has grown or shrunk when this share of its readings lie where one in twenty did in training.
 _OUTSIDE_SHARE = 0.85
-_LEAST_FACTOR = 1.2  # the network follows less by itself
-_LEAST_DAYS = 3
-_LEAST_SHARE_FOR_A_RATIO = 0.3  # of the mean load
+_MIN_FACTOR = 1.2  # the network follows less by itself
+_MIN_DAYS = 3
+_MIN_SHARE_FOR_A_RATIO = 0.3  # of the mean load
 _SWINGS_A_DAY = 8  # so a swing is over three hours, which noise does not rule
 _ADDITION_TO_FACTOR = (0.15, 0.65)  # weather moves the swings too, and most transfers are like a factor
 
@@ -46,11 +46,11 @@ def rescaled(load: Floats, typical: Floats, shifts: list[LevelShift], card: Card
         )
 
     present = np.isfinite(load)
-    if card.typical_band and present.sum() >= _LEAST_DAYS * day_steps and typical[present].any():
+    if card.typical_band and present.sum() >= _MIN_DAYS * day_steps and typical[present].any():
         readings, usual = load[present], typical[present]
         above, below = readings > usual + card.typical_band[-1], readings < usual + card.typical_band[0]
         factor = float(np.abs(readings).mean() / np.abs(usual).mean())
-        is_large = factor > 0 and max(factor, 1 / factor) > _LEAST_FACTOR
+        is_large = factor > 0 and max(factor, 1 / factor) > _MIN_FACTOR
         if is_large and max(above.mean(), below.mean()) > _OUTSIDE_SHARE:
             load, way_back = load / factor, Rescaling(way_back.factor * factor, way_back.offset)
     return load, way_back
@@ -74,11 +74,7 @@ def _undoing(load: Floats, shift: LevelShift, so_far: Rescaling, day_steps: int)
     days = min(7, shift.place // day_steps)
     old, new = load[shift.place - days * day_steps : shift.place], load[shift.place :][: 7 * day_steps]
     # The ratio of two readings near zero says nothing of the rest of the day.
-    if (
-        before * after <= 0
-        or before == after
-        or abs(before) < _LEAST_SHARE_FOR_A_RATIO * mean_of(np.abs(old))
-    ):
+    if before * after <= 0 or before == after or abs(before) < _MIN_SHARE_FOR_A_RATIO * mean_of(np.abs(old)):
         return Rescaling(offset=after - before)
     factor = after / before
     if days and len(new) >= day_steps // 2:

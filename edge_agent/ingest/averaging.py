@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from edge_agent.payloads.refusal import Refusal, Refused
 
-MOST_WAITING_READINGS = 400_000  # over 100 a second for an hour, in under 10 MB
+MAX_WAITING_READINGS = 400_000  # over 100 a second for an hour, in under 10 MB
 
 
 class PlacedReading(NamedTuple):
@@ -42,8 +42,8 @@ class Averager:
 
     def add(self, time: float, value: float, reach: float) -> None:
         times = self.times
-        if len(times) >= MOST_WAITING_READINGS:
-            raise Refused(Refusal.TOO_FAST, f"{MOST_WAITING_READINGS} readings are waiting already")
+        if len(times) >= MAX_WAITING_READINGS:
+            raise Refused(Refusal.TOO_FAST, f"{MAX_WAITING_READINGS} readings are waiting already")
         if not times or time > times[-1]:
             times.append(time)
             self.values.append(value)

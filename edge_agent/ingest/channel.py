@@ -8,10 +8,10 @@ from contextlib import suppress
 
 from edge_agent.forecast.card import Card
 from edge_agent.ingest.averaging import Averager, PlacedReading
+from edge_agent.ingest.buffered_readings import thinned
 from edge_agent.ingest.counter import CounterPower, EnergyCounter
 from edge_agent.ingest.decoder import Decoder
 from edge_agent.ingest.input_counters import InputCounters
-from edge_agent.ingest.kept_readings import thinned
 from edge_agent.ingest.sources import LoadSource, Source
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
@@ -19,7 +19,7 @@ from edge_agent.series import WEATHER_HOLD_SECONDS
 from edge_agent.times import DAY, WEEK, find_zone, utc_text
 
 LATEST_SECONDS = WEEK  # how far back a late reading still mends the history
-_LEAST_COVERAGE = 0.5
+_MIN_COVERAGE = 0.5
 _TOTALS_KEPT = 4  # before the last closed interval, by which to judge a jump
 # What makes a source's readings mean what they do. Those kept under other settings are not mixed in.
 _IDENTITY = ("topic", "metric", "value", "where", "unit", "scale", "stamp", "counter")
@@ -184,7 +184,7 @@ class Channel:
     def _mean(self, readings: Averager, start: int) -> float:
         mean = readings.mean(start, start + self._step)
         if self.is_load:
-            return mean.value if mean.coverage >= _LEAST_COVERAGE else math.nan
+            return mean.value if mean.coverage >= _MIN_COVERAGE else math.nan
         # Whoever reads the history holds weather for two hours, so only a longer hold is stored.
         stored_hold = max(0, self.reach - WEATHER_HOLD_SECONDS)
         return mean.value if mean.newest + stored_hold >= start else math.nan

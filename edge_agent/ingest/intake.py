@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.reasons import Reason
+from edge_agent.ingest.buffered_readings import as_rows, from_rows
 from edge_agent.ingest.channel import Channel
 from edge_agent.ingest.decoder import Reading
 from edge_agent.ingest.input_counters import InputCounters
-from edge_agent.ingest.kept_readings import as_rows, from_rows
 from edge_agent.ingest.recorder import IntervalArchive, Recorder
 from edge_agent.ingest.sources import Inputs
 from edge_agent.ingest.weather_feed import WeatherFeed
-from edge_agent.pacing import TokenBucket
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
+from edge_agent.system.pacing import TokenBucket
 from edge_agent.times import HOUR
 
 LONGEST_UNHEARD_SECONDS = 300  # for which a held reading is still believed when no change could be heard

@@ -13,7 +13,7 @@ _JITTER_SECONDS, _JITTER_SHARE = 2, 0.1  # of the time observed: a backlog catch
 _CADENCE_SLACK = 1.5  # a sender may stamp a period at its start, and send it a little after its end
 _LIVE_CADENCE_SECONDS = 150  # what is sent this often is a live sample, and not a report on past periods
 _ZONE_SECONDS, _DELIVERY_SECONDS = 900, 10  # an offset so near to a multiple of this is a wrong time zone
-_MOST_UNCERTAIN_READINGS = 500
+_MAX_UNCERTAIN_READINGS = 500
 
 # agrees: the stamps are the gateway's time. corrected: they are moved to it. own: the sender's clock ran on
 # while the offset changed, so the link or the gateway is the cause. unclear: a slow clock or a slow link.
@@ -95,7 +95,7 @@ class MeterClock:
 
     def note(self, reading: StampedReading) -> None:
         is_in_doubt = abs(reading.offset - self.shift) > _NOTICEABLE_SECONDS
-        if is_in_doubt and len(self.uncertain) < _MOST_UNCERTAIN_READINGS:
+        if is_in_doubt and len(self.uncertain) < _MAX_UNCERTAIN_READINGS:
             self.uncertain.append(reading)
 
     def take_uncertain(self) -> list[StampedReading]:

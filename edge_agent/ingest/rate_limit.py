@@ -1,7 +1,7 @@
 """A topic's share of the agent's time, so that a flood on one costs the others nothing."""
 
-from edge_agent.pacing import TokenBucket
 from edge_agent.payloads.limits import LARGEST_PAYLOAD_BYTES
+from edge_agent.system.pacing import TokenBucket
 
 _MESSAGE_BURST_SECONDS = 10
 # By default two weeks of a reading each minute. Much more, and a broker's queue would overflow meanwhile.

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 from edge_agent.ingest.averaging import Averager, PlacedReading
+from edge_agent.ingest.buffered_readings import as_rows, from_rows, pack, unpack
 from edge_agent.ingest.channel import LATEST_SECONDS, Channel
-from edge_agent.ingest.kept_readings import as_rows, from_rows, pack, unpack
 from edge_agent.payloads.refusal import Refusal, Refused
 
 _SAME_MEAN = 1e-11  # relative: the rounding of a sum taken in another order

@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 from edge_agent.messages.fields import Count, Number, SiteMessage, StepSeconds, Time, Unit, words
 from edge_agent.messages.forecast import ForecastMessage
 
-MOST_INTERVALS = 2000
+MAX_INTERVALS = 2000
 
 
 class AddressedRequest(BaseModel):
@@ -43,7 +43,7 @@ class HistoryPageReply(SiteMessage):
     timezone: str
     step_seconds: StepSeconds
     start: Time
-    columns: dict[str, Annotated[list[Number | None], Field(max_length=MOST_INTERVALS)]]
+    columns: dict[str, Annotated[list[Number | None], Field(max_length=MAX_INTERVALS)]]
     # What late readings have changed, oldest first: the row, the column and the value before.
     corrections: NotRequired[list[tuple[Count, str, Number | None]]]
     next: Time | None

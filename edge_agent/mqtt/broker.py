@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 from pydantic import Field, model_validator
 
 from edge_agent.errors import InputError
-from edge_agent.files import lent_copy_of, read_bytes
 from edge_agent.settings import FilePath, Settings, checked_by
-from edge_agent.text_file import read_text
+from edge_agent.system.files import lent_copy_of, read_bytes
+from edge_agent.system.text_file import read_text
 
 SMALLEST_PACKET_BYTES = 2048  # below this, not even a forecast fits
 _PORTS = {"mqtt": 1883, "mqtts": 8883}

@@ -8,8 +8,8 @@ from edge_agent.messages.publication import Priority
 
 # What is handed to the socket cannot be overtaken. This much takes two seconds at 64 kbit/s.
 WINDOW_BYTES = 16 * 1024
-MOST_IN_FLIGHT = 20  # paho's own limit
-MOST_WAITING_BYTES = 16 * 1024 * 1024  # three rounds of a thousand sites
+MAX_IN_FLIGHT = 20  # paho's own limit
+MAX_WAITING_BYTES = 16 * 1024 * 1024  # three rounds of a thousand sites
 
 
 class Outgoing(NamedTuple):
@@ -22,8 +22,8 @@ class Outgoing(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, most_in_flight: int = MOST_IN_FLIGHT) -> None:
-        self._most_in_flight = min(most_in_flight, MOST_IN_FLIGHT)
+    def __init__(self, most_in_flight: int = MAX_IN_FLIGHT) -> None:
+        self._most_in_flight = min(most_in_flight, MAX_IN_FLIGHT)
         self._waiting: dict[Priority, OrderedDict[Hashable, Outgoing]] = {
             priority: OrderedDict() for priority in Priority
         }
@@ -41,7 +41,7 @@ class Outbox:
         queue[key] = message
         self.waiting_bytes[priority] += len(message.payload)
         dropped = []
-        while sum(self.waiting_bytes.values()) > MOST_WAITING_BYTES:
+        while sum(self.waiting_bytes.values()) > MAX_WAITING_BYTES:
             dropped.append(self._pop(max(one for one in Priority if self._waiting[one])))
         return dropped
 

@@ -10,7 +10,7 @@ from paho.mqtt.properties import Properties
 
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.mqtt.dialling import LARGEST_PACKET_BYTES
-from edge_agent.mqtt.outbox import MOST_IN_FLIGHT, Outbox
+from edge_agent.mqtt.outbox import MAX_IN_FLIGHT, Outbox
 from edge_agent.mqtt.subscriptions import Subscriptions
 
 _UNSTATED_IN_FLIGHT = 10  # MQTT 3.1.1 cannot state it. HiveMQ's default, and the lowest that is common.
@@ -29,7 +29,7 @@ class BrokerSession:
         )
         self.retains = bool(getattr(stated, "RetainAvailable", True))
         self._highest_qos: int = getattr(stated, "MaximumQoS", 1)
-        unstated = MOST_IN_FLIGHT if self.speaks_5 else _UNSTATED_IN_FLIGHT
+        unstated = MAX_IN_FLIGHT if self.speaks_5 else _UNSTATED_IN_FLIGHT
         self.outbox = Outbox(getattr(stated, "ReceiveMaximum", unstated))
         self.subscriptions = Subscriptions(client, settings.max_subscriptions)
 

@@ -4,7 +4,7 @@ from edge_agent.payloads.refusal import Refusal, Refused
 
 LARGEST_PAYLOAD_BYTES = 1024 * 1024  # Telegraf catches up in batches of 1,000 metrics
 DEEPEST_NESTING = 16
-MOST_RECORDS = 20_000
+MAX_RECORDS = 20_000
 
 
 def check_size(payload: bytes) -> None:
@@ -13,8 +13,8 @@ def check_size(payload: bytes) -> None:
 
 
 def check_count(records: int) -> None:
-    if records > MOST_RECORDS:
-        raise Refused(Refusal.TOO_LARGE, f"{records} records, and the limit is {MOST_RECORDS}")
+    if records > MAX_RECORDS:
+        raise Refused(Refusal.TOO_LARGE, f"{records} records, and the limit is {MAX_RECORDS}")
 
 
 def too_deep() -> Refused:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from edge_agent import __version__, state_dir
-from edge_agent.config import Config, read_config
+from edge_agent.config.agent import Config, read_config
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import FORMAT_VERSION as MODEL_FORMAT
 from edge_agent.ingest.intake import LONGEST_UNHEARD_SECONDS
@@ -22,22 +22,22 @@ from edge_agent.mqtt.dialling import Will
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.mqtt.losses import MODEST_PAYLOAD_BYTES
 from edge_agent.mqtt.subscriptions import TopicFilter
-from edge_agent.pacing import Heartbeat
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
-from edge_agent.service.attachments import Attachment, input_filters
-from edge_agent.service.configured_attachments import open_attachments
+from edge_agent.service.configured_extensions import open_extensions
 from edge_agent.service.control_topics import ControlTopics
+from edge_agent.service.duplicate_id import DuplicateIdCheck
+from edge_agent.service.extensions import Extension, input_filters
 from edge_agent.service.health import site_health, site_news
-from edge_agent.service.heap import release_free_memory
-from edge_agent.service.logs import log_to_stderr
-from edge_agent.service.namesakes import NamesakeWatch
 from edge_agent.service.retained import EncodedPublication, RetainedTopics
 from edge_agent.service.status_sender import StatusSender, naming_sites
 from edge_agent.service.sums import open_sum, sum_health
-from edge_agent.service.systemd import Systemd
 from edge_agent.site.site import Site
-from edge_agent.site.sum_site import SumSite
+from edge_agent.sums.sum_site import SumSite
+from edge_agent.system.heap import release_free_memory
+from edge_agent.system.logs import log_to_stderr
+from edge_agent.system.pacing import Heartbeat
+from edge_agent.system.systemd import Systemd
 from edge_agent.times import utc_text
 from edge_agent.topics import status_topic
 from edge_agent.updates.active_models import ActiveModels
@@ -53,7 +53,7 @@ _HEAP_SECONDS = 60
 _MODEL_STORE_SECONDS = 1  # between looks for a rollback
 _URGENT_KINDS = ("forecast", "alert", "schedule")
 # With so few sites, their other messages delay a forecast by a second at 64 kbit/s. They may stay before it.
-_MOST_SITES_IN_ORDER = 8
+_MAX_SITES_IN_ORDER = 8
 
 
 def serve(config_path: Path) -> None:
@@ -97,24 +97,24 @@ class Agent:
         self._systemd = Systemd()
         self._model_store_beat, self._heap_beat = Heartbeat(_MODEL_STORE_SECONDS), Heartbeat(_HEAP_SECONDS)
         self._file_beat = Heartbeat(state_dir.STATUS_SECONDS)
-        self._bridges, self._namesakes = BridgeWatch(config.broker), NamesakeWatch(config.id)
+        self._bridges, self._duplicate_id = BridgeWatch(config.broker), DuplicateIdCheck(config.id)
         will = naming_sites(
             self._last_will(), (config.broker.max_packet_size or 4 * MODEST_PAYLOAD_BYTES) // 2
         )
         # Gateways often share a host name, and two clients of one id would keep cutting each other off.
         client_id = f"feedercast-{config.id}-{zlib.crc32(' '.join(sorted(config.sites)).encode()):08x}"
-        self._attachments = open_attachments(config, self._deliver)
+        self._extensions = open_extensions(config, self._deliver)
         self.link = BrokerLink(
             config.broker,
             client_id,
-            input_filters(self._sites_by_topic, self._attachments),
+            input_filters(self._sites_by_topic, self._extensions),
             on_message=self._receive,
             on_connect=self._greet_broker,
             will=Will(status_topic(config.id), will),
         )
         self._control = ControlTopics(config, self._active_models.values(), trusted, self.link)
         self.link.subscribe(
-            [*map(TopicFilter, self._control.filters), *self._bridges.filters, self._namesakes.filter]
+            [*map(TopicFilter, self._control.filters), *self._bridges.filters, self._duplicate_id.filter]
         )
         self._retained = RetainedTopics(config, self.link)
         self._status_sender = StatusSender(self.link, self._retained, self.status, config.status_every)
@@ -137,8 +137,8 @@ class Agent:
         state_dir.write_status(self.config.state_dir, encode_json(status))
         if self.link.connected:
             self._status_sender.send(status)
-        for attachment in self._attachments:
-            self._run_guarded(attachment, attachment.close)
+        for extension in self._extensions:
+            self._run_guarded(extension, extension.close)
         self.link.close()
         if self._received > received:  # while the last messages went out
             self._save_sites()
@@ -152,8 +152,8 @@ class Agent:
 
     def publish(self, publication: Publication) -> None:
         self._send(publication)
-        for attachment in self._attachments:
-            self._run_guarded(attachment, attachment.follow, publication)
+        for extension in self._extensions:
+            self._run_guarded(extension, extension.follow, publication)
 
     def status(self) -> StatusMessage:
         now = time.time()
@@ -191,7 +191,7 @@ class Agent:
     def _warning(self) -> str | None:
         refused = [f"{topic} ({reason})" for topic, reason in self.link.refused_filters.items()]
         about_filters = f"subscriptions refused: {len(refused)}, such as {refused[0]}." if refused else None
-        return self._namesakes.warning or about_filters
+        return self._duplicate_id.warning or about_filters
 
     def _last_will(self) -> StatusMessage:
         return {
@@ -199,7 +199,7 @@ class Agent:
             "agent": self.config.id,
             "state": "offline",
             "version": __version__,
-            "instance": self._namesakes.instance,
+            "instance": self._duplicate_id.instance,
             "formats": {"model": MODEL_FORMAT, "update": UPDATE_FORMAT},
             "sites": {name: {} for name in self.config.sites_and_sums},
         }
@@ -243,17 +243,17 @@ class Agent:
                 self._site_errors[name] = str(error)
 
     def _poll(self, timeout: float) -> None:
-        others = [link for attachment in self._attachments for link in attachment.links]
+        others = [link for extension in self._extensions for link in extension.links]
         BrokerLink.poll_together([self.link, *others], timeout)
 
     def _receive(self, message: Message) -> None:
-        if message.topic == self._namesakes.filter.topic:
-            self._namesakes.hear(message)
+        if message.topic == self._duplicate_id.filter.topic:
+            self._duplicate_id.hear(message)
             return
         self._bridges.mark(message)
-        for attachment in self._attachments:
-            if attachment.claims(message.topic):
-                self._run_guarded(attachment, attachment.hear, message)
+        for extension in self._extensions:
+            if extension.claims(message.topic):
+                self._run_guarded(extension, extension.hear, message)
                 return
         self._deliver(message)
 
@@ -291,12 +291,12 @@ class Agent:
 
         self._look_after_models()
         self._run_guarded(self._control, self._control.tick, time.time())
-        for attachment in self._attachments:
-            self._run_guarded(attachment, attachment.tick, time.time())
+        for extension in self._extensions:
+            self._run_guarded(extension, extension.tick, time.time())
         self._retained.forget_cleared()
 
         now = time.monotonic()
-        link = (self.link.connections, self.link.problem, self._warning(), self._namesakes.foreign_wills)
+        link = (self.link.connections, self.link.problem, self._warning(), self._duplicate_id.foreign_wills)
         faults = (self._internal_errors > 0, self.link.unsent > 0)
         sums = [(total.reporter.alert_level, total.waiting_for) for total in self.sums.values()]
         news = (link, faults, sums, list(map(site_news, self._active_models.values())))
@@ -319,12 +319,12 @@ class Agent:
 
     def _run_guarded(
         self,
-        part: Site | SumSite | ControlTopics | Attachment,
+        part: Site | SumSite | ControlTopics | Extension,
         work: Callable[..., Iterable[Publication] | None],
         *arguments: Any,
     ) -> bool:
         """Publish what the work gives, and say whether there was any. A bug in it stops no other part."""
-        send = self._send if isinstance(part, Attachment) else self.publish
+        send = self._send if isinstance(part, Extension) else self.publish
         try:
             publications = list(work(*arguments) or ())
             for publication in publications:
@@ -338,7 +338,7 @@ class Agent:
     def _send(self, publication: Publication) -> None:
         topic, message, retain, priority, qos, encode = publication
         kind = topic.rpartition("/")[2]
-        stays_in_order = kind in ("interval", "accuracy") and len(self.sites) <= _MOST_SITES_IN_ORDER
+        stays_in_order = kind in ("interval", "accuracy") and len(self.sites) <= _MAX_SITES_IN_ORDER
         if kind in _URGENT_KINDS or stays_in_order:
             priority = Priority.URGENT
         until = message.get("valid_until") if isinstance(message, dict) else None
@@ -351,5 +351,5 @@ class Agent:
     def _greet_broker(self) -> None:
         self._retained.send_again()
         self._status_sender.note_connection()
-        for attachment in self._attachments:
-            attachment.note_connection()
+        for extension in self._extensions:
+            extension.note_connection()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from edge_agent.config import Config
+from edge_agent.config.agent import Config
 from edge_agent.messages.publication import Publication
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.payloads.payload import Message

@@ -9,15 +9,15 @@ from typing import Any
 from pydantic import ValidationError
 
 from edge_agent.messages.fields import SCHEMA
-from edge_agent.messages.history import MOST_INTERVALS, AddressedRequest, HistoryRequest
+from edge_agent.messages.history import MAX_INTERVALS, AddressedRequest, HistoryRequest
 from edge_agent.messages.publication import Priority, Publication, encode_json
 from edge_agent.mqtt.link import BrokerLink
-from edge_agent.pacing import TokenBucket
 from edge_agent.payloads.payload import Message
 from edge_agent.site.archive import said_between
 from edge_agent.site.site import Site
 from edge_agent.store.database import StoreDamaged, StoreError
 from edge_agent.store.site_store import SiteStore
+from edge_agent.system.pacing import TokenBucket
 from edge_agent.times import HOUR, utc_text
 from edge_agent.topics import HISTORY_REPLY, site_topic
 
@@ -26,7 +26,7 @@ _FORECAST_REACH_SECONDS = 2 * HOUR  # two of the longest steps
 _PAGES_PER_SECOND, _PAGES_AT_ONCE = 5, 60  # three years of quarter hours are 53 pages
 _LARGEST_REPLY_BYTES = 64_000  # a forecast waits behind it, for eight seconds at 64 kbit/s
 _HEADING_BYTES = 250  # at most, of the fields that every reply has
-_MOST_WAITING_BYTES = _PAGES_AT_ONCE * _LARGEST_REPLY_BYTES
+_MAX_WAITING_BYTES = _PAGES_AT_ONCE * _LARGEST_REPLY_BYTES
 
 
 class HistoryResponder:
@@ -60,7 +60,7 @@ class HistoryResponder:
             place = "".join(f"{str(part)[:40]!r}: " for part in problem["loc"][:1])
             example = '{"id": "a1", "from": "2024-07-01T00:00:00Z"}'
             return identity, _error("bad_request", f"{place}{problem['msg']}. Send JSON like {example}.")
-        if self._link.waiting_bytes(Priority.BULK) > _MOST_WAITING_BYTES or not self._pages.take(
+        if self._link.waiting_bytes(Priority.BULK) > _MAX_WAITING_BYTES or not self._pages.take(
             time.monotonic()
         ):
             return identity, _error("busy", "there are too many requests. Ask again in a second.")
@@ -77,7 +77,7 @@ class HistoryResponder:
 
 def _fitting(page_of: Callable[[int], dict[str, Any]], largest: int) -> dict[str, Any]:
     """The page of as many intervals as have room."""
-    intervals = MOST_INTERVALS
+    intervals = MAX_INTERVALS
     while (size := len(encode_json(page := page_of(intervals)))) > largest and intervals > 1:
         intervals = max(1, int(0.95 * intervals * largest / size))
     return page

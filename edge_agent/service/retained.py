@@ -10,11 +10,11 @@ from typing import NamedTuple
 from pydantic import BaseModel, ValidationError
 
 from edge_agent import state_dir
-from edge_agent.config import Config
+from edge_agent.config.agent import Config
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes, write_atomically
 from edge_agent.messages.publication import Priority
 from edge_agent.mqtt.link import BrokerLink
+from edge_agent.system.files import read_bytes, write_atomically
 from edge_agent.topics import ROOT, site_topic, status_topic
 
 log = logging.getLogger(__name__)

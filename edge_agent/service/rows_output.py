@@ -5,11 +5,11 @@ from functools import partial
 
 from edge_agent.messages.publication import Publication
 from edge_agent.outputs.rows import RowFormat, rows_payload
-from edge_agent.service.attachments import Attachment
+from edge_agent.service.extensions import Extension
 from edge_agent.topics import site_topic
 
 
-class RowsOutput(Attachment):
+class RowsOutput(Extension):
     name = "rows"
 
     def __init__(self, form: RowFormat) -> None:

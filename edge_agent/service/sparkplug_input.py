@@ -3,21 +3,21 @@
 import time
 from collections.abc import Callable, Iterable
 
-from edge_agent.config import Config
+from edge_agent.config.agent import Config
 from edge_agent.ingest.rate_limit import TopicRateLimit
 from edge_agent.messages.publication import Priority, Publication
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.sparkplug.address import SparkplugAddress
 from edge_agent.payloads.sparkplug.host import SparkplugHost, WantedMetric
 from edge_agent.payloads.sparkplug.session import Clocks
-from edge_agent.service.attachments import Attachment
+from edge_agent.service.extensions import Extension
 
 
 def _now() -> Clocks:
     return Clocks(round(1000 * time.time()), time.monotonic())
 
 
-class SparkplugInput(Attachment):
+class SparkplugInput(Extension):
     name = "Sparkplug input"
 
     def __init__(self, config: Config, deliver: Callable[[Message], None]) -> None:

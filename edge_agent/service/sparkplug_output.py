@@ -7,17 +7,17 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, ValidationError
 
-from edge_agent.config import Config
+from edge_agent.config.agent import Config
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes, write_atomically
 from edge_agent.messages.publication import Publication
 from edge_agent.mqtt.dialling import Will
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.outputs.edge_node import EdgeNode, Outgoing
 from edge_agent.outputs.settings import SparkplugSettings
-from edge_agent.pacing import TokenBucket
 from edge_agent.payloads.sparkplug.metrics import SEQ_MODULUS
-from edge_agent.service.attachments import Attachment
+from edge_agent.service.extensions import Extension
+from edge_agent.system.files import read_bytes, write_atomically
+from edge_agent.system.pacing import TokenBucket
 
 # A birth of a hundred sites is 700 kB, which a host that keeps asking must not get all the time.
 _BIRTHS_AT_ONCE, _SECONDS_PER_BIRTH = 10, 10
@@ -34,7 +34,7 @@ def _now_ms() -> int:
     return round(1000 * time.time())
 
 
-class SparkplugOutput(Attachment):
+class SparkplugOutput(Extension):
     name = "Sparkplug edge node"
 
     def __init__(self, config: Config, settings: SparkplugSettings) -> None:

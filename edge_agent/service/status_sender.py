@@ -17,7 +17,7 @@ from edge_agent.topics import status_topic
 _SHORTEST_PERIOD_SECONDS, _LONGEST_PERIOD_SECONDS = 15 * 60, HOUR
 _REGULAR_BYTES_PER_SECOND = 20  # between those two, the period grows with the number of sites
 _NEWS_PER_PERIOD = 4
-_NEWS_BURST_BYTES, _LEAST_NEWS_BURST = 48 * 1024, 2
+_NEWS_BURST_BYTES, _MIN_NEWS_BURST = 48 * 1024, 2
 _FASTEST_BYTES_PER_SECOND = 4000  # half of a 64 kbit/s line
 _FIRST_ROUND_SECONDS = 4  # a large status lets the first forecasts go before it
 _OVERDUE_MARGIN_SECONDS = 600
@@ -52,7 +52,7 @@ class StatusSender:
         """`news` changes when a person would want to see the status again."""
         now, link = time.monotonic(), self._link
         since = now - self._sent_at
-        burst = max(_NEWS_BURST_BYTES / self._size, _LEAST_NEWS_BURST)
+        burst = max(_NEWS_BURST_BYTES / self._size, _MIN_NEWS_BURST)
         credit = min(self._credit + since * _NEWS_PER_PERIOD / self._period_seconds, burst)
         if self._sent_at < self._connected_at:
             may_go = self._size <= MODEST_PAYLOAD_BYTES or now - self._connected_at >= _FIRST_ROUND_SECONDS

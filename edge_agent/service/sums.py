@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 
-from edge_agent.config import Config
+from edge_agent.config.agent import Config
+from edge_agent.config.site import ReportSettings
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import Card
+from edge_agent.limits.ratings import MONTHS
 from edge_agent.messages.status import SiteStatus
-from edge_agent.service.check import describe_reports
 from edge_agent.service.health import report_health
 from edge_agent.site.site import Site
-from edge_agent.site.sum_plan import SumPlan, plan_sum
-from edge_agent.site.sum_site import SumSite
+from edge_agent.sums.plan import SumPlan, plan_sum
+from edge_agent.sums.sum_site import SumSite
 from edge_agent.times import HOUR
 
 
@@ -44,3 +45,16 @@ def describe_sum(config: Config, name: str, plan: SumPlan) -> Iterator[str]:
         f"{plan.grid.step_seconds // 60}-minute steps in {plan.grid.unit}, {plan.calendar.zone.key}"
     )
     yield from describe_reports(config.sums[name], plan.grid.unit)
+
+
+def describe_reports(settings: ReportSettings, unit: str) -> Iterator[str]:
+    """The limits as the alerts will use them, and the schedule."""
+    for limit in settings.limits_in(unit):
+        seasons = []
+        for value in dict.fromkeys(limit.by_month):
+            months = [str(month) for month in MONTHS if limit.by_month[month - 1] == value]
+            when = f" in month {', '.join(months)}" if len(months) < len(MONTHS) else ""
+            seasons.append(f"{value:.8g} {unit}{when}")
+        yield f"  {limit.name + ' limit':<17} {'; '.join(seasons)}"
+    if settings.schedule_at:
+        yield f"  {'schedule':<17} issued at {settings.schedule_at:%H:%M} local time"

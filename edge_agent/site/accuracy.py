@@ -8,15 +8,15 @@ import numpy as np
 from edge_agent.forecast.card import QUANTILES
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.reasons import Reason
+from edge_agent.limits.chance import PeakCorrection, correction_from, day_ahead, peak_of
 from edge_agent.series import Floats, Instants, Series
-from edge_agent.site.chance import PeakCorrection, correction_from, day_ahead, peak_of
 from edge_agent.times import DAY, HOUR, WEEK
 
 LEAD_HOURS = (1, 6, 24)
 WINDOW_SECONDS = 4 * WEEK  # whole weeks, and longer than a holiday or a spell of odd weather
 LOOK_BACK_SECONDS = WINDOW_SECONDS + WEEK  # the naive forecast looks a week further
-_LEAST_EVIDENCE_SECONDS = 2 * WEEK
-_LEAST_COVERAGE = 0.7  # of the 90% band: three times the misses that it promises
+_MIN_EVIDENCE_SECONDS = 2 * WEEK
+_MIN_COVERAGE = 0.7  # of the 90% band: three times the misses that it promises
 
 _NAIVE_LAGS = {"yesterday": DAY, "last_week": WEEK}
 _BANDS = {"0.8": (2, 3), "0.9": (1, 4)}  # rows of a digest
@@ -153,7 +153,7 @@ def score_against(
 
 def _reasons_to_retrain(scores: list[dict[str, Any]], step_seconds: int) -> list[str]:
     """A model makes two promises: to beat the naive forecast, and that its bands hold."""
-    if min(score["count"] for score in scores) * step_seconds < _LEAST_EVIDENCE_SECONDS:
+    if min(score["count"] for score in scores) * step_seconds < _MIN_EVIDENCE_SECONDS:
         return []
 
     def over_the_day(values: list[float]) -> float:
@@ -162,7 +162,7 @@ def _reasons_to_retrain(scores: list[dict[str, Any]], step_seconds: int) -> list
     reasons = []
     if over_the_day([score["mae"] - score["naive_mae"] for score in scores]) > 0:
         reasons.append("behind_naive")
-    if over_the_day([score["coverage"].get("0.9", 1.0) for score in scores]) < _LEAST_COVERAGE:
+    if over_the_day([score["coverage"].get("0.9", 1.0) for score in scores]) < _MIN_COVERAGE:
         reasons.append("bands_too_narrow")
     return reasons
 

@@ -13,8 +13,8 @@ from edge_agent.forecast.card import Card
 from edge_agent.forecast.daily import DailyForecast, daily_entry, daily_figure, make_daily_forecast
 from edge_agent.forecast.forecaster import history_seconds, published_decimals
 from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.switching import Switching
 from edge_agent.series import Series
-from edge_agent.site.switching import Switching
 from edge_agent.store.grid import Grid, coarsen
 from edge_agent.times import HOUR
 from edge_agent.units import load_factor

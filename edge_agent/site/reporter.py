@@ -6,18 +6,18 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from edge_agent.config.site import ReportSettings
 from edge_agent.forecast.calendar import SiteCalendar
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.reasons import Reason
+from edge_agent.forecast.snapshot import Snapshot
+from edge_agent.limits.alert import LEVELS, LimitWatch
+from edge_agent.limits.chance import PeakCorrection
 from edge_agent.messages.fields import SCHEMA, AlertLevel
 from edge_agent.messages.forecast import valid_until
 from edge_agent.messages.publication import Publication
 from edge_agent.site import accuracy, archive
-from edge_agent.site.alert import LEVELS, LimitWatch
-from edge_agent.site.chance import PeakCorrection
 from edge_agent.site.schedule import DayAheadSchedule
-from edge_agent.site.settings import ReportSettings
-from edge_agent.site.snapshot import Snapshot
 from edge_agent.store.grid import Grid
 from edge_agent.store.history import StoredHistory
 from edge_agent.times import DAY, utc_text

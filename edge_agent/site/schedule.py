@@ -1,18 +1,15 @@
 """The day-ahead schedule: tomorrow's local day, cut from one forecast and never changed."""
 
-import functools
 import logging
-import re
 from dataclasses import replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge_agent.errors import InputError
+from edge_agent.config.schedule_time import local_instant
 from edge_agent.forecast.calendar import SiteCalendar
-from edge_agent.forecast.card import LONGEST_HORIZON_HOURS, QUANTILES
+from edge_agent.forecast.card import QUANTILES
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.message import named_forecast_message
 from edge_agent.series import Series
@@ -20,47 +17,11 @@ from edge_agent.site import archive
 from edge_agent.site.accuracy import WINDOW_SECONDS, score_against
 from edge_agent.store.grid import Grid
 from edge_agent.store.history import StoredHistory
-from edge_agent.times import DAY, HOUR, utc_text
+from edge_agent.times import DAY, utc_text
 
 log = logging.getLogger(__name__)
 
 _ONE_DAY = timedelta(1)
-
-
-def parse_time_of_day(given: object) -> time:
-    """
-    >>> parse_time_of_day("9:30")
-    datetime.time(9, 30)
-    """
-    text = f"{given:%H:%M}" if isinstance(given, time) and not given.second else given
-    match = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])", text.strip()) if isinstance(text, str) else None
-    if not match:
-        raise ValueError('give a time on the site\'s clock, in quotes, from "00:00" to "23:59".')
-    return time(int(match[1]), int(match[2]))
-
-
-def check_reach(at: time, zone: ZoneInfo, horizon_seconds: int) -> None:
-    """Refuse a horizon that would fall short on any day, so that it does not fail on the longest."""
-    hours = -(-_longest_reach(at, zone, datetime.now(UTC).year) // HOUR)
-    if hours * HOUR > horizon_seconds:
-        longer = (
-            'Give a later time, or a longer horizon: horizon = "48h" for a site with no model, and otherwise '
-            "`trainer export --horizon 48h`. A sum needs it for each feeder."
-        )
-        raise InputError(
-            f"schedule_at: from {at:%H:%M}, tomorrow ends up to {hours} hours later, and the forecast covers "
-            f"{horizon_seconds // HOUR}. {longer if hours <= LONGEST_HORIZON_HOURS else 'Give a later time.'}"
-        )
-
-
-@functools.cache
-def _longest_reach(at: time, zone: ZoneInfo, year: int) -> int:
-    days = (date(year, 1, 1) + timedelta(number) for number in range(366))
-    return max(_instant(day + 2 * _ONE_DAY, time(), zone) - _instant(day, at, zone) for day in days)
-
-
-def _instant(day: date, at: time, zone: ZoneInfo) -> int:
-    return int(datetime.combine(day, at, zone).timestamp())
 
 
 class DayAheadSchedule:
@@ -116,7 +77,7 @@ class DayAheadSchedule:
 
     def _due(self, day: date) -> int:
         """The origin from which that day's schedule is to be cut."""
-        return self._next_on_grid(_instant(day - _ONE_DAY, self._at, self._calendar.zone))
+        return self._next_on_grid(local_instant(day - _ONE_DAY, self._at, self._calendar.zone))
 
     def _span(self, day: date) -> tuple[int, int]:
         start, end = (self._next_on_grid(self._calendar.midnight(each)) for each in (day, day + _ONE_DAY))

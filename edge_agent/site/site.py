@@ -5,10 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
+from edge_agent.config.site import SiteSettings
 from edge_agent.errors import InputError
 from edge_agent.forecast.forecaster import Forecast, forecast_from, forecast_inputs, history_seconds
 from edge_agent.forecast.message import forecast_message
 from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.snapshot import Snapshot
 from edge_agent.ingest.intake import Intake, Interval
 from edge_agent.ingest.readings_clock import ReadingsClockIntake
 from edge_agent.ingest.system_clock import SystemClockIntake
@@ -18,15 +20,13 @@ from edge_agent.series import WEATHER, Series
 from edge_agent.site import accuracy
 from edge_agent.site.daily_models import daily_entries, daily_look_back_seconds
 from edge_agent.site.reporter import Reporter
-from edge_agent.site.settings import SiteSettings
-from edge_agent.site.snapshot import Snapshot, take_snapshot
+from edge_agent.site.snapshot import take_snapshot
 from edge_agent.site.switching_feed import SwitchingFeed
 from edge_agent.store.grid import Grid
-from edge_agent.store.history import StoredHistory
+from edge_agent.store.history import DEFAULT_KEEP_SECONDS, StoredHistory
 from edge_agent.store.site_store import SiteStore
 from edge_agent.times import DAY
 
-DEFAULT_KEEP_SECONDS = 1096 * DAY
 _SETTLE_SECONDS = 2  # for retained messages or other news to arrive before a forecast between intervals
 
 

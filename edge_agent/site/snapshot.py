@@ -1,6 +1,4 @@
-"""What goes from a site to its outputs at each origin, and what comes out."""
-
-from dataclasses import dataclass
+"""Taking a snapshot of a site at an origin."""
 
 import numpy as np
 
@@ -8,23 +6,12 @@ from edge_agent.forecast.card import Card
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.inputs import ForecastInputs
 from edge_agent.forecast.sensors.load import screen_load
+from edge_agent.forecast.snapshot import Snapshot
+from edge_agent.forecast.switching import Switching
 from edge_agent.ingest.intake import Interval
 from edge_agent.series import Series
 from edge_agent.site.accuracy import LOOK_BACK_SECONDS
-from edge_agent.site.switching import Switching
 from edge_agent.times import DAY
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    """A site at one origin. Each series ends there, and holds only the load."""
-
-    forecast: Forecast  # as published
-    switching: Switching  # what falls within the forecast
-    measured: Series  # the last day, as the meter gave it
-    believed: Series  # the weeks that are scored, with faults and readings set aside as gaps
-    normal_forecast: Forecast  # these two are without the declared switching
-    normal_believed: Series
 
 
 def take_snapshot(

@@ -3,23 +3,19 @@
 import logging
 from typing import Any
 
+from edge_agent.config.site import SwitchingSource
 from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import SiteCalendar
+from edge_agent.forecast.switching import Switching, parse_switching_list
 from edge_agent.messages.status import SwitchingStatus
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refused
-from edge_agent.settings import Settings, Topic
-from edge_agent.site.switching import Switching, parse_switching_list
 from edge_agent.store.history import StoredHistory
 from edge_agent.units import load_factor
 
 log = logging.getLogger(__name__)
 
 _STATE = "switching"
-
-
-class SwitchingSource(Settings):
-    topic: Topic
 
 
 class SwitchingFeed:

@@ -21,8 +21,9 @@ from edge_agent.times import DAY, WEEK
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
+DEFAULT_KEEP_SECONDS = 1096 * DAY
 # What waits in memory for a disk that fails. A year of intervals takes under 1 MB.
-MOST_UNSAVED_DAYS = 366
+MAX_UNSAVED_DAYS = 366
 _UNSAVED_FORECASTS_SECONDS = WEEK
 _UNSAVED_PUBLISHED_SECONDS = 2 * DAY
 _SHORTEST_RETRY_SECONDS = 10
@@ -195,8 +196,8 @@ class StoredHistory:
         oldest = now - _UNSAVED_PUBLISHED_SECONDS
         unsaved.published = {key: body for key, body in unsaved.published.items() if key[0] >= oldest}
         days = sorted({day for day, _ in unsaved.days} | {start // DAY for start, _ in unsaved.mended})
-        if len(days) > MOST_UNSAVED_DAYS:
-            first = days[-MOST_UNSAVED_DAYS]
+        if len(days) > MAX_UNSAVED_DAYS:
+            first = days[-MAX_UNSAVED_DAYS]
             self._report_loss(unsaved.count_loads(before_day=first), "for a year")
             unsaved.days = {key: values for key, values in unsaved.days.items() if key[0] >= first}
             unsaved.mended = {key: value for key, value in unsaved.mended.items() if key[0] >= first * DAY}

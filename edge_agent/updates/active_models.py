@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
 from edge_agent.forecast.model_file import Model
 from edge_agent.messages.status import LastRefusal
 from edge_agent.site.daily_models import check_daily_model
 from edge_agent.site.site import Site
 from edge_agent.store.site_store import SiteStore
+from edge_agent.system.files import read_bytes
 from edge_agent.times import utc_text
 from edge_agent.updates.model_store import ModelStore, Record, RecordDamaged, Slot, StoredModel, sha256_of
 from edge_agent.updates.refusal import ModelRefused, RefusalReason

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from edge_agent.child_process import call_in_child
 from edge_agent.errors import InputError
-from edge_agent.pacing import TokenBucket
-from edge_agent.text_file import read_text
+from edge_agent.system.child_process import call_in_child
+from edge_agent.system.pacing import TokenBucket
+from edge_agent.system.text_file import read_text
 
 T = TypeVar("T")
 

@@ -15,8 +15,8 @@ from typing import Annotated, Literal
 from pydantic import AwareDatetime, BaseModel, Field
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes, write_atomically
-from edge_agent.folder_lock import folder_lock
+from edge_agent.system.files import read_bytes, write_atomically
+from edge_agent.system.folder_lock import folder_lock
 
 FORMAT_VERSION = 1
 

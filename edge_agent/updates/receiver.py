@@ -9,8 +9,8 @@ from edge_agent.forecast.model_file import Model
 from edge_agent.messages.fields import SCHEMA
 from edge_agent.messages.publication import Publication
 from edge_agent.messages.updates import ModelResultMessage, UpdateOutcome, WithdrawalMessage
-from edge_agent.pacing import TokenBucket
 from edge_agent.payloads.payload import Message
+from edge_agent.system.pacing import TokenBucket
 from edge_agent.times import utc_text
 from edge_agent.topics import MODEL_RESULT, site_topic, update_topic, withdrawal_topic
 from edge_agent.updates.active_models import ActiveModels
@@ -21,7 +21,7 @@ from edge_agent.updates.model_store import Accepted, Record, StoredModel, Update
 from edge_agent.updates.refusal import ModelRefused, RefusalReason
 
 # One death during a trial may be a power cut, and so may two.
-_MOST_TRIAL_STARTS = 3
+_MAX_TRIAL_STARTS = 3
 _UNSIGNED = (RefusalReason.TOO_LARGE, RefusalReason.UNTRUSTED)
 
 
@@ -191,7 +191,7 @@ class UpdateReceiver:
             return
         if trial.failure:  # or it could pass on another day's readings, long after its sender was told no
             raise ModelRefused(RefusalReason.TRIAL_FAILED, trial.failure)
-        if trial.starts >= _MOST_TRIAL_STARTS:
+        if trial.starts >= _MAX_TRIAL_STARTS:
             raise ModelRefused(
                 RefusalReason.TRIAL_FAILED,
                 f"the agent died each of the {trial.starts} times that it tried this model. Check the "

@@ -4,7 +4,7 @@ import contextlib
 import time
 
 from edge_agent import state_dir
-from edge_agent.config import Config
+from edge_agent.config.agent import Config
 from edge_agent.errors import InputError
 from edge_agent.forecast.model_file import Model
 from edge_agent.updates.model_store import ModelStore, Slot, StoredModel

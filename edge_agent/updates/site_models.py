@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from edge_agent.config import Config
+from edge_agent.config.agent import Config
+from edge_agent.config.site import SiteSettings
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
 from edge_agent.forecast.model_file import Model, require_rolling
 from edge_agent.site.daily_models import check_daily_model
-from edge_agent.site.settings import SiteSettings
+from edge_agent.system.files import read_bytes
 from edge_agent.units import load_factor
 from edge_agent.updates.model_store import ModelStore, Record, Slot, StoredModel, sha256_of
 from edge_agent.updates.refusal import ModelRefused

@@ -10,7 +10,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 from deploy import publish_weather
-from edge_agent.config import read_settings
+from edge_agent.config.agent import read_settings
 from edge_agent.errors import InputError
 from edge_agent.payloads.weather_forecast import read_weather_forecast
 from edge_agent.times import DAY, HOUR

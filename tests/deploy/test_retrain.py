@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from edge_agent.canonical_csv import canonical_text, read_canonical
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.store.grid import Grid
 from edge_agent.times import DAY
 from tests.support.agent_process import AgentProcess

@@ -6,13 +6,13 @@ import re
 import pytest
 from jsonschema import Draft202012Validator, ValidationError
 
-from edge_agent.config import Config, read_config
+from edge_agent.config.agent import Config, read_config
+from edge_agent.config.site import SiteSettings, SumSettings
 from edge_agent.forecast.reasons import Reason, quality_of
 from edge_agent.ingest.sources import LoadSource, WeatherForecastSource
 from edge_agent.messages.schemas import KINDS, schema_text
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.payloads.refusal import Refusal
-from edge_agent.site.settings import SiteSettings, SumSettings
 from tests.support.places import ROOT
 from tests.support.schemas import SCHEMAS, check_message
 

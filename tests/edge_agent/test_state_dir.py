@@ -6,9 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from edge_agent import folder_lock, state_dir
-from edge_agent.config import read_config
+from edge_agent import state_dir
+from edge_agent.config.agent import read_config
 from edge_agent.errors import InputError
+from edge_agent.system import folder_lock
 from tests.support.agent_process import write_config
 
 

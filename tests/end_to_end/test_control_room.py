@@ -8,7 +8,7 @@ from datetime import datetime
 import pytest
 
 from edge_agent.canonical_csv import canonical_text, read_canonical
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.store.grid import Grid
 from edge_agent.times import DAY, HOUR, find_zone, utc_text
 from tests.support.agent_process import AgentProcess, edge_agent, write_config

@@ -50,7 +50,7 @@ def test_telemetry_is_off_before_onnxruntime_is_imported():
 @pytest.mark.slow
 def test_listing_a_sites_holidays_leaves_that_library_out_of_the_agent():
     code = (
-        "import sys; from edge_agent.site.description import SiteDescription\n"
+        "import sys; from edge_agent.config.description import SiteDescription\n"
         "site = SiteDescription(timezone='Asia/Riyadh', holidays='sa').described_model('kW', False).card\n"
         "print(site.site.weekend, len(site.holidays) > 100, 'holidays' in sys.modules)"
     )

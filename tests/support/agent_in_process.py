@@ -2,7 +2,7 @@
 
 import threading
 
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.service.agent import Agent
 from tests.support.broker import wait_for
 

@@ -3,8 +3,8 @@
 import json
 import tomllib
 
+from edge_agent.config.site import SiteSettings
 from edge_agent.payloads.payload import Message
-from edge_agent.site.settings import SiteSettings
 from edge_agent.site.site import Site
 from edge_agent.store.grid import Grid
 from edge_agent.store.site_store import SiteStore

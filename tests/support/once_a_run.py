@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from edge_agent.files import write_atomically
-from edge_agent.folder_lock import folder_lock
+from edge_agent.system.files import write_atomically
+from edge_agent.system.folder_lock import folder_lock
 
 RUN_FOLDER = "FEEDERCAST_TEST_RUN"  # the variable in which conftest.py names an empty folder
 

@@ -7,7 +7,7 @@ from unittest import mock
 
 import onnx
 
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.payloads.payload import Message

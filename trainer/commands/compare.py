@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from edge_agent.errors import InputError
-from edge_agent.files import check_writable, write_atomically
+from edge_agent.system.files import check_writable, write_atomically
 from trainer import flags
 from trainer.reading.flags import with_read_options
 from trainer.reading.options import ReadOptions

@@ -21,7 +21,7 @@ def dashboard(
 
     It only reads, and runs until Ctrl-C. /metrics is for Prometheus.
     """
-    from edge_agent.service.logs import log_to_stderr
+    from edge_agent.system.logs import log_to_stderr
     from trainer.dashboard.server import Dashboard
 
     running = Dashboard(broker.settings(), listen_on(listen))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from edge_agent.files import check_writable, write_atomically
+from edge_agent.system.files import check_writable, write_atomically
 from trainer.export.options import ExportOptions, with_export_options
 from trainer.reading.flags import with_read_options
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from edge_agent.errors import InputError
-from edge_agent.files import check_writable, write_atomically
+from edge_agent.system.files import check_writable, write_atomically
 from trainer import flags
 from trainer.remote.flags import (
     DEFAULT_WAIT_SECONDS,

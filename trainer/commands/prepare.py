@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from edge_agent.files import check_writable, write_atomically
+from edge_agent.system.files import check_writable, write_atomically
 from edge_agent.times import find_zone
 from edge_agent.units import LOAD_UNITS, check_load_unit
 from trainer.reading.flags import with_read_options

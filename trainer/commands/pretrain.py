@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from edge_agent.files import check_writable, write_atomically
+from edge_agent.system.files import check_writable, write_atomically
 from trainer import flags
 
 DEFAULT_STEPS = 20_000

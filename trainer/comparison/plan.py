@@ -13,7 +13,7 @@ from trainer.evaluation.backtest import PROTOCOL_EVERY_SECONDS, WeatherMode, wea
 from trainer.networks.catalogue import DEFAULT_MODEL, RECIPES, find_recipe
 from trainer.spans import parse_time, span_text, trim_to_load
 
-_LEAST_TEST_DAYS, _MOST_TEST_DAYS = 7, 365
+_MIN_TEST_DAYS, _MAX_TEST_DAYS = 7, 365
 
 
 @dataclass(frozen=True)
@@ -80,5 +80,5 @@ def _default_start(series: Series, calendar: SiteCalendar) -> int:
     """The midnight before the last fifth of the readings: at least a week of them, at most a year."""
     readings = series.instants[np.isfinite(series["load"])]
     per_day = DAY // series.step_seconds
-    days = int(np.clip(len(readings) // per_day // 5, _LEAST_TEST_DAYS, _MOST_TEST_DAYS))
+    days = int(np.clip(len(readings) // per_day // 5, _MIN_TEST_DAYS, _MAX_TEST_DAYS))
     return calendar.midnight(calendar.day_of(int(readings[max(0, len(readings) - days * per_day)])))

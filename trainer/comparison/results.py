@@ -7,7 +7,7 @@ from typing import Any
 from edge_agent.errors import printable
 from edge_agent.times import find_zone, utc_text
 from trainer.comparison.comparison import NAIVE, Comparison, ModelRanking, RankedModel
-from trainer.evaluation.significance import LEAST_DAYS
+from trainer.evaluation.significance import MIN_DAYS
 from trainer.evaluation.wording import NO_MAPE, WEATHER_MODES, listing, load_text, percent_text, target_text
 from trainer.terminal import table
 
@@ -44,7 +44,7 @@ def ranking_verdict(ranking: ModelRanking) -> str:
     if not others:
         return f"{verdict}."
     if best.gap.noise is None:
-        return f"{verdict}, but it takes {LEAST_DAYS} test days to tell a real gap from noise."
+        return f"{verdict}, but it takes {MIN_DAYS} test days to tell a real gap from noise."
     close = [
         each.name if each.trial else "the naive forecast" for each in others if not each.gap.beyond_noise
     ]

@@ -10,7 +10,7 @@ from trainer.dashboard.live_site import LiveSite
 
 # The list's filters.
 GROUPS = {"limit": "Limits", "silent": "Not reporting", "quality": "Forecast in doubt", "fine": "Fine"}
-_LEAST_LIMIT = 1e-9  # in the site's unit; a share of less would overflow
+_MIN_LIMIT = 1e-9  # in the site's unit; a share of less would overflow
 
 
 class Concern(Enum):
@@ -58,7 +58,7 @@ class JudgedSite(NamedTuple):
         if not (forecast and alert and (limit := alert.imported)):
             return None
         limits = limit.in_force(forecast)
-        if min(limit.limit, limits.min()) < _LEAST_LIMIT:
+        if min(limit.limit, limits.min()) < _MIN_LIMIT:
             return None
         now = [] if limit.excess_now is None else [1 + limit.excess_now / limit.limit]
         return max([float((forecast.next_day / limits).max()), *now])

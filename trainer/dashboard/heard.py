@@ -22,9 +22,9 @@ from edge_agent.errors import printable
 from edge_agent.series import STEPS_SECONDS, Floats
 from edge_agent.times import DAY
 
-_MOST_STEPS = 3 * DAY // min(STEPS_SECONDS)
-_MOST_ITEMS = 12  # of reasons, episodes, leads, inputs or switching
-_MOST_FEEDERS = 200
+_MAX_STEPS = 3 * DAY // min(STEPS_SECONDS)
+_MAX_ITEMS = 12  # of reasons, episodes, leads, inputs or switching
+_MAX_FEEDERS = 200
 _LATEST_INSTANT = 2**33  # in the year 2242; every clock can show it
 
 
@@ -34,8 +34,8 @@ def _clipped(most: int) -> AfterValidator:
 
 def _first_few(given: Any) -> Any:
     if isinstance(given, dict):
-        return dict(islice(given.items(), _MOST_ITEMS))
-    return given[:_MOST_ITEMS] if isinstance(given, list) else given
+        return dict(islice(given.items(), _MAX_ITEMS))
+    return given[:_MAX_ITEMS] if isinstance(given, list) else given
 
 
 def _known_zone(name: str | None) -> str | None:
@@ -65,7 +65,7 @@ Values = Annotated[Floats, PlainValidator(_array)]
 
 _TIME: TypeAdapter[AwareDatetime] = TypeAdapter(AwareDatetime)
 _NUMBERS: TypeAdapter[list[float | None]] = TypeAdapter(
-    Annotated[list[Number | None], Field(max_length=_MOST_STEPS)]
+    Annotated[list[Number | None], Field(max_length=_MAX_STEPS)]
 )
 
 
@@ -106,7 +106,7 @@ class ShownForecast(Shown):
     reasons: Annotated[list[Word], Few] = []
     weather: Word = "none"
     model: ShownModel | None = None
-    sum: Annotated[list[Word], Field(max_length=_MOST_FEEDERS)] = []
+    sum: Annotated[list[Word], Field(max_length=_MAX_FEEDERS)] = []
     switching: Annotated[list[ShownSwitching], Few] = []
 
     @model_validator(mode="after")

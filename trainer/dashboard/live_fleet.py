@@ -23,7 +23,7 @@ from trainer.dashboard.heard import (
 )
 from trainer.dashboard.live_site import LiveSite
 
-MOST_SITES = 5000  # and as many agents
+MAX_SITES = 5000  # and as many agents
 KINDS = ("forecast", "alert", "accuracy", "interval", "schedule")
 _LONGEST_NAME = 128  # twice what an agent allows
 _LARGEST_SITE_BYTES, _LARGEST_STATUS_BYTES = 128 * 1024, 4 * 1024 * 1024
@@ -39,7 +39,7 @@ class BrokerState(NamedTuple):
 
 
 class LiveFleet:
-    def __init__(self, broker_url: str, most_sites: int = MOST_SITES) -> None:
+    def __init__(self, broker_url: str, most_sites: int = MAX_SITES) -> None:
         self.broker = BrokerState(broker_url)
         self.sites: dict[str, LiveSite] = {}
         self.agents: dict[str, ShownAgent] = {}

@@ -22,7 +22,7 @@ from trainer.dashboard.live_fleet import LiveFleet
 from trainer.dashboard.metrics import FleetCollector
 
 SITES_PER_PAGE = 100
-_LEAST_BYTES_TO_COMPRESS = 2000
+_MIN_BYTES_TO_COMPRESS = 2000
 _LIBRARY_CACHE_SECONDS = 86400
 _HEADERS = {
     # Plotly styles its elements inline. No script but our own files can run, and nothing else is fetched.
@@ -123,6 +123,6 @@ def _finish(response: Response) -> Response:
     response.headers.setdefault("Cache-Control", "no-store")
     response.vary.add("Accept-Encoding")
     is_plain = not (response.direct_passthrough or response.content_encoding)
-    if is_plain and _takes_gzip() and len(response.data) > _LEAST_BYTES_TO_COMPRESS:
+    if is_plain and _takes_gzip() and len(response.data) > _MIN_BYTES_TO_COMPRESS:
         response.data, response.content_encoding = gzip.compress(response.data, 3), "gzip"
     return response

@@ -17,7 +17,7 @@ from trainer.dashboard.heard import ShownReply
 from trainer.dashboard.live_fleet import LiveFleet
 from trainer.dashboard.live_site import PAST_SECONDS, LiveSite
 
-_MOST_AT_ONCE = 4
+_MAX_AT_ONCE = 4
 _ANSWER_SECONDS = 20
 _RETRY_SECONDS = 60
 _REFRESH_SECONDS = 900  # late readings may have mended the past
@@ -61,7 +61,7 @@ class PastRequests:
                     self._note_problem(name, _NO_ANSWER, now)
             elif not asking.awaited and link.is_subscribed and (site := self._fleet.sites.get(name)):
                 self._ask(link, site, asking)
-        while self._viewed and link.connected and len(self._asking) < _MOST_AT_ONCE:
+        while self._viewed and link.connected and len(self._asking) < _MAX_AT_ONCE:
             name = self._viewed.pop()
             site = self._fleet.sites.get(name)
             if not (site and site.forecast) or name in self._not_before or name in self._asking:

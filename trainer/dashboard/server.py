@@ -14,14 +14,14 @@ from edge_agent.mqtt.subscriptions import TopicFilter
 from edge_agent.payloads.payload import Message
 from edge_agent.topics import HISTORY_REPLY, is_name, site_topic, status_topic
 from trainer.dashboard.listening import is_loopback, url_of
-from trainer.dashboard.live_fleet import KINDS, MOST_SITES, BrokerState, LiveFleet
+from trainer.dashboard.live_fleet import KINDS, MAX_SITES, BrokerState, LiveFleet
 from trainer.dashboard.pages import build_app
 from trainer.dashboard.past_requests import PastRequests
 from trainer.terminal import tell
 
 _QUIET_SECONDS = 1.0  # MQTT does not say when the last retained message has come
 _LARGEST_REQUEST_BYTES = 16 * 1024
-_MOST_TOPICS = MOST_SITES * (len(KINDS) + 1)
+_MAX_TOPICS = MAX_SITES * (len(KINDS) + 1)
 
 
 class Dashboard:
@@ -67,7 +67,7 @@ class Dashboard:
         if (
             message.retained
             and self._caught_up_on != self.link.connections
-            and len(self._first_burst) < _MOST_TOPICS
+            and len(self._first_burst) < _MAX_TOPICS
         ):
             self._last_retained = time.monotonic()
             self._first_burst.add(message.topic[:200])

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from edge_agent.canonical_csv import canonical_text
-from edge_agent.config import BROKER_URL_VARIABLE
+from edge_agent.config.agent import BROKER_URL_VARIABLE
 from edge_agent.errors import InputError
-from edge_agent.files import write_atomically
 from edge_agent.series import Series
+from edge_agent.system.files import write_atomically
 from edge_agent.times import find_zone
 
 _COMMAND = (sys.executable, "-c", "from edge_agent.cli import main; main()")

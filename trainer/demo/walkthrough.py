@@ -7,11 +7,11 @@ from typing import Any
 
 from edge_agent.canonical_csv import canonical_text
 from edge_agent.errors import InputError
-from edge_agent.files import write_atomically
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.payloads.payload import Message
 from edge_agent.series import Series
+from edge_agent.system.files import write_atomically
 from edge_agent.times import DAY, find_zone
 from edge_agent.topics import site_topic
 from trainer.demo.agent import WAIT_SECONDS, running_agent

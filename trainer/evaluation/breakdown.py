@@ -9,7 +9,7 @@ from edge_agent.series import Floats, Instants
 from edge_agent.times import DAY, HOUR
 from trainer.evaluation.timeline import BacktestTimeline
 
-_LEAST_SHARE_OF_DAY = 0.9
+_MIN_SHARE_OF_DAY = 0.9
 
 
 def means_by(values: Floats, groups: Instants) -> Floats:
@@ -27,7 +27,7 @@ def full_days(timeline: BacktestTimeline, scored: Floats, step_seconds: int) -> 
     """The rows with a value in `scored`, for each local day that has nearly all of them."""
     rows = np.flatnonzero(np.isfinite(scored))
     days = np.split(rows, np.flatnonzero(np.diff(timeline.day[rows])) + 1)
-    return [day for day in days if len(day) * step_seconds >= _LEAST_SHARE_OF_DAY * DAY]
+    return [day for day in days if len(day) * step_seconds >= _MIN_SHARE_OF_DAY * DAY]
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,8 @@ import numpy as np
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.model_file import Model
-from edge_agent.series import Series
-from edge_agent.site.daily_models import change_in_figure
-from edge_agent.site.ratings import (
+from edge_agent.forecast.switching import Switching
+from edge_agent.limits.ratings import (
     Limit,
     Rating,
     SupplyCircuit,
@@ -20,8 +19,9 @@ from edge_agent.site.ratings import (
     parse_rating,
     parse_voltage,
 )
+from edge_agent.series import Series
+from edge_agent.site.daily_models import change_in_figure
 from edge_agent.site.snapshot import believed_load, load_alone
-from edge_agent.site.switching import Switching
 from trainer.evaluation import results
 from trainer.evaluation.backtest import Backtest, WeatherMode, run_backtest, weather_forecast_warnings
 from trainer.evaluation.overload_results import overloads_json, overloads_summary

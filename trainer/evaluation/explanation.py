@@ -23,7 +23,7 @@ from trainer.terminal import table as aligned
 
 RECENT_SECONDS = WEEK
 ORDINARY_SECONDS = 4 * WEEK  # before the recent week: long enough to average the weather, within one season
-_LEAST_ORDINARY_SECONDS = 6 * DAY  # of readings; a week, but for gaps and a holiday
+_MIN_ORDINARY_SECONDS = 6 * DAY  # of readings; a week, but for gaps and a holiday
 _FURTHEST_WORKING_DAY = 21  # days back, which is past any run of public holidays
 
 
@@ -154,7 +154,7 @@ def _ordinary_weeks(model: Model, series: Series, origin: int) -> Series:
     day, week = DAY // step, WEEK // step
     earlier = series.between(origin - RECENT_SECONDS - ORDINARY_SECONDS, origin - RECENT_SECONDS)
     earlier = earlier.with_columns(load=believed_load(model.card, earlier)["load"])
-    if np.isfinite(earlier["load"]).sum() * step < _LEAST_ORDINARY_SECONDS:
+    if np.isfinite(earlier["load"]).sum() * step < _MIN_ORDINARY_SECONDS:
         raise InputError(
             "--explain compares the last week with the four before it, and the data have under a week of "
             "load in those. Give two weeks or more before the forecast."

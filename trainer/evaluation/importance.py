@@ -19,8 +19,8 @@ from edge_agent.series import WEATHER, Floats, Series
 from edge_agent.times import DAY, HOUR, WEEK
 from trainer.evaluation.backtest import Backtest, weather_forecast_of
 
-MOST_ORIGINS = 200
-_LEAST_ORIGINS = 5
+MAX_ORIGINS = 200
+_MIN_ORIGINS = 5
 _LOAD_AGES = {
     "load, last 3 hours": (0, 3 * HOUR),
     "load, 3 to 24 hours back": (3 * HOUR, DAY),
@@ -71,14 +71,14 @@ def measure_reliance(
     sound = np.array([quality_of(reasons) != "fallback" for reasons in backtest.reasons])
     usable = np.flatnonzero(sound & np.nan_to_num(actual).any(axis=1))
     origins = backtest.origins[usable]
-    if len(usable) < _LEAST_ORIGINS or np.ptp(origins) < 2 * DAY:
+    if len(usable) < _MIN_ORIGINS or np.ptp(origins) < 2 * DAY:
         return []
 
     def windows_at(origin: int) -> MaskedWindows:
         past = series.between(origin - history_seconds(card), origin)
         return forecast_inputs(model, past, origin, weather_forecast).windows
 
-    chosen = random.permutation(usable)[:MOST_ORIGINS]
+    chosen = random.permutation(usable)[:MAX_ORIGINS]
     habits = habits_for(card, series["load"])
     rises = np.empty((len(chosen), len(groups)))
     for done, number in enumerate(chosen):
@@ -106,7 +106,7 @@ def measure_reliance(
     found = [
         Reliance(name, float(each.mean()), float(2 * each.std(ddof=1) / np.sqrt(len(each))))
         for name, each in measured
-        if len(each) >= _LEAST_ORIGINS
+        if len(each) >= _MIN_ORIGINS
     ]
     return sorted(found, key=lambda reliance: -reliance.rise)
 

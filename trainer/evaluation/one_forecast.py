@@ -9,9 +9,9 @@ from edge_agent.forecast.daily import DailyForecast, daily_entry, make_daily_for
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.message import forecast_message
 from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.switching import Switching
 from edge_agent.series import Series
 from edge_agent.site.daily_models import with_switching
-from edge_agent.site.switching import Switching
 from edge_agent.times import local_text
 from trainer.evaluation import explanation
 from trainer.evaluation.backtest import (

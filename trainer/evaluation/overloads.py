@@ -8,10 +8,10 @@ import numpy as np
 from edge_agent.forecast.calendar import SiteCalendar
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.reasons import quality_of
+from edge_agent.limits import chance
+from edge_agent.limits.alert import EXPECTED, POSSIBLE, Exposure
+from edge_agent.limits.ratings import Limit
 from edge_agent.series import Flags, Floats, Instants, Series, runs_of
-from edge_agent.site import chance
-from edge_agent.site.alert import EXPECTED, POSSIBLE, Exposure
-from edge_agent.site.ratings import Limit
 from edge_agent.times import DAY, HOUR, WEEK
 from trainer.evaluation.backtest import Backtest
 
@@ -173,5 +173,5 @@ def _excess(measured: Series, limit: Limit, calendar: SiteCalendar) -> Series:
 
 def _passed(excess: Floats) -> Floats:
     """For each row of (days, intervals)."""
-    is_known = np.isfinite(excess).mean(axis=1) >= chance.LEAST_MEASURED_SHARE
+    is_known = np.isfinite(excess).mean(axis=1) >= chance.MIN_MEASURED_SHARE
     return np.where(is_known, (excess > 0).any(axis=1), np.nan)

@@ -8,8 +8,8 @@ from scipy import stats
 
 from edge_agent.series import Floats, Instants
 
-LEAST_DAYS = 14
-_BLOCK_DAYS, _LEAST_BLOCKS = 7, 6
+MIN_DAYS = 14
+_BLOCK_DAYS, _MIN_BLOCKS = 7, 6
 _RESAMPLES = 2000
 _LEVEL = 0.975  # one-sided, so between two forecasts it is the usual 95 % interval
 
@@ -38,10 +38,10 @@ def gaps_to_best(forecasts: Sequence[Floats], actual: Floats, day: Instants) -> 
     nmae = 100 * sums[:, 0].sum(axis=1) / sums[:, 1].sum(axis=1)
     best, days = int(nmae.argmin()), sums.shape[-1]
     points = (nmae - nmae[best]).tolist()
-    if days < LEAST_DAYS:
+    if days < MIN_DAYS:
         return [Gap(each, None) for each in points]
 
-    block = min(_BLOCK_DAYS, days // _LEAST_BLOCKS)
+    block = min(_BLOCK_DAYS, days // _MIN_BLOCKS)
     totals = sums @ _times_drawn(days, block).T  # (forecasts, 2, resamples)
     totals = totals[..., (totals[:, 1] > 0).all(axis=0)]
     luck = 100 * totals[:, 0] / totals[:, 1] - nmae[:, None]

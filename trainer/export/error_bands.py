@@ -30,8 +30,8 @@ _SIGN_SHARES = np.array([0.45, 0.4, 0.15])
 _SIGN_SMOOTHING, _HOUR_SMOOTHING, _LEAD_SMOOTHING = 3.0, 1.5, 1.0
 # A real weather feed lies about this share of the way from the error with true weather to that with none.
 _FEED_SHORTFALL = 0.2
-_LEAST_SHARE_OF_RANGE = 1e-3  # smaller signs and errors count as this, so that idle weeks divide by no zero
-_LEAST_ORIGINS = 10  # two days' worth
+_MIN_SHARE_OF_RANGE = 1e-3  # smaller signs and errors count as this, so that idle weeks divide by no zero
+_MIN_ORIGINS = 10  # two days' worth
 _ORIGINS_A_WEEK = WEEK / PROTOCOL_EVERY_SECONDS
 _HELD = (QUANTILES[2] - QUANTILES[1], QUANTILES[3] - QUANTILES[0])
 
@@ -114,14 +114,14 @@ def learn_bands(trial: Model, history: History, cut: int, modes: Collection[str]
     feed: WeatherMode = "forecast" if "forecast" in modes else "observed" if "observed" in modes else "none"
     without = _unseen_errors(trial, history, cut, "none")
     fed = without if feed == "none" else _unseen_errors(trial, history, cut, feed)
-    if min(len(without.sizes), len(fed.sizes)) < _LEAST_ORIGINS:
+    if min(len(without.sizes), len(fed.sizes)) < _MIN_ORIGINS:
         return None
 
     load_range = float(np.nanmax(history.load) - np.nanmin(history.load)) or 1.0
-    least = _LEAST_SHARE_OF_RANGE * load_range
+    least = _MIN_SHARE_OF_RANGE * load_range
     weights = _SIGN_SHARES / np.maximum(np.concatenate([without.signs, fed.signs]).mean(axis=(0, 2)), least)
     ratios = [
-        np.maximum(each.sizes, least) / np.maximum(weights @ each.signs, _LEAST_SHARE_OF_RANGE)
+        np.maximum(each.sizes, least) / np.maximum(weights @ each.signs, _MIN_SHARE_OF_RANGE)
         for each in (without, fed)
     ]
     by_hour = _smooth_means(ratios[0], without.clock, _HOUR_SMOOTHING, "wrap")

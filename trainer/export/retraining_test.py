@@ -23,7 +23,7 @@ from trainer.history.history import History
 from trainer.spans import span_text
 from trainer.terminal import table
 
-_LEAST_DAYS = 7
+_MIN_DAYS = 7
 
 
 class TooSoonError(InputError):
@@ -52,13 +52,13 @@ def retraining_test_start(history: History, plan: ExportPlan, current: Model) ->
     readings = history.series.instants[np.isfinite(history.load)]
     trained_until = current.card.trained_until
     fresh = int((readings >= trained_until.timestamp()).sum()) if trained_until else len(readings)
-    least = _LEAST_DAYS * history.steps_per_day
+    least = _MIN_DAYS * history.steps_per_day
     # A week with a clock change is an hour short.
     if trained_until and fresh < least - history.steps_per_hour:
         raise TooSoonError(
             f"the current model was trained until {trained_until:%Y-%m-%d %H:%M} UTC, and the "
             f"data have {fresh * history.step_seconds / DAY:.1f} days of readings since. A comparison needs "
-            f"{_LEAST_DAYS}. Add newer data, or leave out --against."
+            f"{_MIN_DAYS}. Add newer data, or leave out --against."
         )
     return max(int(readings[-min(fresh, max(least, fresh // 2))]), holdout_start(history, plan))
 

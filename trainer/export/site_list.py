@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from edge_agent.config.defaults import with_site_name
 from edge_agent.errors import InputError, did_you_mean
-from edge_agent.site.defaults import with_site_name
-from edge_agent.text_file import read_text
+from edge_agent.system.text_file import read_text
 from edge_agent.topics import check_name
 from trainer.export.options import TABLE_KEYS, ExportOptions, text_of
 from trainer.networks.recipe import Effort

@@ -12,11 +12,11 @@ import onnx
 from threadpoolctl import threadpool_limits
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
 from edge_agent.forecast.card import DEFAULT_HORIZON_HOURS, HoldoutScore, SiteFacts
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import Reason
 from edge_agent.series import Series, hold_weather
+from edge_agent.system.files import read_bytes
 from edge_agent.times import DAY
 from trainer.cores import pin_jax
 from trainer.evaluation.backtest import WeatherMode, run_backtest
@@ -29,8 +29,8 @@ from trainer.networks.recipe import Effort, FitSettings, Trained, diverged
 from trainer.spans import trim_to_load
 
 Progress = Callable[[str, float], None]  # a stage's name, and the share of it that is done
-_LEAST_HOLDOUT_DAYS, _MOST_HOLDOUT_DAYS = 7, 28
-_LEAST_DAYS_TO_SCORE = 5
+_MIN_HOLDOUT_DAYS, _MAX_HOLDOUT_DAYS = 7, 28
+_MIN_DAYS_TO_SCORE = 5
 
 
 def no_progress(stage: str, share_done: float) -> None:
@@ -64,7 +64,7 @@ class Export:
     disagreement: float  # between the file and the trained network, as a share of the load's range
 
 
-def history_for(series: Series, plan: ExportPlan, spare_days: int = _LEAST_HOLDOUT_DAYS) -> History:
+def history_for(series: Series, plan: ExportPlan, spare_days: int = _MIN_HOLDOUT_DAYS) -> History:
     """The prepared history, or the reason why this model cannot be made from it."""
     recipe = find_recipe(plan.model)
     settings_for(plan.model, plan.settings)
@@ -137,10 +137,10 @@ def holdout_start(history: History, plan: ExportPlan) -> int:
     Of a history of under two weeks it is the last third.
     """
     readings = history.series.instants[np.isfinite(history.load)]
-    if history.days_of_readings < 2 * _LEAST_HOLDOUT_DAYS and not find_recipe(plan.model).least_days:
+    if history.days_of_readings < 2 * _MIN_HOLDOUT_DAYS and not find_recipe(plan.model).least_days:
         return int(readings[-max(len(readings) // 3, 1)])
     spare = history.days_of_readings - find_recipe(plan.model).least_days
-    days = np.clip(min(history.days_of_readings / 5, spare) // 7 * 7, _LEAST_HOLDOUT_DAYS, _MOST_HOLDOUT_DAYS)
+    days = np.clip(min(history.days_of_readings / 5, spare) // 7 * 7, _MIN_HOLDOUT_DAYS, _MAX_HOLDOUT_DAYS)
     return int(readings[-int(days) * history.steps_per_day])
 
 
@@ -195,7 +195,7 @@ def fit_final(
 
 
 def train_model(history: History, plan: ExportPlan, progress: Progress = no_progress) -> Export:
-    if history.days_of_readings < _LEAST_DAYS_TO_SCORE:
+    if history.days_of_readings < _MIN_DAYS_TO_SCORE:
         return fit_once(history, plan)
     cut = holdout_start(history, plan)
     trial = fit_trial(history, plan, cut, progress)

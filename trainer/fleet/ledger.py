@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from edge_agent import __version__
-from edge_agent.files import read_bytes, write_atomically
+from edge_agent.system.files import read_bytes, write_atomically
 
 
 class Entry(BaseModel):

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes, write_atomically
 from edge_agent.forecast.model_file import Model, open_model
+from edge_agent.system.files import read_bytes, write_atomically
 from edge_agent.times import find_zone
 from trainer.export.planning import plan_for, read_for_plan, span_to_fit
 from trainer.export.site_list import ListedSite, listed_site

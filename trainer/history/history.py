@@ -16,7 +16,7 @@ from edge_agent.times import DAY, HOUR, WEEK
 from trainer.history.habits import screen_history
 from trainer.site import site_days
 
-_LEAST_WEATHER_SHARE = 0.3  # of the load readings; a column with less is not used
+_MIN_WEATHER_SHARE = 0.3  # of the load readings; a column with less is not used
 _BAND_SECONDS = 52 * WEEK  # as the typical week
 
 
@@ -91,7 +91,7 @@ def prepare_history(series: Series, site: SiteFacts) -> History:
     means = {}
     for index, name in enumerate(WEATHER):
         values = screen_weather(name, series[name], step).believed
-        if np.isfinite(values[np.isfinite(load)]).mean() >= _LEAST_WEATHER_SHARE and np.nanstd(values) > 0:
+        if np.isfinite(values[np.isfinite(load)]).mean() >= _MIN_WEATHER_SHARE and np.nanstd(values) > 0:
             means[name] = float(np.nanmean(values))
             is_real[:, index] = np.isfinite(values)
             weather[:, index] = fill_gaps(values, np.full(len(values), means[name]), step, WEATHER_DAYS)

@@ -13,8 +13,8 @@ from trainer.history.history import History
 
 _LASTING_DAYS = 21
 _ABRUPT_DAYS = 4
-_LEAST_SHARE = 0.1  # of the mean absolute load
-_LEAST_SPREADS = 4  # of the day-to-day scatter on either side
+_MIN_SHARE = 0.1  # of the mean absolute load
+_MIN_SPREADS = 4  # of the day-to-day scatter on either side
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def find_level_steps(history: History) -> list[LevelStep]:
         *(np.ptp(np.quantile(side, [0.25, 0.75], axis=1), axis=0) for side in (before, after))
     )
     size = days["size"].rolling(_LASTING_DAYS).mean().to_numpy()[_LASTING_DAYS - 1 : -_LASTING_DAYS]
-    is_step = np.abs(lasting) > np.maximum(_LEAST_SHARE * size, _LEAST_SPREADS * scatter)
+    is_step = np.abs(lasting) > np.maximum(_MIN_SHARE * size, _MIN_SPREADS * scatter)
     strength = np.where(is_step & (abrupt * np.sign(lasting) > 0.7 * np.abs(lasting)), np.abs(abrupt), 0.0)
 
     steps = []

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 Array = Any  # a JAX array or an ndonnx array
 Arrays = tuple[Array, ...]
 LoopBody = Callable[[Arrays, Arrays], tuple[Arrays, Arrays]]  # (state, inputs) to (state, outputs)
-LEAST_EIGENVALUE = 2e-4  # of a matrix that is given to `inverse`
+MIN_EIGENVALUE = 2e-4  # of a matrix that is given to `inverse`
 
 
 class Backend(Protocol):
@@ -44,7 +44,7 @@ class Backend(Protocol):
     def cumulative_sum(self, values: Array, axis: int) -> Array: ...
 
     def inverse(self, matrices: Array) -> Array:
-        """Of symmetric matrices with ones on their diagonals, and no eigenvalue below LEAST_EIGENVALUE."""
+        """Of symmetric matrices with ones on their diagonals, and no eigenvalue below MIN_EIGENVALUE."""
 
     def scan(self, body: LoopBody, state: Arrays, inputs: Sequence[Array]) -> tuple[Arrays, Arrays]:
         """Run `body` along the first axis of the inputs. Returns the last state and the stacked outputs."""

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 
 from edge_agent.forecast.model_file import MaskedWindows, Windows
 from edge_agent.forecast.onnx_parts import SITE_WEIGHT_PREFIX
-from trainer.networks.backend import LEAST_EIGENVALUE, Array, Arrays, Backend, LoopBody
+from trainer.networks.backend import MIN_EIGENVALUE, Array, Arrays, Backend, LoopBody
 
 _IR_VERSION = 10  # the newest that onnxruntime 1.20 loads
-_MOST_STRETCH = 1.9  # nearer to 2, rounding could turn the largest eigenvalue negative
+_MAX_STRETCH = 1.9  # nearer to 2, rounding could turn the largest eigenvalue negative
 _INVERSE_TOLERANCE = 1e-3
 
 
@@ -68,10 +68,10 @@ class OnnxBackend:
         size = matrices.shape[-1]
         identity = np.eye(size)
         scaled = matrices * (1 / size)  # no eigenvalue exceeds the trace
-        least, inverse = LEAST_EIGENVALUE / size, self.constant(identity)
+        least, inverse = MIN_EIGENVALUE / size, self.constant(identity)
         stretched = {}
         while least < 1 - _INVERSE_TOLERANCE:
-            stretch = min(2 / (1 + least), _MOST_STRETCH)
+            stretch = min(2 / (1 + least), _MAX_STRETCH)
             if stretch not in stretched:
                 stretched[stretch] = scaled * stretch**2
             step = self.constant(2 * stretch * identity) - self.matmul(stretched[stretch], inverse)

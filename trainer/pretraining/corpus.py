@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
 from edge_agent.forecast.calendar import CalendarColumn, SiteCalendar
 from edge_agent.forecast.card import PRETRAINED_MODEL
 from edge_agent.forecast.pretrained import WEATHER_READ
 from edge_agent.series import STEPS_SECONDS, WEATHER, Floats, Series
-from edge_agent.text_file import read_text
+from edge_agent.system.files import read_bytes
+from edge_agent.system.text_file import read_text
 from trainer.export.planning import history_to_fit, plan_for
 from trainer.export.site_list import ListedSite, listed_site, read_site_list
 from trainer.history.history import site_calendar

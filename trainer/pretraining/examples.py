@@ -9,9 +9,9 @@ from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.series import Floats
 from trainer.networks.backend import Array
 from trainer.networks.pretrained.layout import WINDOW_DAYS, Past
+from trainer.pretraining.augmentations import gaps, weather_forecast_errors, with_augmentations
 from trainer.pretraining.corpus import CorpusSeries
 from trainer.pretraining.invented import Surroundings, heating_and_cooling, invent_feeder, noise, solar, wind
-from trainer.pretraining.upsets import gaps, weather_forecast_errors, with_upsets
 
 ORIGINS = 6
 PAST_DAYS = WINDOW_DAYS + ORIGINS - 1
@@ -80,7 +80,7 @@ class ExampleSource:
             load = load / (np.nanmean(np.abs(load)) + 1e-9)
             load = _altered(place, load) if place.chance(_ALTERED) else load
             weather[:, 0] += random.normal(0, 1.5)
-        load = with_upsets(place, load, _FIRST_ORIGIN)
+        load = with_augmentations(place, load, _FIRST_ORIGIN)
         position = (
             (*series.position, 1) if series.position and not place.chance(_WITHOUT_POSITION) else (0, 0, 0)
         )

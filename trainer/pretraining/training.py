@@ -14,8 +14,8 @@ import optax
 from threadpoolctl import threadpool_limits
 
 from edge_agent.errors import InputError
-from edge_agent.files import write_atomically
-from trainer.cores import side_by_side
+from edge_agent.system.files import write_atomically
+from trainer.cores import in_parallel
 from trainer.networks.backend import Array
 from trainer.networks.pretrained.hourly import PretrainedWeights, new_weights
 from trainer.networks.pretrained.weights_file import (
@@ -117,7 +117,7 @@ def pretrain(
     with threadpool_limits(1):
         for step in range(int(checkpoint.step), run.steps):
             gradients, step_errors = zip(
-                *side_by_side(partial(gradient_for, step), range(_SHARES)), strict=True
+                *in_parallel(partial(gradient_for, step), range(_SHARES)), strict=True
             )
             checkpoint = _updated(optimiser, checkpoint, list(gradients))
             errors += filter(np.isfinite, step_errors)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from edge_agent.series import Floats
 
-MOST_PROBES = 2000  # rows whose neighbours are looked up; a longer table is sampled
+MAX_PROBES = 2000  # rows whose neighbours are looked up; a longer table is sampled
 _DISTANCES_AT_ONCE = 4_000_000
 
 
@@ -27,7 +27,7 @@ def relieff_weights(inputs: Floats, target: Floats, neighbours: int = 10) -> Flo
     inputs, target = _to_unit_range(inputs), _to_unit_range(target)
     neighbours = min(neighbours, len(target) - 1)
     # Evenly spaced probes could all fall on one hour of the day.
-    probes = np.random.default_rng(0).permutation(len(target))[:MOST_PROBES]
+    probes = np.random.default_rng(0).permutation(len(target))[:MAX_PROBES]
 
     pairs = len(probes) * neighbours
     target_differs, input_differs, both_differ = 0.0, np.zeros(inputs.shape[1]), np.zeros(inputs.shape[1])

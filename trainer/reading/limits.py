@@ -3,35 +3,35 @@
 from edge_agent.errors import InputError
 
 MEBIBYTE = 2**20
-MOST_BYTES = 1024 * MEBIBYTE  # of one file, once unpacked
-MOST_ROWS = 20_000_000
-MOST_COLUMNS = 2_000
-MOST_CELLS = 200_000_000
-MOST_SHEET_CELLS = 20_000_000
-MOST_YEARS = 60
+MAX_BYTES = 1024 * MEBIBYTE  # of one file, once unpacked
+MAX_ROWS = 20_000_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 200_000_000
+MAX_SHEET_CELLS = 20_000_000
+MAX_YEARS = 60
 
 # Meter exports pack to between a third and a fiftieth. Small files may pack as they like.
-MOST_PACKING = 200
+MAX_PACKING = 200
 ALWAYS_UNPACKED_BYTES = 32 * MEBIBYTE
 
 
 def check_bytes(place: str, unpacked: int, packed: int) -> None:
-    if unpacked > MOST_BYTES:
+    if unpacked > MAX_BYTES:
         raise InputError(
-            f"{place}: holds more than the limit of {MOST_BYTES // MEBIBYTE:,} MiB. "
+            f"{place}: holds more than the limit of {MAX_BYTES // MEBIBYTE:,} MiB. "
             "Split it into several files, or export fewer columns."
         )
-    if unpacked > max(ALWAYS_UNPACKED_BYTES, MOST_PACKING * packed):
+    if unpacked > max(ALWAYS_UNPACKED_BYTES, MAX_PACKING * packed):
         raise InputError(
-            f"{place}: unpacks to more than the limit of {MOST_PACKING} times its size, which meter data "
+            f"{place}: unpacks to more than the limit of {MAX_PACKING} times its size, which meter data "
             "do not. If you trust it, unpack it yourself or save it as CSV."
         )
 
 
-def check_shape(place: str, rows: int, columns: int, most_cells: int = MOST_CELLS) -> None:
+def check_shape(place: str, rows: int, columns: int, most_cells: int = MAX_CELLS) -> None:
     for count, most, what in (
-        (columns, MOST_COLUMNS, "columns"),
-        (rows, MOST_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows, MAX_ROWS, "rows"),
         (rows * columns, most_cells, "cells"),
     ):
         if count > most:

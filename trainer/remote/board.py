@@ -24,7 +24,7 @@ _QUIET_SECONDS = 1.0  # MQTT does not say when the last retained message has com
 _OLD_STATUS_SECONDS = 600  # version 0.1.0 sends one each minute, and does not say when it is overdue
 _SAME_ROUND_SECONDS = 120
 _USUAL_QUEUE, _IN_FLIGHT = 1000, 20
-_MOST_PARTS = 1000
+_MAX_PARTS = 1000
 _KINDS: dict[str, Any] = {"forecast": ForecastMessage, "alert": AlertMessage, "accuracy": AccuracyMessage}
 
 
@@ -138,7 +138,7 @@ def _keep(messages: dict[Any, Any], key: object, message: object) -> None:
 
 
 def _part_topics(topic: str, status: StatusMessage) -> list[str]:
-    return [f"{topic}/{number + 1}" for number in range(min(status.get("parts", 0), _MOST_PARTS))]
+    return [f"{topic}/{number + 1}" for number in range(min(status.get("parts", 0), _MAX_PARTS))]
 
 
 def _is_left_over(alert: AlertMessage, forecast: ForecastMessage) -> bool:

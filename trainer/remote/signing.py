@@ -11,8 +11,8 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from edge_agent.errors import InputError
-from edge_agent.files import check_writable, write_atomically
-from edge_agent.text_file import read_text
+from edge_agent.system.files import check_writable, write_atomically
+from edge_agent.system.text_file import read_text
 from edge_agent.updates.envelope import PiecesHeader, UpdateHeader, seal
 from edge_agent.updates.keys import fingerprint
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from edge_agent.canonical_csv import canonical_text, read_canonical
 from edge_agent.errors import InputError
-from edge_agent.files import check_writable, read_bytes, write_atomically
 from edge_agent.series import COLUMNS, Series
 from edge_agent.store.grid import Grid, coarsen
-from edge_agent.text_file import read_text
+from edge_agent.system.files import check_writable, read_bytes, write_atomically
+from edge_agent.system.text_file import read_text
 from edge_agent.times import WEEK, find_zone
 from trainer.spans import trim_to_load
 
-_MOST_DISAGREEMENT = 0.2  # of the load: far more than two meters on one feeder differ by
+_MAX_DISAGREEMENT = 0.2  # of the load: far more than two meters on one feeder differ by
 _WRONG_UNIT_RATIO = 100
 
 
@@ -58,7 +58,7 @@ class SiteFile:
         cure = "Check --site, give the file's unit with --unit, or add --force."
         if both.any():
             size = np.abs(ours[both]).mean()
-            if np.median(np.abs(ours[both] - theirs[both])) > _MOST_DISAGREEMENT * size:
+            if np.median(np.abs(ours[both] - theirs[both])) > _MAX_DISAGREEMENT * size:
                 old, new = float(np.median(ours[both])), float(np.median(theirs[both]))
                 raise InputError(
                     f"{self.path} and the agent disagree where both have load: around {old:.4g} against "

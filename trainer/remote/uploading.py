@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Self
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
 from edge_agent.forecast.model_file import Model
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.mqtt.losses import MODEST_PAYLOAD_BYTES
 from edge_agent.payloads.payload import Message
+from edge_agent.system.files import read_bytes
 from edge_agent.topics import check_name, piece_topic, update_topic
 from edge_agent.updates.envelope import check_size, update_id
 from edge_agent.updates.pieces import cut, read_piece

@@ -17,7 +17,7 @@ from edge_agent.topics import site_topic
 from trainer.replay.messages import ReplayTopics, replay_messages
 
 # Mosquitto drops what a slow subscriber has more than 1,000 of waiting, and a step is up to six messages.
-_MOST_STEPS_AHEAD = 48
+_MAX_STEPS_AHEAD = 48
 _FIRST_ANSWER_SECONDS, _NEXT_ANSWER_SECONDS = 5.0, 60.0
 
 
@@ -50,7 +50,7 @@ def replay(
         ):
             if speed:
                 pace.wait_until(began + (instant - series.start) / speed)
-            pace.wait_for_forecast(instant - _MOST_STEPS_AHEAD * series.step_seconds)
+            pace.wait_for_forecast(instant - _MAX_STEPS_AHEAD * series.step_seconds)
             pace.send(instant, messages)
             on_progress(count)
         answered = pace.wait_for_forecast(series.end)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import Card
 from edge_agent.mqtt.broker import BrokerSettings, parse_url

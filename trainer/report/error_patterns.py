@@ -13,7 +13,7 @@ from trainer.report.figures import BLUE, GUIDE, RIVAL_COLOURS, add_line, compact
 from trainer.report.page import Chart, Section
 from trainer.report.study import Study
 
-_MOST_DOTS = 3000
+_MAX_DOTS = 3000
 
 
 def when_section(study: Study) -> Section:
@@ -96,7 +96,7 @@ def _histogram(study: Study) -> Chart:
 def _regression(study: Study) -> Chart:
     scored = np.isfinite(study.backtest.actual)
     actual, forecast = study.backtest.actual[scored], study.backtest.forecast[scored]
-    dots = np.random.default_rng(0).permutation(len(actual))[:_MOST_DOTS]
+    dots = np.random.default_rng(0).permutation(len(actual))[:_MAX_DOTS]
     figure = new_figure(f"actual, {study.unit}", f"forecast, {study.unit}", 360)
     figure.add_scatter(
         name=label(study.name) + (f" ({len(dots):,} at random)" if len(dots) < len(actual) else ""),

@@ -5,7 +5,7 @@ import numpy as np
 from edge_agent.forecast.reasons import FALLBACK_REASONS, Reason
 from edge_agent.times import DAY
 from trainer.evaluation.results import overlaps_training
-from trainer.evaluation.significance import LEAST_DAYS, gaps_to_best
+from trainer.evaluation.significance import MIN_DAYS, gaps_to_best
 from trainer.report.days import peaks_of
 from trainer.report.page import Verdict
 from trainer.report.study import Contender, Study
@@ -41,7 +41,7 @@ def backtest_verdict(study: Study) -> Verdict:
         headline = f"{study.name} is worse than the naive forecast: {figures}."
         return Verdict("bad", headline, [advice, *details], warnings)
     doubt = (
-        f"It takes {LEAST_DAYS} test days to tell a real gap from noise."
+        f"It takes {MIN_DAYS} test days to tell a real gap from noise."
         if gaps[0].noise is None
         else "Chance would explain a gap of that size."
     )

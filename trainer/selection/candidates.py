@@ -13,7 +13,7 @@ from edge_agent.times import DAY
 from trainer.history.history import History, prepare_history
 from trainer.networks.published.khan import candidate_table
 
-_LEAST_DAYS = 7
+_MIN_DAYS = 7
 _LOAD_LAG_HOURS = {
     "1 hour": 1,
     "2 hours": 2,
@@ -34,10 +34,10 @@ class Candidates:
 
 def history_to_rank(series: Series, site: SiteFacts) -> History:
     days = np.isfinite(series["load"]).sum() * series.step_seconds / DAY
-    if days < _LEAST_DAYS:
+    if days < _MIN_DAYS:
         raise InputError(
             f"too little history: {days:.1f} days of load readings, and a ranking needs at least "
-            f"{_LEAST_DAYS}. Export a longer period."
+            f"{_MIN_DAYS}. Export a longer period."
         )
     return prepare_history(series, site)
 

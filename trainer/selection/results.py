@@ -12,7 +12,7 @@ from trainer.selection.candidates import Candidates
 from trainer.terminal import table
 
 Level = Literal["day", "interval"]
-_LEAST_ROWS = 14
+_MIN_ROWS = 14
 _TARGETS = {"day": "a day's mean load", "interval": "an interval's load"}
 
 
@@ -36,10 +36,10 @@ class Ranking:
 
 def rank_candidates(candidates: Candidates, level: Level, neighbours: int) -> Ranking:
     inputs, target = complete_rows(candidates.inputs, candidates.target)
-    if len(target) < _LEAST_ROWS:
+    if len(target) < _MIN_ROWS:
         raise InputError(
             f"only {len(target)} {level}s have a value for every candidate, and a ranking needs "
-            f"{_LEAST_ROWS}. Export a longer period, or one with fewer gaps."
+            f"{_MIN_ROWS}. Export a longer period, or one with fewer gaps."
         )
     neighbours = min(neighbours, len(target) - 1)
     varies = np.ptp(inputs, axis=0) > 0

@@ -10,14 +10,14 @@ from edge_agent.times import DAY, HOUR
 # Over the last so many hours, the mean distance in °C at which the two are not the same weather.
 # A day-ahead forecast is usually about 1.5 °C off, and a front that comes early puts it far off for a while.
 _APART_CELSIUS = {3: 8.0, 6: 6.0, 12: 5.0, 24: 4.0}
-_LEAST_OFFSET_CELSIUS = 3.5  # less may be just today's error
+_MIN_OFFSET_CELSIUS = 3.5  # less may be just today's error
 _LARGEST_OFFSET_CELSIUS = 6.0  # a kilometre of height; more is another place
 _STEADY_SHARE = 0.4  # of the offset
 _UNSEEN_CELSIUS = 8.0  # beyond every temperature of the past weeks
-_LEAST_SEEN_SECONDS = 7 * DAY
+_MIN_SEEN_SECONDS = 7 * DAY
 _FLAT_CELSIUS = 0.1
 _OUT_OF_PHASE_HOURS = 5  # between the warmest time of the coming day and that of the site's usual day
-_LEAST_CYCLE_CELSIUS = 1.0  # as an amplitude; a weaker daily cycle has no time to speak of
+_MIN_CYCLE_CELSIUS = 1.0  # as an amplitude; a weaker daily cycle has no time to speak of
 _CONFIRMED_CELSIUS = 1.5  # a feed that has been this near the thermometer may be right about a warm night
 
 
@@ -28,7 +28,7 @@ def steady_offset(feed: Floats, measured: Floats, step_seconds: int) -> float:
     is_steady = np.isfinite(apart).mean() >= 0.5 and mean_of(np.abs(apart - offset)) < _STEADY_SHARE * abs(
         offset
     )
-    return offset if is_steady and _LEAST_OFFSET_CELSIUS <= abs(offset) < _LARGEST_OFFSET_CELSIUS else 0.0
+    return offset if is_steady and _MIN_OFFSET_CELSIUS <= abs(offset) < _LARGEST_OFFSET_CELSIUS else 0.0
 
 
 def disagrees(feed: Floats, measured: Floats, step_seconds: int) -> bool:
@@ -49,12 +49,12 @@ def is_out_of_phase(feed: Floats, coming: Floats, measured: Floats, step_seconds
     apart = np.abs(feed - measured)
     if not any(mean_of(apart[-day // parts :]) > _CONFIRMED_CELSIUS for parts in (4, 2)):
         return False
-    week = measured[-_LEAST_SEEN_SECONDS // step_seconds :]
+    week = measured[-_MIN_SEEN_SECONDS // step_seconds :]
     if len(week) % day or np.isfinite(week).mean() < 0.5:
         return False
     usual, foretold = _daily_cycle(week, day), _daily_cycle(coming[:day], day)
     hours = abs(float(np.angle(foretold * usual.conjugate()))) * 24 / (2 * np.pi)
-    return min(abs(usual), abs(foretold)) > _LEAST_CYCLE_CELSIUS and hours > _OUT_OF_PHASE_HOURS
+    return min(abs(usual), abs(foretold)) > _MIN_CYCLE_CELSIUS and hours > _OUT_OF_PHASE_HOURS
 
 
 def _daily_cycle(values: Floats, day_steps: int) -> complex:
@@ -77,9 +77,9 @@ def unseen_celsius(past: Floats, coming: Floats, step_seconds: int) -> float:
         return 0.0
     seen = past[known]
     beyond = float(max(np.fmax.reduce(coming) - seen.max(), seen.min() - np.fmin.reduce(coming)))
-    if beyond > _UNSEEN_CELSIUS and len(seen) * step_seconds >= _LEAST_SEEN_SECONDS:
+    if beyond > _UNSEEN_CELSIUS and len(seen) * step_seconds >= _MIN_SEEN_SECONDS:
         return beyond
-    joined = np.concatenate([past[-_LEAST_SEEN_SECONDS // step_seconds :], coming])
+    joined = np.concatenate([past[-_MIN_SEEN_SECONDS // step_seconds :], coming])
     # A leap in the past has been judged already, by the thermometer's checks.
     is_past, *ahead = find_leaps(joined, step_seconds)[-len(coming) - 1 :].tolist()
     return _UNSEEN_CELSIUS if any(ahead) and not is_past else 0.0

@@ -9,7 +9,7 @@ from edge_agent.times import DAY, HOUR
 _STILL_SECONDS = 5 * HOUR
 _STILL_SHARE = 0.2  # of the least that the site moves in that time on its quiet days
 _DEAD_DAY_SHARE = 0.01  # of a lively day's range
-_LEAST_DAYS = 3  # to know how quiet a site can be
+_MIN_DAYS = 3  # to know how quiet a site can be
 
 
 def repeat_lengths(values: Floats) -> Instants:
@@ -46,14 +46,14 @@ def find_still(values: Floats, step_seconds: int) -> Flags:
     """Stretches that move far less than the site does at its quietest, whatever their last digit does."""
     day, steps = DAY // step_seconds, _STILL_SECONDS // step_seconds
     lows, highs = daily_extremes(values, day)
-    if len(lows) < _LEAST_DAYS:
+    if len(lows) < _MIN_DAYS:
         return np.zeros(len(values), dtype=np.bool_)
     bridged = held(values, HOUR // step_seconds)
     # A site that rests for part of each day, as a solar park does, shows a fault only over a whole day.
     dead = spread_back(rolling_range(bridged, day) < _DEAD_DAY_SHARE * ranked(highs - lows, 0.8), day)
     movement = rolling_range(bridged, steps)
     quietest, _ = daily_extremes(np.where(dead, np.nan, movement), day)
-    if len(quietest) < _LEAST_DAYS:
+    if len(quietest) < _MIN_DAYS:
         return dead
     # The two newest days may be the fault itself.
     limit = _STILL_SHARE * ranked(quietest[:-2], 0.2)

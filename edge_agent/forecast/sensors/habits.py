@@ -14,11 +14,11 @@ from edge_agent.series import Flags, Floats
 from edge_agent.times import DAY, HOUR
 
 ANY_LOAD = 1e12  # beyond any load in any unit, and well within float32
-_LEAST_STUCK_SECONDS = 3 * HOUR
+_MIN_STUCK_SECONDS = 3 * HOUR
 _NEAR_ZERO_SHARE = 0.05  # of the largest load
 _DAYS_TO_A_HABIT = 10  # what happens on one day in so many is a habit, so a weekly one is
 _LEVEL_DAYS = 14  # the median of these is the site's level, so a new one takes over after a week
-_LEAST_LEVEL_DAYS = 3
+_MIN_LEVEL_DAYS = 3
 
 # A wrong unit is off by 60, 100 or 1000. How far the load may be from what is known, as a factor:
 _FROM_OWN_LEVEL = 30  # a calm or dull fortnight can be followed by a windy or sunny day
@@ -41,7 +41,7 @@ class Scale:
 def scale_of(load: Floats, step_seconds: int, prior: LoadHabits | None) -> Scale:
     lows, highs = daily_extremes(np.where(load == 0, np.nan, load), DAY // step_seconds)
     level = None
-    if len(lows) >= _LEAST_LEVEL_DAYS:
+    if len(lows) >= _MIN_LEVEL_DAYS:
         level = ranked(lows[-_LEVEL_DAYS:], 0.5), ranked(highs[-_LEVEL_DAYS:], 0.5)
     if prior is None:
         if level is None:
@@ -82,7 +82,7 @@ def habits_of(load: Floats, step_seconds: int, prior: LoadHabits | None = None) 
     repeats = repeat_lengths(load)
     # A coarse meter, or an inverter at its limit, repeats itself every day; that is not being stuck.
     usual_repeats = usual_run(repeats, (load != 0) & (repeats > 1), day, 2 * times)
-    stuck_steps = max(4, _LEAST_STUCK_SECONDS // step_seconds, 2 * usual_repeats + 1)
+    stuck_steps = max(4, _MIN_STUCK_SECONDS // step_seconds, 2 * usual_repeats + 1)
     zero_run = usual_run(repeats, load == 0, day, times)
     rests_at_zero = zero_run * step_seconds > HOUR and not (
         prior and prior.zero_steps == 1 and len(lows) < 28
@@ -91,11 +91,11 @@ def habits_of(load: Floats, step_seconds: int, prior: LoadHabits | None = None) 
     if prior is None:
         spike_size = ANY_LOAD
         if np.isfinite(load).sum() >= day:
-            readings = load[np.isfinite(load)][-_LEAST_LEVEL_DAYS * day :]
+            readings = load[np.isfinite(load)][-_MIN_LEVEL_DAYS * day :]
             spike_size = max(
                 2 * (ranked(readings, 0.95) - ranked(readings, 0.05)), abs(ranked(readings, 0.5))
             )
-        if len(lows) <= _LEAST_LEVEL_DAYS:  # too soon to know that it does not rest at night
+        if len(lows) <= _MIN_LEVEL_DAYS:  # too soon to know that it does not rest at night
             zero_steps = max(zero_steps, day) if zero_steps > 1 or (load == 0).sum() > 1 else 1
         return LoadHabits(
             low=low,

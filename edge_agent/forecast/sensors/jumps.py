@@ -15,15 +15,15 @@ from edge_agent.forecast.sensors.days import (
 from edge_agent.series import Flags, Floats, Instants
 from edge_agent.times import DAY, HOUR
 
-LEAST_DAYS = 3  # to know what is usual at a time of day
-_LEAST_JUMP_SHARE = 0.08  # of the load, beyond what is usual
+MIN_DAYS = 3  # to know what is usual at a time of day
+_MIN_JUMP_SHARE = 0.08  # of the load, beyond what is usual
 _JUMP_SURPRISES = 1.5  # times the largest surprise of a restless day
 _SPLIT_JUMP = 1.0  # margins, for a jump that falls inside an interval and so shows over two
 
 _ERRATIC_SECONDS = 6 * HOUR
 _ERRATIC_SHARE = 0.25  # of the readings in that time; pure noise turns sharply at two in three
-_LEAST_TURNS = 3
-_LEAST_TURN_SHARE = 0.03  # of the load
+_MIN_TURNS = 3
+_MIN_TURN_SHARE = 0.03  # of the load
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def find_changes(load: Floats, step_seconds: int, spike_size: float) -> Changes:
     places = np.flatnonzero(np.isfinite(load))
     values = load[places]
     moved, apart = values[1:] - values[:-1], places[1:] - places[:-1]
-    if len(places) < LEAST_DAYS * day:
+    if len(places) < MIN_DAYS * day:
         is_jump = (np.abs(moved) > spike_size) & (apart * step_seconds <= HOUR)
         return Changes(places[1:], values[:-1], moved, is_jump, is_jump)
 
@@ -67,7 +67,7 @@ def find_changes(load: Floats, step_seconds: int, spike_size: float) -> Changes:
     usual_size = np.maximum(np.abs(typical[1:]), max(0.5 * float(np.abs(typical).mean()), 1e-12))
     growth = np.maximum(1.0, smaller / usual_size)
     beyond = np.maximum(moved - growth * rises, 0) + np.minimum(moved - growth * falls, 0)
-    margins = beyond / np.maximum(growth * margin, np.maximum(_LEAST_JUMP_SHARE * smaller, 1e-12))
+    margins = beyond / np.maximum(growth * margin, np.maximum(_MIN_JUMP_SHARE * smaller, 1e-12))
 
     is_jump = np.abs(margins) > 1
     surprise = moved - usuals
@@ -112,7 +112,7 @@ def find_erratic(values: Floats, step_seconds: int, least_turn: float | None = N
     day = DAY // step_seconds
     erratic = np.zeros(len(values), dtype=np.bool_)
     places = np.flatnonzero(np.isfinite(values))
-    if len(places) < (LEAST_DAYS + 3) * day // 2:
+    if len(places) < (MIN_DAYS + 3) * day // 2:
         return erratic
     readings = values[places]
     moved = np.diff(readings)
@@ -121,12 +121,12 @@ def find_erratic(values: Floats, step_seconds: int, least_turn: float | None = N
     if least_turn is None:  # a larger load has larger turns
         size = rolling_sum(np.abs(readings), day) / np.minimum(np.arange(len(readings)) + 1, day)
         turn[places] /= np.maximum(size, max(ranked(size[::day], 0.5), 1e-12))
-        least_turn = _LEAST_TURN_SHARE
+        least_turn = _MIN_TURN_SHARE
     _, sharpest = daily_extremes(turn, day)
     # The newest days may be the fault itself.
     sharp = turn > max(least_turn, ranked(sharpest[:-2], 0.8))
     steps = _ERRATIC_SECONDS // step_seconds
-    crowd, turns = max(_LEAST_TURNS, math.ceil(_ERRATIC_SHARE * steps)), np.flatnonzero(sharp)
+    crowd, turns = max(_MIN_TURNS, math.ceil(_ERRATIC_SHARE * steps)), np.flatnonzero(sharp)
     if not (turns[crowd - 1 :] - turns[: 1 - crowd] < steps).any():
         return erratic
     crowded = rolling_sum(sharp, steps) >= crowd

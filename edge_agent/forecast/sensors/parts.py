@@ -11,7 +11,7 @@ from edge_agent.forecast.sensors.shifts import LevelShift
 from edge_agent.series import Flags, Floats, Series, runs_of
 from edge_agent.times import DAY, HOUR
 
-_LEAST_FAULT_SECONDS = HOUR
+_MIN_FAULT_SECONDS = HOUR
 _OFTEN_ZERO_SHARE = 0.03  # of its readings: such a part, an export say, is never dead for being zero
 _FADED_SHARE = 0.2  # of its mean: a part that was this low has not died, but run out
 _HARMLESS_SHARE = 0.02  # of the sum: the fault of so small a part is named, and no more
@@ -66,7 +66,7 @@ def _causes(part: Floats, others: Floats, step: int, shifts: list[LevelShift]) -
     if is_often_zero:
         return {"reads zero": dead}
     for first, end in runs:
-        if (end - first) * step >= _LEAST_FAULT_SECONDS:
+        if (end - first) * step >= _MIN_FAULT_SECONDS:
             dead[first:end] = _has_died(part, others, first, step, shifts)
 
     live = np.where(is_zero, np.nan, part)
@@ -124,7 +124,7 @@ def _out_of_step(parts: dict[str, Floats], step: int) -> list[PartFault]:
         usual = ranked(daily[np.isfinite(daily)][-_PROPORTION_DAYS:], 0.5)
         off = np.abs(proportion - usual)
         if ranked(off[np.isfinite(off)], 0.5) < _IN_STEP * abs(usual):
-            steps = max(2, 2 * _LEAST_FAULT_SECONDS // step)
+            steps = max(2, 2 * _MIN_FAULT_SECONDS // step)
             when = rolling_sum(off > _OUT_OF_STEP * abs(usual), steps) == steps
             if when.any():
                 faults.append(PartFault(name, "is out of step with the other parts", when, is_harmful=True))

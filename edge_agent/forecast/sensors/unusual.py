@@ -8,18 +8,18 @@ from edge_agent.series import Floats, Instants
 from edge_agent.times import DAY, HOUR
 
 _NEW_DAYS = 2  # a fault must not serve as its own precedent; after this, the load has a new habit
-_LEAST_DAYS = 7
+_MIN_DAYS = 7
 # For the last so many hours: how many times further from every earlier day than an odd day is from the rest.
 _TIMES_FURTHER = {6: 4.0, 12: 3.5, 24: 3.0}
 # And by what share of the load. A few hours stray much further than a day does, with no harm to a forecast.
-_LEAST_SHARES = {6: 0.2, 12: 0.12, 24: 0.1}
+_MIN_SHARES = {6: 0.2, 12: 0.12, 24: 0.1}
 _NEW_WEATHER_EXCUSE = 2.0
 # Less is enough where turning the readings over, or moving them by some hours, makes them ordinary.
 _TIMES_FURTHER_IF_EXPLAINED = 1.5
 _EXPLAINED_SHARE, _MOVED_SHARE = 0.4, 0.5  # of the distance
-_LEAST_SHAPE_SHARE = 0.4  # of the usual swing
+_MIN_SHAPE_SHARE = 0.4  # of the usual swing
 _CLOCK_ERRORS_HOURS = np.arange(2, 23)
-_LEAST_HOURS_FOR_A_CLOCK = 12  # fewer look like some other time of day by chance
+_MIN_HOURS_FOR_A_CLOCK = 12  # fewer look like some other time of day by chance
 
 
 def is_unusual(load: Floats, temperature: Floats, step_seconds: int) -> bool:
@@ -27,7 +27,7 @@ def is_unusual(load: Floats, temperature: Floats, step_seconds: int) -> bool:
     days = by_day(column_means(by_day(load, HOUR // step_seconds).T), 24)
     today, earlier = days[-1], days[:-_NEW_DAYS]
     earlier = earlier[np.isfinite(earlier).sum(axis=1) > 20]
-    if len(earlier) < _LEAST_DAYS:
+    if len(earlier) < _MIN_DAYS:
         return False
     earlier = np.where(np.isnan(earlier), column_means(earlier), earlier)
     for span, times in _TIMES_FURTHER.items():
@@ -35,10 +35,10 @@ def is_unusual(load: Floats, temperature: Floats, step_seconds: int) -> bool:
         if len(hours) < 0.6 * span:
             continue
         now, then = today[hours], earlier[:, hours]
-        if span >= _LEAST_HOURS_FOR_A_CLOCK and _is_at_another_hour(now, earlier, hours):
+        if span >= _MIN_HOURS_FOR_A_CLOCK and _is_at_another_hour(now, earlier, hours):
             return True
         distance = _nearest(now, then)
-        if distance <= _LEAST_SHARES[span] * np.abs(then).mean():
+        if distance <= _MIN_SHARES[span] * np.abs(then).mean():
             continue
         odd_day = _odd_day(then)
         if distance <= _TIMES_FURTHER_IF_EXPLAINED * odd_day:
@@ -53,7 +53,7 @@ def _is_at_another_hour(now: Floats, earlier: Floats, hours: Instants) -> bool:
     """By shape alone, since the weather moves the level."""
     now, then = _shapes(now), _shapes(earlier[:, hours])
     distance = _nearest(now, then)
-    if distance <= _LEAST_SHAPE_SHARE * np.abs(then).mean():
+    if distance <= _MIN_SHAPE_SHARE * np.abs(then).mean():
         return False
     moved = _shapes(earlier[:, (hours + _CLOCK_ERRORS_HOURS[:, None]) % 24])
     fits_when_moved = _nearest(now, moved) < _MOVED_SHARE * distance

@@ -28,11 +28,11 @@ PLAUSIBLE = {
 }
 # For so many hours: the share of what the temperature moves in that time on the site's quietest days.
 _STILL_SHARES = {6: 0.12, 8: 0.15, 12: 0.2, 24: 0.25}
-_LEAST_MOVEMENT_CELSIUS = 0.8  # where quiet days move less, a still spell may be true
-_MOST_STILL_CELSIUS = 0.5  # under a step of one degree Fahrenheit
+_MIN_MOVEMENT_CELSIUS = 0.8  # where quiet days move less, a still spell may be true
+_MAX_STILL_CELSIUS = 0.5  # under a step of one degree Fahrenheit
 _GENTLE_CELSIUS = 1.5  # in an hour
-_LEAST_DAYS = 5
-_LEAST_TURN_CELSIUS = 2.0
+_MIN_DAYS = 5
+_MIN_TURN_CELSIUS = 2.0
 # Within an hour. Air cools faster than it warms: a storm or a sea breeze can take ten degrees off.
 _RISE_CELSIUS, _FALL_CELSIUS = 7.0, 9.0
 _CELSIUS_PER_HOUR = 2.5  # more, for each further hour between two readings
@@ -71,7 +71,7 @@ def screen_weather(
     if name == "temperature":
         stuck |= _find_still(held, step_seconds)
         # Jumps are sought in the stuck readings too: an error code is both, and its jump shows sooner.
-        doubted = find_leaps(values, step_seconds) | find_erratic(values, step_seconds, _LEAST_TURN_CELSIUS)
+        doubted = find_leaps(values, step_seconds) | find_erratic(values, step_seconds, _MIN_TURN_CELSIUS)
         doubted |= _too_hot(values, step_seconds, mean)
         if doubted.any():
             if witness is not None:
@@ -87,13 +87,13 @@ def _find_still(held: Floats, step_seconds: int) -> Flags:
     for hours, share in _STILL_SHARES.items():
         steps = hours * HOUR // step_seconds
         movement = rolling_range(held, steps)
-        if not (movement < _MOST_STILL_CELSIUS).any():
+        if not (movement < _MAX_STILL_CELSIUS).any():
             break  # a longer spell moves more
         quietest, _ = daily_extremes(movement, DAY // step_seconds)
         # The newest days may be the fault itself.
-        quiet = ranked(quietest[:-3], 0.15) if len(quietest) >= _LEAST_DAYS else 0.0
-        if quiet > _LEAST_MOVEMENT_CELSIUS:
-            still |= spread_back(movement < min(share * quiet, _MOST_STILL_CELSIUS), steps)
+        quiet = ranked(quietest[:-3], 0.15) if len(quietest) >= _MIN_DAYS else 0.0
+        if quiet > _MIN_MOVEMENT_CELSIUS:
+            still |= spread_back(movement < min(share * quiet, _MAX_STILL_CELSIUS), steps)
     hour = HOUR // step_seconds
     for first, end in runs_of(still):
         # A sensor comes back with a jump, and an overcast night ends gently.

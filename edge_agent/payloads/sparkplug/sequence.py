@@ -2,8 +2,8 @@
 
 import math
 
-from edge_agent.pacing import TokenBucket
 from edge_agent.payloads.sparkplug.metrics import SEQ_MODULUS
+from edge_agent.system.pacing import TokenBucket
 
 _REORDER_SECONDS = 2  # a clustered broker may swap messages; the specification suggests 2 to 5
 _FIRST_PAUSE_SECONDS, _LAST_PAUSE_SECONDS = 5, 600  # between requests that get no answer

@@ -13,7 +13,7 @@ from edge_agent.payloads.sparkplug.sequence import RebirthRequests, SeqCheck
 
 _BIRTH_WAIT_SECONDS = 10  # for a device to be born again, before its values count as stale
 _LARGEST_SKEW_MS = 300_000  # beyond it, a node's stamps say nothing of its clock
-_MOST_NAMES_COMPARED = 2000  # for a hint, which is slow
+_MAX_NAMES_COMPARED = 2000  # for a hint, which is slow
 _QUALITY_WORDS = {0: "bad", 500: "stale"}
 
 _Place = tuple[str, str | int]  # a device, and a metric of it
@@ -111,7 +111,7 @@ class NodeSession:
         birth, absent = self._births[device], Samples()
         for key in self.wanted[device]:
             if key not in birth.datatypes and key not in birth.names:
-                names = [name for name in birth.datatypes if name.isprintable()][:_MOST_NAMES_COMPARED]
+                names = [name for name in birth.datatypes if name.isprintable()][:_MAX_NAMES_COMPARED]
                 why = f"its birth lists no metric {quoted(key)}.{did_you_mean(str(key), names)[:200]}"
                 absent[key] = self._ending((device, key), Refused(Refusal.NO_VALUE, why), now)
         return absent

@@ -54,7 +54,7 @@ def test_a_burst_of_changes_does_not_outweigh_a_long_quiet_spell():
 
 
 def test_readings_cannot_pile_up_without_end(monkeypatch):
-    monkeypatch.setattr(averaging, "MOST_WAITING_READINGS", 3)
+    monkeypatch.setattr(averaging, "MAX_WAITING_READINGS", 3)
     averager = Averager()
     for second in range(3):
         averager.add(second, 1, 60)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from edge_agent.ingest.decoder import Decoder, Reading
 from edge_agent.ingest.sources import LoadSource, TemperatureSource
-from edge_agent.payloads.limits import LARGEST_PAYLOAD_BYTES, MOST_RECORDS
+from edge_agent.payloads.limits import LARGEST_PAYLOAD_BYTES, MAX_RECORDS
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refused
 
@@ -104,7 +104,7 @@ def test_a_named_time_must_be_there_and_time_false_ignores_the_senders():
     ("payload", "word"),
     [
         pytest.param(b" " * LARGEST_PAYLOAD_BYTES + b"1", "too_large", id="bytes"),
-        pytest.param(b"[" + b'"x",' * MOST_RECORDS + b"1]", "too_large", id="records"),
+        pytest.param(b"[" + b'"x",' * MAX_RECORDS + b"1]", "too_large", id="records"),
         pytest.param(b"[" * 100_000, "too_deep", id="brackets"),
         (b'{"a":' * 17 + b"1" + b"}" * 17, "too_deep"),
         (b'{"a":' * 16 + b"1" + b"}" * 16, "no_value"),

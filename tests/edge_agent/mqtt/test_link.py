@@ -86,7 +86,7 @@ def test_an_urgent_message_waits_behind_one_long_page_and_no_more(broker):
 
 
 def test_a_line_that_cannot_keep_up_drops_the_least_urgent_and_counts_it(broker, monkeypatch):
-    monkeypatch.setattr(outbox, "MOST_WAITING_BYTES", 250)
+    monkeypatch.setattr(outbox, "MAX_WAITING_BYTES", 250)
     heard, link = broker.client("#"), linked(broker.url)
     for topic, priority in [
         ("forecast", Priority.URGENT),

@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.state_dir import read_status
 from edge_agent.store.grid import Grid
 from edge_agent.times import DAY, utc_text

@@ -3,8 +3,8 @@ from datetime import datetime, time
 import numpy as np
 import pytest
 
+from edge_agent.config.schedule_time import check_reach
 from edge_agent.errors import InputError
-from edge_agent.site.schedule import check_reach
 from edge_agent.times import DAY, HOUR, find_zone, utc_text
 from tests.support.gateway import INPUTS, Gateway
 from tests.support.toy_model import toy_load, toy_model

@@ -71,7 +71,7 @@ def test_a_week_on_a_full_disk_is_saved_when_there_is_room(store, no_room, stops
 
 
 def test_what_cannot_be_saved_is_counted_and_logged(store, no_room, monkeypatch, caplog):
-    monkeypatch.setattr(history_module, "MOST_UNSAVED_DAYS", 3)
+    monkeypatch.setattr(history_module, "MAX_UNSAVED_DAYS", 3)
     history = start(store)
     with no_room():
         play(history, NEXT_WEEK)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from benchmarks.relay import Relay
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.forecast.card import FORMAT_VERSION
 from edge_agent.updates import downloads
 from edge_agent.updates.pieces import cut

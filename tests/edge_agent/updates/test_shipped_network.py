@@ -5,11 +5,11 @@ from unittest import mock
 
 import pytest
 
-from edge_agent.config import read_config
+from edge_agent.commands.check import describe_site
+from edge_agent.config.agent import read_config
 from edge_agent.errors import InputError
 from edge_agent.payloads.payload import Message
 from edge_agent.service.agent import Agent
-from edge_agent.service.check import describe_site
 from edge_agent.times import DAY
 from edge_agent.updates.rollback import roll_back
 from edge_agent.updates.site_models import open_site_models

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import pearsonr
 
 from trainer.ranking.ranking import correlations, rank_inputs
-from trainer.ranking.relieff import MOST_PROBES, relieff_weights
+from trainer.ranking.relieff import MAX_PROBES, relieff_weights
 
 # As shares of their ranges: a = 0, 0.2, 1; b = 0, 1, 0.5; target = 0, 0.25, 1.
 # Distances: rows 0-1 1.2, rows 0-2 1.5, rows 1-2 1.3.
@@ -41,7 +41,7 @@ def test_what_never_changes_scores_zero():
         assert scores(INPUTS[:1], TARGET[:1]).tolist() == [0, 0]
 
 
-@pytest.mark.parametrize("rows", [500, 2 * MOST_PROBES])
+@pytest.mark.parametrize("rows", [500, 2 * MAX_PROBES])
 def test_relieff_finds_a_bend_that_correlation_misses(rows):
     inputs = np.random.default_rng(1).uniform(-1, 1, (rows, 4))
     target = 3 * np.abs(inputs[:, 2]) - 0.6 * inputs[:, 0]  # heating and cooling, and a weak slope

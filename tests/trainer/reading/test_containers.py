@@ -115,5 +115,5 @@ def test_a_table_too_wide_or_too_long_is_refused(refusal, monkeypatch):
     assert "2,502 columns, and the limit is 2,000" in refusal(TEXT.replace("\n", ",1" * 2500 + "\n"))
     assert "a line longer than the limit" in refusal("x" * 200_000)
     assert "limit is 60 years" in refusal(TEXT + TEXT.replace("2024", "2099"))
-    monkeypatch.setattr(limits, "MOST_ROWS", 2)
+    monkeypatch.setattr(limits, "MAX_ROWS", 2)
     assert "3 rows, and the limit is 2" in refusal(TEXT)

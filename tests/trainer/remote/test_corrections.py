@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from edge_agent.canonical_csv import canonical_text, read_canonical
-from edge_agent.config import read_config
+from edge_agent.config.agent import read_config
 from edge_agent.series import Series
 from edge_agent.store.changes import StoreChanges
 from edge_agent.store.grid import Grid

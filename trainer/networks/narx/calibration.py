@@ -17,7 +17,7 @@ _SEASON_DAYS = 15  # how far what was learnt on one day of the year carries
 _HALF_KNOWN_YEARS = 0.15  # of a season
 _UNSEEN_SEASON_TRUST = 0.4
 _PERIODS = 12
-_LEAST_ORIGINS = 10 * _PERIODS
+_MIN_ORIGINS = 10 * _PERIODS
 
 
 def best_share(samples: MemberSamples, departures: Floats) -> float:
@@ -44,7 +44,7 @@ def band_factors(samples: MemberSamples, misses: Floats, weight: float) -> Array
     """(2, hours, 4) for the pretrained widths, without and with a weather forecast. Ones at no `weight`."""
     factors = []
     for mode in (~samples.has_weather_forecast, samples.has_weather_forecast):
-        chosen = mode if mode.sum() >= _LEAST_ORIGINS else np.ones_like(mode)
+        chosen = mode if mode.sum() >= _MIN_ORIGINS else np.ones_like(mode)
         factors.append(calibrate(samples.widths[chosen], misses[chosen]) ** weight)
     return np.array(factors, dtype=np.float32)
 

@@ -4,12 +4,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from edge_agent.forecast.calendar import CalendarColumn
-from trainer.cores import side_by_side
+from trainer.cores import in_parallel
 from trainer.networks.backend import JAX, Array
 from trainer.networks.narx.descent import descend
 from trainer.networks.narx.inputs import InputModels, expectation_rows
 from trainer.networks.narx.layout import LAG_DAYS, Scales
-from trainer.networks.narx.perceptron import Perceptron, ensemble_of, new_perceptron, perceive
+from trainer.networks.narx.perceptron import Perceptron, ensemble_of, forward_pass, new_perceptron
 from trainer.networks.narx.plan import BATCH, NarxPlan
 from trainer.networks.narx.samples import FOLDS, fold_of
 from trainer.networks.narx.weather_guess import fit_weather_guess, predictors
@@ -106,10 +106,10 @@ def _fit_expectation(
             _pair_loss, weights, examples_at, candidates, BATCH // 2, plan.expectation, own_random
         )[0]
 
-    return ensemble_of(list(side_by_side(fit_fold, enumerate(random.spawn(FOLDS)))))
+    return ensemble_of(list(in_parallel(fit_fold, enumerate(random.spawn(FOLDS)))))
 
 
 def _pair_loss(weights: Perceptron, batch: tuple[Array, Array], keep: Array) -> Array:
     rows, load = batch
-    error = perceive(JAX, weights, rows.reshape(-1, rows.shape[2])).reshape(load.shape) - load
+    error = forward_pass(JAX, weights, rows.reshape(-1, rows.shape[2])).reshape(load.shape) - load
     return jnp.sqrt((error[:, 0] - error[:, 1]) ** 2 + 0.01).mean()

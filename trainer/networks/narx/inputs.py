@@ -6,7 +6,7 @@ import numpy as np
 
 from trainer.networks.backend import Array, Backend
 from trainer.networks.narx.layout import LAG_DAYS, Scales
-from trainer.networks.narx.perceptron import Perceptron, perceive
+from trainer.networks.narx.perceptron import Perceptron, forward_pass
 from trainer.networks.narx.weather_guess import guess_weather
 from trainer.networks.pretrained.correction import LATEST
 from trainer.networks.pretrained.drivers import HALF_LIVES_HOURS, weather_rows
@@ -69,7 +69,7 @@ def make_inputs(backend: Backend, models: InputModels, made: HourlyForecast, sit
     )
     coming = measured[LAG_DAYS:, ...] + guess * (1.0 - real[LAG_DAYS:, ...])
     drivers = expectation_rows(backend, site.calendar, season, xp.concat([past, coming]))
-    members = perceive(backend, models.expectation, xp.reshape(drivers, (-1, drivers.shape[2])))
+    members = forward_pass(backend, models.expectation, xp.reshape(drivers, (-1, drivers.shape[2])))
     expected = xp.reshape(backend.mean(members, axis=0), (-1, 24))
 
     # The expectation is stretched and shifted to fit the last days, so it holds after the site has grown.

@@ -13,7 +13,7 @@ LAG_DAYS = 14
 # The weather, in the order of the network's columns: first what the pretrained network reads too.
 QUANTITIES = (*WEATHER_READ, *(name for name in WEATHER if name not in WEATHER_READ))
 QUANTITY_COLUMNS = np.array([WEATHER.index(name) for name in QUANTITIES])
-_LEAST_SPREAD = np.array([2.0, 50.0, 2.0, 5.0])
+_MIN_SPREAD = np.array([2.0, 50.0, 2.0, 5.0])
 _DAYS_FOR_SEASONS = 330  # with less, the day of the year would only be something to memorise
 
 
@@ -37,7 +37,7 @@ def scales_for(weather: Array, days_of_readings: float) -> Scales:
     angle = np.arange(367)[:, None] * 2 * np.pi / 365.25 + [0, np.pi / 2]
     values = (
         real.mean(axis=0).filled(0),
-        (1 / np.maximum(real.std(axis=0), _LEAST_SPREAD)).filled(0),
+        (1 / np.maximum(real.std(axis=0), _MIN_SPREAD)).filled(0),
         np.sin(angle) * (days_of_readings >= _DAYS_FOR_SEASONS),
     )
     return Scales(*(np.asarray(value, dtype=np.float32) for value in values))

@@ -9,13 +9,13 @@ import numpy as np
 
 from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.series import Floats
-from trainer.cores import side_by_side
+from trainer.cores import in_parallel
 from trainer.networks.backend import JAX, Array, Backend
 from trainer.networks.narx.descent import descend
 from trainer.networks.narx.inputs import InputModels, NetworkInputs, SiteDays, make_inputs
 from trainer.networks.narx.layout import LAG_DAYS
 from trainer.networks.narx.network import OUTPUTS, close_the_loop, direct_departure
-from trainer.networks.narx.perceptron import Perceptron, ensemble_of, new_perceptron, perceive
+from trainer.networks.narx.perceptron import Perceptron, ensemble_of, forward_pass, new_perceptron
 from trainer.networks.narx.plan import BATCH, LOOP_BATCH, NarxPlan
 from trainer.networks.narx.samples import FOLDS, ORIGINS, PAST_DAYS, SpanSample
 from trainer.networks.numpy_backend import NUMPY
@@ -100,7 +100,7 @@ def member_samples(
         scored = np.isfinite(span.load_ahead).any(axis=1)
         return jax.tree.map(lambda part: np.asarray(part)[scored], _span_samples(*given, span))
 
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *side_by_side(of_span, spans))
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *in_parallel(of_span, spans))
 
 
 def fit_members(
@@ -135,7 +135,7 @@ def fit_members(
         return weights, first + second
 
     members, curves = [], []
-    for weights, curve in side_by_side(fit_member, enumerate(random.spawn(FOLDS * plan.members_a_fold))):
+    for weights, curve in in_parallel(fit_member, enumerate(random.spawn(FOLDS * plan.members_a_fold))):
         members.append(weights)
         curves.append(curve)
         progress(len(members) / (FOLDS * plan.members_a_fold))
@@ -156,13 +156,15 @@ def _mean_absolute(departure: Array, batch: _Batch) -> Array:
 
 
 def _direct_loss(weights: Perceptron, batch: _Batch, keep: Array) -> Array:
-    outputs = perceive(JAX, weights, batch.inputs.rows, keep)
+    outputs = forward_pass(JAX, weights, batch.inputs.rows, keep)
     return _mean_absolute(direct_departure(JAX, outputs, batch.inputs.levers)[:, 0], batch)
 
 
 def _rolled(backend: Backend, weights: Perceptron, inputs: NetworkInputs) -> Array:
     rows = inputs.rows
-    outputs = perceive(backend, weights, rows.reshape(-1, rows.shape[2])).reshape(*rows.shape[:2], OUTPUTS)
+    outputs = forward_pass(backend, weights, rows.reshape(-1, rows.shape[2])).reshape(
+        *rows.shape[:2], OUTPUTS
+    )
     return close_the_loop(backend, outputs, inputs.levers, inputs.latest).T
 
 

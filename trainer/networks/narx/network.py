@@ -10,7 +10,7 @@ from edge_agent.forecast.model_file import MaskedWindows
 from trainer.networks.backend import Array, Backend
 from trainer.networks.narx.inputs import FED_BACK_HOURS, LEVERS, InputModels, SiteDays, make_inputs
 from trainer.networks.narx.layout import LAG_DAYS, QUANTITY_COLUMNS
-from trainer.networks.narx.perceptron import Perceptron, perceive
+from trainer.networks.narx.perceptron import Perceptron, forward_pass
 from trainer.networks.pretrained.hourly import PretrainedWeights
 from trainer.networks.pretrained.layout import WINDOW_DAYS
 from trainer.networks.pretrained.network import hourly_forecast, widening_for_unseen_weather
@@ -75,7 +75,7 @@ def forward(
         has_weather=backend.take(windows.weather_known[0, :], QUANTITY_COLUMNS),
     )
     inputs = make_inputs(backend, weights.input_models, made, site)
-    outputs = perceive(backend, weights.members, inputs.rows)  # (members, hours, OUTPUTS)
+    outputs = forward_pass(backend, weights.members, inputs.rows)  # (members, hours, OUTPUTS)
     latest = xp.broadcast_to(inputs.latest, (outputs.shape[0], FED_BACK_HOURS))
     departure = backend.mean(close_the_loop(backend, outputs, inputs.levers, latest), axis=1)
     departure = departure * backend.take(weights.trust, site.day_of_year[LAG_DAYS, 0])

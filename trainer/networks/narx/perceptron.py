@@ -44,7 +44,7 @@ def ensemble_of(members: list[Perceptron]) -> Perceptron:
     return Perceptron(*(np.stack(parts) for parts in zip(*members, strict=True)))
 
 
-def perceive(backend: Backend, weights: Perceptron, inputs: Array, keep: Array | None = None) -> Array:
+def forward_pass(backend: Backend, weights: Perceptron, inputs: Array, keep: Array | None = None) -> Array:
     """(rows, inputs) to (rows, outputs), or (members, rows, outputs). `keep` is a dropout mask."""
     first = backend.matmul(inputs, weights.first) + weights.first_bias
     first = first * backend.sigmoid(first)

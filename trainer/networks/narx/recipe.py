@@ -27,7 +27,7 @@ from trainer.networks.pretrained.recipe import unfitted
 from trainer.networks.pretrained.weights_file import weights_at, weights_content
 from trainer.networks.recipe import FitSettings, Option, Trained
 
-LEAST_DAYS_TO_FIT = 14
+MIN_DAYS_TO_FIT = 14
 _TRACED: dict[tuple[object, ...], onnx.ModelProto] = {}  # a megabyte for each step and horizon
 
 
@@ -41,9 +41,9 @@ class Narx:
     daily: DailyTarget | None = None
 
     def fit(self, history: History, job: FitSettings[Trained]) -> Trained:
-        if history.days_of_readings < LEAST_DAYS_TO_FIT - 0.5:  # a clock change takes an hour from two weeks
+        if history.days_of_readings < MIN_DAYS_TO_FIT - 0.5:  # a clock change takes an hour from two weeks
             note = (
-                f"Under {LEAST_DAYS_TO_FIT} days add nothing to the pretrained network, so the file holds "
+                f"Under {MIN_DAYS_TO_FIT} days add nothing to the pretrained network, so the file holds "
                 "that alone. Export again when the site has some months of history."
             )
             return replace(unfitted(history.step_seconds, job), notes=(note,))

@@ -22,7 +22,7 @@ ORIGINS = 10  # in a span
 PAST_DAYS = WINDOW_DAYS + ORIGINS - 1
 _FIRST_ORIGIN_DAYS = 4
 _LONGEST_BLOCK_DAYS = 15  # not whole weeks, so that a fold meets every weekday at its edges
-_LEAST_KNOWN_HOURS = 6  # of the day before an origin, and of the day after it
+_MIN_KNOWN_HOURS = 6  # of the day before an origin, and of the day after it
 
 _WITH_WEATHER_FORECAST = 0.5
 _WITHOUT_THERMOMETER = 0.03
@@ -66,7 +66,7 @@ def usable_origins(hours: WallClockHours) -> Array:
     """A flag for each hour."""
     known = np.isfinite(hours.load)
     before = np.convolve(known, np.ones(24))[: len(known)]
-    usable = (np.roll(before, 1) >= _LEAST_KNOWN_HOURS) & (np.roll(before, -23) >= _LEAST_KNOWN_HOURS)
+    usable = (np.roll(before, 1) >= _MIN_KNOWN_HOURS) & (np.roll(before, -23) >= _MIN_KNOWN_HOURS)
     usable &= np.cumsum(known) > 24 * _FIRST_ORIGIN_DAYS
     if usable.sum() < 48:
         raise InputError(

@@ -22,7 +22,7 @@ _AT_ORIGIN = np.stack(
 _DAYS = np.stack([np.arange(LAG_DAYS)[::-1] < days for days in (1, 2, 7, LAG_DAYS)])
 _CLOCK = slice(int(CalendarInput.SUN), CalendarInput.HOUR + 4)
 _RIDGE = 0.004  # for each sample, on inputs of unit spread
-_LEAST_RIDGE = 5.0
+_MIN_RIDGE = 5.0
 
 
 def predictors(backend: Backend, past: Array, calendar: Array, season: Array) -> tuple[Array, Array]:
@@ -52,5 +52,5 @@ def guess_weather(backend: Backend, weights: Array, past: Array, calendar: Array
 def fit_weather_guess(given: Floats, unusual: Floats) -> Array:
     """From (samples, days, 24, predictors) and how the weather then departed from the usual day."""
     x, y = (np.moveaxis(values, 0, 2).astype(np.float64) for values in (given, unusual))
-    ridge = (_LEAST_RIDGE + _RIDGE * x.shape[2]) * np.eye(x.shape[3])
+    ridge = (_MIN_RIDGE + _RIDGE * x.shape[2]) * np.eye(x.shape[3])
     return np.linalg.solve(x.mT @ x + ridge, x.mT @ y).astype(np.float32)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trainer.networks.backend import LEAST_EIGENVALUE, Array, Backend
+from trainer.networks.backend import MIN_EIGENVALUE, Array, Backend
 from trainer.networks.pretrained.drivers import CALENDAR_INPUTS, WEATHER_INPUTS, WeatherInput
 from trainer.networks.pretrained.layers import Layers, new_layers, through
 from trainer.networks.pretrained.layout import FEATURES, REGRESSIONS
@@ -69,7 +69,7 @@ def solve(
 
     identity = backend.constant(np.eye(FEATURES))
     own = xp.sum(gram * identity, axis=1, keepdims=True)
-    ridge = xp.exp(weights.log_ridge) + 2 * LEAST_EIGENVALUE * own
+    ridge = xp.exp(weights.log_ridge) + 2 * MIN_EIGENVALUE * own
     scale = 1.0 / xp.sqrt(own + ridge)
     scale = xp.permute_dims(scale, (0, 2, 1)) * scale
     gram = gram + ridge * identity

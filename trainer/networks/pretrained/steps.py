@@ -16,7 +16,7 @@ from trainer.networks.pretrained.layers import fading, weighted_mean
 from trainer.networks.pretrained.layout import SIMILAR_DAYS, TINY, WIDTHS_TO_BANDS, WINDOW_DAYS
 
 WINDOW_HOURS = 24 * WINDOW_DAYS
-_LEAST_SHARE_OF_HOUR = 0.3  # of its steps, for an hour to count as known
+_MIN_SHARE_OF_HOUR = 0.3  # of its steps, for an hour to count as known
 _DARK_NIGHT = 0.08  # of the mean load. With less around 01:00, a site follows the sun and not the clock
 _DARK_STEP = 0.004  # of the mean load
 _DARK_DAYS = 10
@@ -78,14 +78,14 @@ def to_hours(backend: Backend, windows: MaskedWindows, days_ahead: int) -> Hours
         for values in (windows.weather * windows.weather_real, windows.weather_real)
     )
     share = backend.mean(known_steps, axis=2)
-    known = _above(backend, share, _LEAST_SHARE_OF_HOUR)
+    known = _above(backend, share, _MIN_SHARE_OF_HOUR)
     return Hours(
         load_steps=load_steps,
         known_steps=known_steps,
         load=backend.mean(load_steps, axis=2) / (share + TINY) * known,
         known=known,
         weather=weather / (real + TINY),
-        weather_real=_above(backend, real, _LEAST_SHARE_OF_HOUR),
+        weather_real=_above(backend, real, _MIN_SHARE_OF_HOUR),
         calendar=backend.take(calendar, rows),
         scale=scale,
         follows_sun=follows_sun,

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
+from edge_agent.system.files import read_bytes
 from trainer.networks.backend import Array
 from trainer.networks.pretrained.hourly import PretrainedWeights, new_weights
 

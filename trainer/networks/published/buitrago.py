@@ -5,7 +5,8 @@ from functools import partial
 from typing import Literal
 
 from trainer.history.history import History
-from trainer.networks.inputs.signals import (
+from trainer.networks.published.design import Design, Part
+from trainer.networks.published.inputs.signals import (
     DAY_OF_MONTH,
     DEW_POINT,
     HOUR,
@@ -16,13 +17,12 @@ from trainer.networks.inputs.signals import (
     WORKING_DAY,
     Signal,
 )
-from trainer.networks.inputs.taps import days_back, hours_back, now
-from trainer.networks.learners.arima import Arima, arima_taps
-from trainer.networks.learners.network import NeuralLearner, Search
-from trainer.networks.learners.one_layer_steps import OneLayerSteps
-from trainer.networks.learners.wiring import Wiring
-from trainer.networks.optimisers.levenberg_marquardt import LevenbergMarquardt
-from trainer.networks.published.design import Design, Part
+from trainer.networks.published.inputs.taps import days_back, hours_back, now
+from trainer.networks.published.learners.arima import Arima, arima_taps
+from trainer.networks.published.learners.network import NeuralLearner, Search
+from trainer.networks.published.learners.one_layer_steps import OneLayerSteps
+from trainer.networks.published.learners.wiring import Wiring
+from trainer.networks.published.optimisers.levenberg_marquardt import LevenbergMarquardt
 from trainer.networks.published.recipe import Published, Settings
 from trainer.networks.recipe import Option
 

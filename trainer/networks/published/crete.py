@@ -5,7 +5,8 @@ from typing import Literal
 
 from edge_agent.forecast.card import DailyTarget
 from trainer.history.history import History
-from trainer.networks.inputs.signals import (
+from trainer.networks.published.design import DIVISIONS, Design, Part, figure_of
+from trainer.networks.published.inputs.signals import (
     HOUR,
     LOAD,
     MONTH,
@@ -15,13 +16,20 @@ from trainer.networks.inputs.signals import (
     Daily,
     IsWeekday,
 )
-from trainer.networks.inputs.taps import Tap, days_back, hours_back, now
-from trainer.networks.learners.codes import OFF, ON, Code, GrayCode, OneOfSixteen, Proportional, SingleBinned
-from trainer.networks.learners.network import NeuralLearner
-from trainer.networks.learners.split import Split
-from trainer.networks.learners.wiring import Wiring
-from trainer.networks.optimisers.back_propagation import BackPropagation
-from trainer.networks.published.design import DIVISIONS, Design, Part, figure_of
+from trainer.networks.published.inputs.taps import Tap, days_back, hours_back, now
+from trainer.networks.published.learners.codes import (
+    OFF,
+    ON,
+    Code,
+    GrayCode,
+    OneOfSixteen,
+    Proportional,
+    SingleBinned,
+)
+from trainer.networks.published.learners.network import NeuralLearner
+from trainer.networks.published.learners.split import Split
+from trainer.networks.published.learners.wiring import Wiring
+from trainer.networks.published.optimisers.back_propagation import BackPropagation
 from trainer.networks.published.recipe import Published, Settings
 from trainer.networks.recipe import Option
 
@@ -46,7 +54,7 @@ _CODES: dict[str, Code] = {
     "single": Proportional(OFF, ON),
     "single-binned": SingleBinned(),
 }
-_MOST_EPOCHS = 350  # the thesis's own networks took up to 310
+_MAX_EPOCHS = 350  # the thesis's own networks took up to 310
 
 
 def _options(units: int, binned: bool = True) -> dict[str, Option]:
@@ -71,7 +79,7 @@ def _design(
     settings: Settings,
 ) -> Design:
     optimiser = BackPropagation(
-        settings["rate"], settings["momentum"], settings["schedule"] == "adaptive", _MOST_EPOCHS
+        settings["rate"], settings["momentum"], settings["schedule"] == "adaptive", _MAX_EPOCHS
     )
     network = NeuralLearner(
         Wiring(hidden=(settings["units"],) * 2, activation="logistic", output_activation="logistic"),

@@ -8,9 +8,9 @@ from edge_agent.forecast.card import DailyTarget
 from edge_agent.public_holidays import WEEKDAYS
 from edge_agent.series import WEATHER
 from trainer.history.history import History
-from trainer.networks.inputs.signals import LOAD, Daily
-from trainer.networks.inputs.taps import OwnDays, Tap
-from trainer.networks.learners.learner import Learner, TrainingSet
+from trainer.networks.published.inputs.signals import LOAD, Daily
+from trainer.networks.published.inputs.taps import OwnDays, Tap
+from trainer.networks.published.learners.learner import Learner, TrainingSet
 
 _SEASONS = {"May to September": (5, 6, 7, 8, 9), "October to April": (10, 11, 12, 1, 2, 3, 4)}
 _QUARTERS = {

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from edge_agent.errors import InputError
-from trainer.networks.inputs.taps import OwnDays, Tap, one_for_each_input
-from trainer.networks.learners.learner import FitResult, TrainingSet
-from trainer.networks.learners.network import NeuralLearner
 from trainer.networks.published.design import Design, InputSet
+from trainer.networks.published.inputs.taps import OwnDays, Tap, one_for_each_input
+from trainer.networks.published.learners.learner import FitResult, TrainingSet
+from trainer.networks.published.learners.network import NeuralLearner
 from trainer.networks.published.patterns import Patterns
 from trainer.networks.recipe import FitSettings
 
-_LEAST_DAYS_A_NETWORK = 4
+_MIN_DAYS_A_NETWORK = 4
 _SLACK = 0.9  # of those days' patterns: a short gap is no reason to refuse
 
 
@@ -79,9 +79,9 @@ def _share_of(progress: Callable[[float], None], number: int, count: int) -> Cal
 
 def _require_patterns(design: Design, own: OwnDays, training_set: TrainingSet) -> None:
     days = training_set.usable.sum() * design.stride / design.slots
-    if days < _LEAST_DAYS_A_NETWORK * _SLACK:
+    if days < _MIN_DAYS_A_NETWORK * _SLACK:
         raise InputError(
             f"the network for {own.name} has {days:.0f} days to learn from, and needs "
-            f"{_LEAST_DAYS_A_NETWORK}. A day counts if its load and weather are real and the history reaches "
+            f"{_MIN_DAYS_A_NETWORK}. A day counts if its load and weather are real and the history reaches "
             "back to its inputs. Give more history, or fewer networks if you set more."
         )

@@ -9,16 +9,24 @@ import numpy as np
 from edge_agent.forecast.card import DailyTarget
 from edge_agent.series import Floats
 from trainer.history.history import History
-from trainer.networks.inputs.day_grid import lay_out
-from trainer.networks.inputs.signals import LOAD, MONTH, TEMPERATURE, WEEKDAY, Daily, DailyChange, RunningMean
-from trainer.networks.inputs.taps import SignalTable, Tap, tap_positions
-from trainer.networks.learners.codes import Proportional
-from trainer.networks.learners.learner import TrainingSet
-from trainer.networks.learners.network import NeuralLearner, Search
-from trainer.networks.learners.wiring import Wiring
 from trainer.networks.numpy_backend import NUMPY
-from trainer.networks.optimisers.levenberg_marquardt import LevenbergMarquardt
 from trainer.networks.published.design import ALL_DAYS, DIVISIONS, Design, InputSet, Part, weather_read
+from trainer.networks.published.inputs.day_grid import lay_out
+from trainer.networks.published.inputs.signals import (
+    LOAD,
+    MONTH,
+    TEMPERATURE,
+    WEEKDAY,
+    Daily,
+    DailyChange,
+    RunningMean,
+)
+from trainer.networks.published.inputs.taps import SignalTable, Tap, tap_positions
+from trainer.networks.published.learners.codes import Proportional
+from trainer.networks.published.learners.learner import TrainingSet
+from trainer.networks.published.learners.network import NeuralLearner, Search
+from trainer.networks.published.learners.wiring import Wiring
+from trainer.networks.published.optimisers.levenberg_marquardt import LevenbergMarquardt
 from trainer.networks.published.recipe import Published, Settings
 from trainer.networks.recipe import Option
 from trainer.ranking.ranking import rank_inputs

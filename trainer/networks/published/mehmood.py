@@ -3,13 +3,13 @@
 from functools import partial
 
 from trainer.history.history import History
-from trainer.networks.inputs.signals import LOAD, TEMPERATURE
-from trainer.networks.inputs.taps import days_back, hours_back
-from trainer.networks.learners.codes import Proportional
-from trainer.networks.learners.network import NeuralLearner, Search
-from trainer.networks.learners.wiring import Wiring
-from trainer.networks.optimisers.levenberg_marquardt import LevenbergMarquardt
 from trainer.networks.published.design import Design, by_kind_of_day
+from trainer.networks.published.inputs.signals import LOAD, TEMPERATURE
+from trainer.networks.published.inputs.taps import days_back, hours_back
+from trainer.networks.published.learners.codes import Proportional
+from trainer.networks.published.learners.network import NeuralLearner, Search
+from trainer.networks.published.learners.wiring import Wiring
+from trainer.networks.published.optimisers.levenberg_marquardt import LevenbergMarquardt
 from trainer.networks.published.recipe import Published, Settings
 from trainer.networks.recipe import Option
 

@@ -9,14 +9,14 @@ from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.forecast.card import DailyTarget
 from edge_agent.series import Floats
 from trainer.history.history import History
-from trainer.networks.inputs.cleaning import stray_readings
-from trainer.networks.inputs.day_grid import lay_out
-from trainer.networks.inputs.growth import BaseYear, learn_growth
-from trainer.networks.inputs.signals import ByMeanLoad
-from trainer.networks.inputs.taps import OwnDays, SignalTable, Tap, tap_positions
-from trainer.networks.learners.learner import TrainingSet
 from trainer.networks.numpy_backend import NUMPY
 from trainer.networks.published.design import Design, figure_of, weather_read
+from trainer.networks.published.inputs.cleaning import stray_readings
+from trainer.networks.published.inputs.day_grid import lay_out
+from trainer.networks.published.inputs.growth import BaseYear, learn_growth
+from trainer.networks.published.inputs.signals import ByMeanLoad
+from trainer.networks.published.inputs.taps import OwnDays, SignalTable, Tap, tap_positions
+from trainer.networks.published.learners.learner import TrainingSet
 
 
 class Patterns:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from edge_agent.forecast.card import DailyTarget
 from edge_agent.forecast.model_file import MaskedWindows, Windows
 from trainer.history.history import History
-from trainer.networks.learners.network import NeuralLearner
 from trainer.networks.numpy_backend import NUMPY
 from trainer.networks.published.design import Design, weather_read
 from trainer.networks.published.fitting import FittedPart, fit_parts
+from trainer.networks.published.learners.network import NeuralLearner
 from trainer.networks.published.patterns import Patterns
 from trainer.networks.published.rolling import RAN_AWAY, Rolling
 from trainer.networks.recipe import FitSettings, Option, Trained, diverged

@@ -15,12 +15,12 @@ from edge_agent.forecast.card import DailyTarget
 from edge_agent.forecast.model_file import Windows
 from edge_agent.times import DAY, HOUR
 from trainer.networks.backend import Array, Arrays, Backend
-from trainer.networks.inputs.day_grid import DayGrid, WallClock, clip, whole_part
-from trainer.networks.inputs.growth import RECENT_DAYS, BaseYear
-from trainer.networks.inputs.signals import LOAD
-from trainer.networks.inputs.taps import SignalTable, Tap, tap_positions
 from trainer.networks.published.design import Design, weather_read
 from trainer.networks.published.fitting import FittedPart
+from trainer.networks.published.inputs.day_grid import DayGrid, WallClock, clip, whole_part
+from trainer.networks.published.inputs.growth import RECENT_DAYS, BaseYear
+from trainer.networks.published.inputs.signals import LOAD
+from trainer.networks.published.inputs.taps import SignalTable, Tap, tap_positions
 
 # From 23:30, 24 real hours end on the day after tomorrow if the clocks go forward meanwhile.
 _DAYS_AHEAD = 3

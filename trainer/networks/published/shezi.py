@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 
 from trainer.history.history import History
-from trainer.networks.inputs.signals import HUMIDITY, LOAD, TEMPERATURE, WEEKDAY, Daily, Measured
-from trainer.networks.inputs.taps import Tap, days_back, now
-from trainer.networks.learners.learner import TrainingSet
-from trainer.networks.learners.network import NeuralLearner, Search
-from trainer.networks.learners.regression import Regression
-from trainer.networks.learners.split import Split
-from trainer.networks.learners.wiring import Wiring
-from trainer.networks.optimisers.back_propagation import BackPropagation
-from trainer.networks.optimisers.particle_swarm import ParticleSwarm
-from trainer.networks.optimisers.scaled_conjugate_gradient import ScaledConjugateGradient
 from trainer.networks.published.design import Design, InputSet, Part, by_kind_of_day, weather_read
+from trainer.networks.published.inputs.signals import HUMIDITY, LOAD, TEMPERATURE, WEEKDAY, Daily, Measured
+from trainer.networks.published.inputs.taps import Tap, days_back, now
+from trainer.networks.published.learners.learner import TrainingSet
+from trainer.networks.published.learners.network import NeuralLearner, Search
+from trainer.networks.published.learners.regression import Regression
+from trainer.networks.published.learners.split import Split
+from trainer.networks.published.learners.wiring import Wiring
+from trainer.networks.published.optimisers.back_propagation import BackPropagation
+from trainer.networks.published.optimisers.particle_swarm import ParticleSwarm
+from trainer.networks.published.optimisers.scaled_conjugate_gradient import ScaledConjugateGradient
 from trainer.networks.published.recipe import Published, Settings
 from trainer.networks.recipe import Option
 from trainer.ranking.ranking import correlations

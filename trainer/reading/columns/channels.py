@@ -29,7 +29,7 @@ from trainer.reading.times.conventions import Conventions, settle_conventions
 from trainer.reading.times.day_rows import as_interval_rows
 from trainer.reading.times.half_days import check_whole_days, with_halves_joined
 from trainer.reading.times.moments import plain_numbers
-from trainer.reading.times.time_columns import find_time_columns, side_by_side, time_role
+from trainer.reading.times.time_columns import find_time_columns, in_parallel, time_role
 from trainer.reading.times.timeline import Timeline, read_timeline
 from trainer.reading.times.titles import names_zone
 
@@ -67,7 +67,7 @@ def channels_of(table: Table, options: FileOptions, report: ReadReport) -> list[
     table = rows_where(table, options, report)
     if not len(table):
         raise InputError(f"{table.place}: no rows are left to read. Check the file, and --where.")
-    blocks = side_by_side(as_interval_rows(with_halves_joined(table)), options)
+    blocks = in_parallel(as_interval_rows(with_halves_joined(table)), options)
     return [channel for block in blocks for channel in _block_channels(block, options, report)]
 
 

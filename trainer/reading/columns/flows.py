@@ -12,7 +12,7 @@ from trainer.reading.cells.table import as_flags
 from trainer.reading.columns.channels import FileChannel
 
 _TRIAL_ROWS = 20_000
-_MOST_TOGETHER = 0.7  # of an export's intervals: an hour of passing clouds has an import too
+_MAX_TOGETHER = 0.7  # of an export's intervals: an hour of passing clouds has an import too
 
 
 def exports_among(channels: Sequence[FileChannel], loads: Sequence[FileChannel]) -> list[FileChannel]:
@@ -56,7 +56,7 @@ def _measure(channel: FileChannel) -> tuple[str | None, bool]:
 
 def _take_turns(one: FileChannel, other: FileChannel) -> bool:
     times = _times_flowing(one)
-    return bool(len(times) and np.isin(times, _times_flowing(other)).mean() < _MOST_TOGETHER)
+    return bool(len(times) and np.isin(times, _times_flowing(other)).mean() < _MAX_TOGETHER)
 
 
 def _times_flowing(channel: FileChannel) -> Floats:

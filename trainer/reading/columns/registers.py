@@ -13,12 +13,12 @@ from trainer.reading.columns.tracks import Track
 from trainer.reading.file_options import LOAD_ROLES
 from trainer.reading.read_report import ReadReport, listed, quoted
 
-_LEAST_STILL_READINGS = 23  # that never fall, for a total that seldom rises to count as one
-_LEAST_USUAL_MOVE = 5e-4  # of its level: even a country's load moves more in a minute
-_MOST_FALLS = 0.2  # of a counter's moves; power falls about half the time
-_MOST_OVERLAP = 0.1  # of the readings: both registers may run in the interval in which the tariff changes
-_MOST_SWITCHES = 0.5  # of the readings: more are two loggers out of step, not a tariff
-_LEAST_BLANK = 0.25  # of the rows, for an export that is never 0 to have left its zeros out
+_MIN_STILL_READINGS = 23  # that never fall, for a total that seldom rises to count as one
+_MIN_USUAL_MOVE = 5e-4  # of its level: even a country's load moves more in a minute
+_MAX_FALLS = 0.2  # of a counter's moves; power falls about half the time
+_MAX_OVERLAP = 0.1  # of the readings: both registers may run in the interval in which the tariff changes
+_MAX_SWITCHES = 0.5  # of the readings: more are two loggers out of step, not a tariff
+_MIN_BLANK = 0.25  # of the rows, for an export that is never 0 to have left its zeros out
 
 
 def with_registers_completed(
@@ -42,16 +42,16 @@ def _with_kind(track: Track, rises: bool, is_beside_counter: bool, report: ReadR
     name, cure, kind = quoted(track.name), track.options.cure, track.options.given.get("load_kind")
     moves = np.diff(track.values[np.isfinite(track.values)])
     if kind is None and track.is_energy and len(moves) and not rises:
-        level, is_long = np.nanmin(track.values), len(moves) >= _LEAST_STILL_READINGS
+        level, is_long = np.nanmin(track.values), len(moves) >= _MIN_STILL_READINGS
         seldom_rises = is_long and (track.role == "export" or moves.any()) and level > 10 * moves.max()
         rises = bool(moves.min() >= 0 and np.nanmax(track.values) > 0 and (is_beside_counter or seldom_rises))
-        if not rises and is_long and 0 < np.percentile(np.abs(moves), 99) < _LEAST_USUAL_MOVE * level:
+        if not rises and is_long and 0 < np.percentile(np.abs(moves), 99) < _MIN_USUAL_MOVE * level:
             doubt = (
                 f"{name} hardly moves for its size. If it is a counter, pass {cure('load_kind', 'counter')}."
             )
             report.warn(track.place, doubt)
     is_counter = kind == "counter" or (kind is None and bool(rises))
-    if kind == "counter" and np.count_nonzero(moves < 0) > max(_MOST_FALLS * len(moves), 2):
+    if kind == "counter" and np.count_nonzero(moves < 0) > max(_MAX_FALLS * len(moves), 2):
         report.warn(
             track.place,
             f"{name} is to be a counter, but keeps falling: {np.mean(moves < 0):.0%} of the time. "
@@ -97,7 +97,7 @@ def _is_idle_during(part: Track, other: Track) -> bool:
         return False
     own, others = (one.instants[np.isfinite(one.values)] for one in (part, other))
     if (part.role, other.role) == ("export", "load") and not part.is_counter:
-        blank = len(own) < (1 - _LEAST_BLANK) * len(others) and np.isin(own, others).all()
+        blank = len(own) < (1 - _MIN_BLANK) * len(others) and np.isin(own, others).all()
         by_night = (
             np.count_nonzero(np.diff(np.isin(others, own))) >= np.ptp(others) // DAY if blank else False
         )
@@ -108,9 +108,9 @@ def _is_idle_during(part: Track, other: Track) -> bool:
         return are_tariffs
     both = np.union1d(own, others)
     switches = np.count_nonzero(np.diff(np.isin(both, own)))
-    apart = len(own) + len(others) - len(both) <= _MOST_OVERLAP * min(len(own), len(others))
+    apart = len(own) + len(others) - len(both) <= _MAX_OVERLAP * min(len(own), len(others))
     named = are_tariffs or part.role != other.role
-    take_turns = bool(2 <= switches <= _MOST_SWITCHES * len(both) and not (both % 60).any())
+    take_turns = bool(2 <= switches <= _MAX_SWITCHES * len(both) and not (both % 60).any())
     return apart and (named or take_turns)
 
 

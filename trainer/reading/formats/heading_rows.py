@@ -11,7 +11,7 @@ from trainer.reading.cells.headings import read_heading, unit_alone, words_of
 
 HEAD_ROWS = 500  # the data must start within these
 _TIME_COLUMNS = 40  # and the time must be among these
-_MOST_HEADING_ROWS = 6
+_MAX_HEADING_ROWS = 6
 _LABELLED = re.compile(r"[^:]+:(\s|$)")  # "Time zone: ..." starts a title, though it speaks of time
 _ONE_NUMBER = re.compile(r"[^,]*|\D*\d{1,6}(,\d{3})*,[\d.]+\D*")  # and not cells with commas between
 
@@ -92,8 +92,8 @@ def _anchor(kinds: list[list[Kind]]) -> tuple[int, set[Kind]] | None:
 def _first_data_row(rows: Sequence[Row], anchored: list[bool]) -> int | None:
     for at in (at for at, is_anchored in enumerate(anchored) if is_anchored):
         # Titles hold dates too, but a row of headings comes after them.
-        headed = any(_is_heading_row(row) for row in rows[max(0, at - _MOST_HEADING_ROWS) : at])
-        following = range(at + 1, min(at + 1 + _MOST_HEADING_ROWS, len(rows)))
+        headed = any(_is_heading_row(row) for row in rows[max(0, at - _MAX_HEADING_ROWS) : at])
+        following = range(at + 1, min(at + 1 + _MAX_HEADING_ROWS, len(rows)))
         headings_follow = any(
             not anchored[later] and _is_heading_row(rows[later]) and rows[later] not in rows[:at]
             for later in following
@@ -126,7 +126,7 @@ def _main_heading_row(above: Sequence[Row], data: Row) -> int | None:
             read_heading(cell).role for cell in row if not unit_alone(cell)
         )
 
-    near = [at for at in range(len(above))[::-1][:_MOST_HEADING_ROWS] if covers(above[at])]
+    near = [at for at in range(len(above))[::-1][:_MAX_HEADING_ROWS] if covers(above[at])]
     timed = [at for at in near if _is_heading_row(above[at])]
     is_over_units = len(timed) > 1 and timed[1] == timed[0] - 1 and is_units(above[timed[0]])
     if is_over_units and not _LABELLED.match(above[timed[1]][0]):
@@ -146,7 +146,7 @@ def _names_and_details(above: Sequence[Row], main: int, data: Row) -> tuple[list
     names[0] = names[0].lstrip("#/ ")
     for index in (index for index, (name, cell) in enumerate(zip(names, data, strict=False)) if name == cell):
         names[index] = f"#{index + 1}" if names.count(names[index]) > 1 and names[index] else names[index]
-    over = [row for row in above[max(0, main - _MOST_HEADING_ROWS) : main] if len(row) > 1]
+    over = [row for row in above[max(0, main - _MAX_HEADING_ROWS) : main] if len(row) > 1]
     below = above[main + 1 :]
 
     def cell(row: Row, index: int) -> str:

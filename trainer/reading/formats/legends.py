@@ -12,7 +12,7 @@ from trainer.reading.file_options import FileOptions
 
 # A name, then a colon, a dash, an equals sign, a cell's end or a wide gap, then words.
 _ENTRY = re.compile(r"[#/\s]*(\S.{0,39}?)(?:\s*[:=\t][-:=\s]*|\s+-\s+|\s{2,})(.*[^\W\d]{3}.*)")
-_MOST_HEAD_CHARACTERS = 20_000
+_MAX_HEAD_CHARACTERS = 20_000
 
 
 @cache
@@ -38,7 +38,7 @@ def with_legend(table: Table, options: FileOptions) -> Table:
 
 
 def _with_publisher(table: Table, options: FileOptions) -> Table:
-    head = "".join(",".join(row) + "\n" for row in table.above)[:_MOST_HEAD_CHARACTERS]
+    head = "".join(",".join(row) + "\n" for row in table.above)[:_MAX_HEAD_CHARACTERS]
     for row in _publishers():
         site = str(options.zone)
         if site not in row.get("zones", [site]) or not (match := re.search(row["match"], head)):

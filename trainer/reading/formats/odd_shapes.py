@@ -13,12 +13,12 @@ from trainer.reading.file_options import FileOptions
 from trainer.reading.read_report import flag
 from trainer.reading.zones import find_clock
 
-_MOST_TURNED_ROWS = 50
+_MAX_TURNED_ROWS = 50
 
 
 def turned_upright(table: Table) -> Table:
     """A row of dates over a row of times: each row is a column, with its heading in front."""
-    if len(table) > _MOST_TURNED_ROWS or len(table.columns) < 4:
+    if len(table) > _MAX_TURNED_ROWS or len(table.columns) < 4:
         return table
     rows = [*table.above, *zip(*(one.cells.to_pylist() for one in table.columns), strict=True)]
     kinds = [{kind_of(cell) for cell in row[1:]} - {Kind.EMPTY} for row in rows]

@@ -17,7 +17,7 @@ from trainer.reading.cells.table import Column, Table, as_flags
 from trainer.reading.read_report import ReadReport, counted, listed, quoted
 
 _LONGEST_FOOTER = 30
-_MOST_STRAY_ROWS = 100_000
+_MAX_STRAY_ROWS = 100_000
 _TOTAL = rf"(?i)^((grand|daily|day|monthly|month) )?({'|'.join(sorted(vocabulary.TOTAL))}):?$"
 
 
@@ -67,10 +67,10 @@ def report_untimed(table: Table, timed: Flags, time_columns: Sequence[Column], r
     last_timed = np.flatnonzero(timed).max(initial=-1)
     filled = np.any([column.filled for column in table.columns], axis=0)
     untimed = np.flatnonzero(~timed & filled)
-    if len(untimed) > _MOST_STRAY_ROWS:
+    if len(untimed) > _MAX_STRAY_ROWS:
         raise InputError(
             f"{table.at(untimed[0])}: has no time, nor have {len(untimed) - 1:,} more rows, and the limit is "
-            f"{_MOST_STRAY_ROWS:,}. Remove them, or name another column with --column timestamp=NAME."
+            f"{_MAX_STRAY_ROWS:,}. Remove them, or name another column with --column timestamp=NAME."
         )
     reasons: Counter[str] = Counter()
     first_rows: dict[str, int] = {}

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from edge_agent.errors import InputError
-from edge_agent.files import read_bytes
+from edge_agent.system.files import read_bytes
 from trainer.reading.cells.table import Table
 from trainer.reading.file_options import FileOptions
 from trainer.reading.formats.decoding import as_utf8

@@ -18,7 +18,7 @@ from trainer.reading.cells.headings import plain
 from trainer.reading.cells.table import Column, Table, as_cells
 from trainer.reading.file_options import FileOptions
 from trainer.reading.formats.heading_rows import HEAD_ROWS, Head, find_head
-from trainer.reading.limits import MOST_SHEET_CELLS, check_shape
+from trainer.reading.limits import MAX_SHEET_CELLS, check_shape
 from trainer.reading.read_report import listed, quoted
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
@@ -38,7 +38,7 @@ def check_sheet_extents(part: bytes, place: str) -> None:
         by_row = _ROW.split(part)
         rows = max([rows, *map(int, _ROW_NUMBER.findall(part))]) + len(by_row)
         columns += max(len(_UNPLACED_CELL.findall(row)) for row in by_row)
-    check_shape(place, rows, columns, MOST_SHEET_CELLS)
+    check_shape(place, rows, columns, MAX_SHEET_CELLS)
 
 
 def workbook_tables(content: bytes, options: FileOptions) -> list[Table]:
@@ -94,7 +94,7 @@ def _sheets_called(wanted: str, names: list[str], place: str) -> list[str]:
 
 
 def _table(sheet: Any, head: Head, place: str) -> Table:
-    check_shape(place, sheet.end[0] + 1, sheet.end[1] + 1, MOST_SHEET_CELLS)
+    check_shape(place, sheet.end[0] + 1, sheet.end[1] + 1, MAX_SHEET_CELLS)
     with _reporting_damage(place):
         rows = sheet.to_python(skip_empty_area=False)[head.start :]
     columns = [

@@ -12,14 +12,14 @@ from edge_agent.series import STEPS_SECONDS, Flags, Floats
 from edge_agent.times import DAY, HOUR, utc_text
 from trainer.reading.columns.scales import tidy
 from trainer.reading.file_options import LOAD_ROLES
-from trainer.reading.limits import MOST_YEARS
+from trainer.reading.limits import MAX_YEARS
 from trainer.reading.options import ReadOptions
 from trainer.reading.read_report import ReadReport, counted, duration_text, quoted
 from trainer.reading.resampling.intervals import Intervals
 from trainer.reading.zones import offset_at
 
 _STEP_FOR_FAST_READINGS = 900
-_LEAST_COVER = 0.5  # of an interval, for its load to count
+_MIN_COVER = 0.5  # of an interval, for its load to count
 _FORECAST_REACH = 2 * DAY
 
 
@@ -36,10 +36,10 @@ def choose_grid(
     """The grid that spans the `leading` intervals, the load's, and a weather forecast for just after."""
     step = _asked_step(options) or _own_step(leading)
     first, last = min(one.span[0] for one in leading), max(one.span[1] for one in leading)
-    if last - first > MOST_YEARS * 366 * DAY:
+    if last - first > MAX_YEARS * 366 * DAY:
         raise InputError(
             f"{leading[0].source.place}: the data run from {utc_text(first)} to {utc_text(last)}, "
-            f"and the limit is {MOST_YEARS} years. Check the dates."
+            f"and the limit is {MAX_YEARS} years. Check the dates."
         )
     last = max([last, *(min(one.span[1], last + _FORECAST_REACH) for one in forecasts)])
     native = [one.starts[one.lengths == step] for one in leading if one.regular]
@@ -50,7 +50,7 @@ def choose_grid(
     else:
         phase = -offset_at(first, zone) % step if zone else 0
     start = math.floor((first - phase) / step) * step + phase
-    return ReadingGrid(start, step, max(1, math.ceil((last - start) / step - _LEAST_COVER + 1e-9)))
+    return ReadingGrid(start, step, max(1, math.ceil((last - start) / step - _MIN_COVER + 1e-9)))
 
 
 def _asked_step(options: ReadOptions) -> int | None:
@@ -141,6 +141,6 @@ def onto_grid(intervals: Intervals, grid: ReadingGrid, report: ReadReport) -> Fl
         total += np.bincount(slots, seconds * values, grid.length)
         longer = ends > (slots + 1.0) * step
         starts, ends, values, slots = starts[longer], ends[longer], values[longer], slots[longer] + 1
-    enough = cover >= _LEAST_COVER * step if track.role in LOAD_ROLES else cover > 0
+    enough = cover >= _MIN_COVER * step if track.role in LOAD_ROLES else cover > 0
     result[enough] = total[enough] / cover[enough]
     return tidy(result)

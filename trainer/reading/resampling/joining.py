@@ -21,7 +21,7 @@ from trainer.reading.resampling.spacing import nearest_steps
 
 TableTracks = Mapping[str, Sequence[Track]]  # by role; several are the parts of a sum or of a mean
 Parts = list[Intervals]
-_MOST_USUAL_GAPS = 0.4  # of a sum; more are a part that seldom reports
+_MAX_USUAL_GAPS = 0.4  # of a sum; more are a part that seldom reports
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def _net_load(sources: Mapping[str, Sequence[Parts]], grid: ReadingGrid, report:
             f"{tracks[0].place}: the load is empty, as made from {names}: {cause}. "
             "Check the dates, --step, and the columns given to --column and --add."
         )
-    if len(tracks) > 1 and np.isnan(load).mean() > _MOST_USUAL_GAPS:
+    if len(tracks) > 1 and np.isnan(load).mean() > _MAX_USUAL_GAPS:
         report.warn(
             tracks[0].place, f"the load is {np.isnan(load).mean():.0%} gaps, as it needs all of {names}."
         )

@@ -29,7 +29,7 @@ _STEPS = np.array(
     dtype=float,
 )
 _STEADY_READINGS = 24  # this many at one distance are a step of their own, not readings missed
-_MOST_JITTER_SECONDS = 60
+_MAX_JITTER_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def nearest_steps(distances: Floats) -> Floats:
     """The usual step that each distance is, give or take a logger's jitter; 0 for none."""
     nearest = _STEPS[np.searchsorted((_STEPS[1:] + _STEPS[:-1]) / 2, distances)]
     return np.where(
-        np.abs(distances - nearest) <= np.minimum(nearest / 10, 2 * _MOST_JITTER_SECONDS), nearest, 0
+        np.abs(distances - nearest) <= np.minimum(nearest / 10, 2 * _MAX_JITTER_SECONDS), nearest, 0
     )
 
 
@@ -83,7 +83,7 @@ def _regular(instants: Floats) -> Spacing | None:
     phase = _phase(instants, grid)
     snapped = np.round((instants - phase) / grid) * grid + phase
     error = np.abs(instants - snapped)
-    kept = error <= min(grid / 10, _MOST_JITTER_SECONDS)
+    kept = error <= min(grid / 10, _MAX_JITTER_SECONDS)
     rivals = np.flatnonzero((np.diff(snapped) == 0) & kept[1:] & kept[:-1])
     kept[rivals + (error[rivals + 1] >= error[rivals])] = False
     if np.count_nonzero(~kept) > max(len(instants) / 50, len(instants) >= 8):
@@ -114,8 +114,7 @@ def _phase(instants: Floats, grid: float) -> float:
     unit = np.gcd(int(grid), STEPS_SECONDS[0])
     rounded = round(phase / unit) * unit
     return (
-        float(rounded if abs(phase - rounded) <= min(grid / 10, _MOST_JITTER_SECONDS) else round(phase))
-        % grid
+        float(rounded if abs(phase - rounded) <= min(grid / 10, _MAX_JITTER_SECONDS) else round(phase)) % grid
     )
 
 

@@ -26,7 +26,7 @@ from trainer.reading.zones import offset_at
 
 _TRIAL_ROWS = 5000
 # Of another time column's different values. When a file was made or revised is the same in row after row.
-_LEAST_VARIETY = 0.2
+_MIN_VARIETY = 0.2
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def time_role(column: Column) -> str | None:
     return None
 
 
-def side_by_side(table: Table, options: FileOptions) -> list[Table]:
+def in_parallel(table: Table, options: FileOptions) -> list[Table]:
     """Historians put tags next to each other, each with its own times: time, value, time, value."""
     roles = [time_role(column) for column in table.columns]
     starts = [at for at, role in enumerate(roles) if role == "timestamp"]
@@ -88,7 +88,7 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns:
         found["timestamp"] = [column for column in table.columns[:12] if _counts_up_in_time(column)][:1]
     if not (found["timestamp"] or found["date"] or (found["month"] and found["day"])):
         found |= _unheaded_date(table)
-    if found["date"] and _variety(found["timestamp"]) < _variety(found["time"]) * _LEAST_VARIETY:
+    if found["date"] and _variety(found["timestamp"]) < _variety(found["time"]) * _MIN_VARIETY:
         found["timestamp"] = []
     found |= {role: [column] for role, column in named.items()}
     counts_days = not found["month"] and any(map(_counts_days_of_year, found["day"]))
@@ -188,7 +188,7 @@ def _variety(columns: Sequence[Column]) -> int:
 
 def _one_of(role: str, columns: Sequence[Column], table: Table, options: FileOptions) -> TimeColumns:
     """Of several columns that tell the same time, the one that leaves the least to assume."""
-    columns = [column for column in columns if _variety([column]) >= _variety(columns) * _LEAST_VARIETY]
+    columns = [column for column in columns if _variety([column]) >= _variety(columns) * _MIN_VARIETY]
     if role == "date":
         columns = [column for column in columns if column.heading.time_part] or columns
     starting = [column for column in columns if column.heading.words & vocabulary.START]

@@ -8,9 +8,9 @@ import pytest
 from tests.support.made_up_site import SITE, made_up_series
 from trainer.history.history import prepare_history
 from trainer.networks.catalogue import RECIPES, settings_for
-from trainer.networks.learners.learner import FitResult
-from trainer.networks.learners.network import NeuralLearner
 from trainer.networks.published.fitting import fit_parts
+from trainer.networks.published.learners.learner import FitResult
+from trainer.networks.published.learners.network import NeuralLearner
 from trainer.networks.published.patterns import Patterns
 from trainer.networks.recipe import FitSettings
 

@@ -15,11 +15,11 @@ from tests.support.made_up_site import SITE, START, TRAINED_UNTIL, made_up_serie
 from trainer.export.training import ExportPlan, fit_once
 from trainer.history.history import prepare_history
 from trainer.networks.catalogue import RECIPES, settings_for
-from trainer.networks.inputs.signals import LOAD, MONTH
-from trainer.networks.inputs.taps import Tap
-from trainer.networks.learners.learner import FitResult
-from trainer.networks.learners.network import NeuralLearner
 from trainer.networks.published.design import Design, Part, by_kind_of_day
+from trainer.networks.published.inputs.signals import LOAD, MONTH
+from trainer.networks.published.inputs.taps import Tap
+from trainer.networks.published.learners.learner import FitResult
+from trainer.networks.published.learners.network import NeuralLearner
 from trainer.networks.published.recipe import Published
 from trainer.networks.recipe import ExportError, FitSettings
 

@@ -1,0 +1,1 @@
+"""The commands of `edge-agent`, apart from the daemon itself."""

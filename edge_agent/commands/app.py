@@ -1,0 +1,197 @@
+"""The commands of `edge-agent`."""
+
+import functools
+import json
+import sys
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from edge_agent import state_dir
+from edge_agent.canonical_csv import canonical_text
+from edge_agent.commands.check import check_surroundings, describe_site
+from edge_agent.commands.listen import Listener
+from edge_agent.commands.past_forecasts import past_forecasts_csv
+from edge_agent.commands.status_text import is_healthy, status_lines
+from edge_agent.commands.stored_site import StoredSite
+from edge_agent.commands.transfer import check_owner, read_for_site
+from edge_agent.config.agent import DEFAULT_PATH, read_config
+from edge_agent.errors import InputError
+from edge_agent.forecast.calendar import SiteCalendar
+from edge_agent.series import Series
+from edge_agent.service.agent import serve
+from edge_agent.service.sums import describe_sum, plan_of_sum
+from edge_agent.store.grid import Grid
+from edge_agent.system.command_line import CommandLine
+from edge_agent.system.files import check_writable, write_atomically
+from edge_agent.times import local_text
+from edge_agent.updates.keys import TrustedKeys
+from edge_agent.updates.rollback import roll_back, wait_for_agent
+from edge_agent.updates.site_models import choose_models, open_site_models
+
+app = CommandLine(help="Forecast a site's load from MQTT readings, on the gateway.")
+
+ConfigPath = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The agent's config.")]
+SiteName = Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the config has several sites.")]
+
+
+@app.command()
+def run(path: ConfigPath = DEFAULT_PATH) -> None:
+    """Run the agent.
+
+    It reads the sites' topics, and publishes a forecast at the end of every interval.
+    """
+    serve(path)
+
+
+@app.command()
+def check(
+    path: ConfigPath = DEFAULT_PATH,
+    listen: Annotated[
+        bool, typer.Option("--listen", help="Also show how arriving messages are read.")
+    ] = False,
+    seconds: Annotated[float, typer.Option(min=0, help="How long to listen.")] = 30,
+) -> None:
+    """Check the config, the models and the history. With --listen, exit 1 if an input gave no reading."""
+    config = read_config(path)
+    selections = {name: choose_models(config, name) for name in config.sites}
+    for name, selection in selections.items():
+        if selection.first_problem:
+            raise InputError(f"site {name}: {selection.first_problem}")
+    models = {name: selection.models for name, selection in selections.items()}
+    cards = {name: site.main.card for name, site in models.items()}
+    sums = {name: plan_of_sum(config, name, cards) for name in config.sums}
+    check_surroundings(config)
+    keys = TrustedKeys(config.trusted_keys).fingerprints
+    print(*(line for name in models for line in describe_site(config, name, models[name])), sep="\n")
+    for name, plan in sums.items():
+        print(*describe_sum(config, name, plan), sep="\n")
+    if keys:
+        print(f"Model updates are taken from the keys {', '.join(keys)}.")
+    print(f"{path} is ready to run.")
+    if listen and not Listener(config, cards, functools.partial(print, flush=True)).listen(seconds):
+        raise typer.Exit(1)
+
+
+@app.command()
+def status(
+    path: ConfigPath = DEFAULT_PATH,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the status message itself.")] = False,
+) -> None:
+    """Show how the agent is doing. Exit 1 if it is stopped or hung, or lacks its broker, model or disk."""
+    folder = read_config(path).state_dir
+    latest, running = state_dir.read_status(folder), state_dir.is_claimed(folder)
+    latest["state"] = "online" if running else "offline"
+    print(json.dumps(latest, indent=2) if as_json else "\n".join(status_lines(latest, running)))
+    if running and (doubt := state_dir.doubt_about_status(folder)):
+        print(f"warning: {doubt}", file=sys.stderr)
+        raise typer.Exit(1)
+    if not (running and is_healthy(latest)):
+        raise typer.Exit(1)
+
+
+@app.command()
+def rollback(
+    path: ConfigPath = DEFAULT_PATH,
+    site: SiteName = None,
+    daily: Annotated[str | None, typer.Option(metavar="NAME", help="Roll back this daily model.")] = None,
+    to_file: Annotated[bool, typer.Option("--to-file", help="Go back to the config's file instead.")] = False,
+) -> None:
+    """Go back to a site's previous model. Exit 1 if a running agent does not follow."""
+    config = read_config(path)
+    name = config.pick_site(site)
+    model = roll_back(config, name, daily, to_file)
+    what = f"{model.card.name} {model.sha256[:12]}, {model.card.training_text}"
+    if not state_dir.is_claimed(config.state_dir):
+        print(f"{name}: the agent will start with {what}.")
+    elif doubt := wait_for_agent(config, name, model):
+        print(f"{name}: the choice of {what} is stored, but {doubt}")
+        raise typer.Exit(1)
+    else:
+        print(f"{name}: the agent now uses {what}.")
+
+
+@app.command()
+def backfill(
+    data: Annotated[Path, typer.Argument(metavar="DATA.csv", help="A canonical CSV.")],
+    path: ConfigPath = DEFAULT_PATH,
+    site: SiteName = None,
+    unit: Annotated[
+        str | None, typer.Option(help="The unit of the file's load. Default: the model's.")
+    ] = None,
+) -> None:
+    """Add past readings to a site's history.
+
+    The agent may be running or stopped.
+    """
+    config = read_config(path)
+    name = config.pick_site(site)
+    model = open_site_models(config, name).main
+    series = read_for_site(data, model.card, unit)
+    check_owner(config.state_dir)
+    config.store(name).backfill(series, Grid.of(model.card))
+    print(f"{name}: stored {_summary(series, model.card.site.unit, model.calendar)}")
+
+
+@app.command()
+def history(
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.csv", help="Default: standard output.")
+    ] = None,
+    path: ConfigPath = DEFAULT_PATH,
+    site: SiteName = None,
+    first_day: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="The day after the last.")] = None,
+    forecasts: Annotated[
+        bool,
+        typer.Option("--forecasts", help="Write the forecasts and schedules that were published instead."),
+    ] = False,
+) -> None:
+    """Write a site's history as a CSV.
+
+    It is the canonical CSV that `trainer export` reads.
+    """
+    config = read_config(path)
+    stored = StoredSite(config, site if site in config.sums else config.pick_site(site))
+    if output:
+        check_writable(output, [path, *stored.files])
+    start, end = _midnight(first_day, stored.calendar), _midnight(until, stored.calendar)
+    if forecasts:
+        _write(past_forecasts_csv(stored, start, end), output)
+        return
+    series = stored.history(start, end)
+    for note in stored.notes():
+        print(f"note: {note}", file=sys.stderr)
+    if not series.has("load"):
+        span = " in that span" if first_day or until else ""
+        raise InputError(
+            f"{stored.place} holds no load{span}. Run the agent, or `edge-agent backfill`, first."
+        )
+    _write([canonical_text(series, stored.calendar.zone)], output)
+    print(f"{stored.name}: wrote {_summary(series, stored.grid.unit, stored.calendar)}", file=sys.stderr)
+
+
+def _write(texts: Iterable[str], output: Path | None) -> None:
+    if output:
+        write_atomically(output, (text.encode() for text in texts))
+    else:
+        sys.stdout.writelines(texts)
+
+
+def _midnight(day: str | None, calendar: SiteCalendar) -> int | None:
+    try:
+        return None if day is None else calendar.midnight(date.fromisoformat(day))
+    except (ValueError, OverflowError):
+        raise InputError(f'"{day}" is not a date. Write it as 2024-07-01.') from None
+
+
+def _summary(series: Series, unit: str, calendar: SiteCalendar) -> str:
+    zone, measured = calendar.zone, int(np.isfinite(series["load"]).sum())
+    return (
+        f"{measured} intervals of load in {unit} and {len(series) - measured} gaps, "
+        f"from {local_text(series.start, zone)} to {local_text(series.end, zone)}"
+    )

@@ -1,0 +1,55 @@
+"""`edge-agent history --forecasts`: what a site published, beside what was then measured."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from edge_agent.commands.stored_site import StoredSite
+from edge_agent.errors import InputError
+from edge_agent.messages.fields import instant_of
+from edge_agent.series import Series
+from edge_agent.site.archive import Kind, Record, said_between
+from edge_agent.site.forecast_table import COLUMNS, csv_text, forecast_rows
+from edge_agent.store.grid import Grid
+from edge_agent.times import DAY, local_text
+
+HEADING = ("kind", "issued_at", "origin", *COLUMNS, "actual", "switching", "alert", "chance")
+_KINDS: tuple[Kind, ...] = ("schedule", "forecast")
+_LONGEST_FORECAST_SECONDS = 2 * DAY
+
+
+def past_forecasts_csv(site: StoredSite, since: int | None, until: int | None) -> Iterator[str]:
+    """The forecasts and schedules that start in the span, a day at a time: months are too much to hold."""
+    store, grid, zone = site.store, site.grid, site.calendar.zone
+    first, last = store.published_extent() or (0, -1)
+    start, end = max(first, since or first), min(last + 1, until or last + 1)
+    heading = [HEADING]
+    for day in range(start, end, DAY):
+        records = [each for kind in _KINDS for each in said_between(store, day, min(day + DAY, end), kind)]
+        readings = site.history(day, day + DAY + _LONGEST_FORECAST_SECONDS)
+        for record in records:
+            yield csv_text([*heading, *_rows(record, readings, grid, zone)])
+            heading = []
+    if heading:
+        kept = f"{local_text(first, zone)[:10]} to {local_text(last, zone)[:10]}"
+        cure = f"Those kept are from {kept}." if first <= last else "Run the agent first."
+        raise InputError(
+            f"{store.path} holds no forecasts{' in that span' if since or until else ''}. {cure}"
+        )
+
+
+def _rows(record: Record, readings: Series, grid: Grid, zone: ZoneInfo) -> Iterator[list[Any]]:
+    kind = "schedule" if "schedule" in record else "forecast"
+    message, alert = record[kind], record.get("alert", {})
+    start, step = int(instant_of(message["start"])), message["step_seconds"]
+    times = [instant_of(message["issued_at"]), instant_of(message.get("origin") or message["start"])]
+    about = [kind, *(local_text(instant, zone) for instant in times)]
+    chances = [alert[name]["chance"] for name in ("import", "export", "emergency") if name in alert]
+    told = ["yes" if "switching" in message else "", alert.get("level"), max(chances, default=None)]
+
+    actual = [math.nan] * len(message["load"])
+    if (step, start % step, message["unit"]) == grid:
+        actual = readings.between(start, start + len(actual) * step)["load"].tolist()
+    for row, reading in zip(forecast_rows(message, zone), actual, strict=True):
+        yield [*about, *row, reading if math.isfinite(reading) else None, *told]

@@ -1,0 +1,50 @@
+"""Noticing another agent with this one's id, by what it writes on their shared status topic."""
+
+import logging
+import math
+import secrets
+import time
+
+from edge_agent.messages.schemas import read_message
+from edge_agent.messages.status import StatusMessage
+from edge_agent.mqtt.subscriptions import TopicFilter
+from edge_agent.payloads.payload import Message
+from edge_agent.times import HOUR
+from edge_agent.topics import status_topic
+
+log = logging.getLogger(__name__)
+
+# One foreign status may be the last run's, and a second may come from a broker that has restored its disk.
+_RETAINED_SIGHTINGS = 3
+_REMEMBERED_SECONDS = 2 * HOUR  # twice the longest time between two statuses
+
+
+class DuplicateIdCheck:
+    def __init__(self, agent_id: str) -> None:
+        self.instance = secrets.token_hex(4)
+        self.filter = TopicFilter(status_topic(agent_id), qos=0, optional=True, others_only=True)
+        self.foreign_wills = 0  # each has put "offline" in the place of this agent's status
+        self._id = agent_id
+        self._sightings = 0
+        self._seen_at = -math.inf
+
+    @property
+    def warning(self) -> str | None:
+        if time.monotonic() - self._seen_at > _REMEMBERED_SECONDS:
+            return None
+        return f'another agent has the same id, "{self._id}". Give each agent its own id in its config.'
+
+    def hear(self, message: Message) -> None:
+        if self.instance.encode() in message.payload:
+            self._sightings = 0
+            return
+        if message.retained:
+            self._sightings += 1
+            is_duplicate = self._sightings >= _RETAINED_SIGHTINGS
+        else:
+            status = read_message(StatusMessage, message.payload)
+            is_duplicate = status is not None and status["state"] == "online"
+            self.foreign_wills += not is_duplicate
+        if is_duplicate:
+            self._seen_at = time.monotonic()
+            log.error("%s", self.warning, extra={"subject": self.filter})

@@ -1,0 +1,1 @@
+"""Sites that are the sum of others."""

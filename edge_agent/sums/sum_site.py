@@ -1,0 +1,190 @@
+"""A site that is the sum of others, such as a substation of its feeders. It has no inputs and no model."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_agent.config.site import SumSettings
+from edge_agent.forecast.card import QUANTILES
+from edge_agent.forecast.forecaster import Forecast, published_decimals
+from edge_agent.forecast.message import named_forecast_message
+from edge_agent.forecast.reasons import Reason
+from edge_agent.forecast.snapshot import Snapshot
+from edge_agent.forecast.switching import Switching
+from edge_agent.messages.publication import Publication
+from edge_agent.series import Floats, Series
+from edge_agent.site.accuracy import LOOK_BACK_SECONDS
+from edge_agent.site.reporter import Reporter
+from edge_agent.site.site import Site
+from edge_agent.store.history import StoredHistory
+from edge_agent.store.site_store import SiteStore
+from edge_agent.sums.bands import SumBands, error_correlation
+from edge_agent.sums.plan import SumPlan
+from edge_agent.times import DAY, HOUR, WEEK
+
+MODEL_NAME = "sum"
+# How long one feeder's forecast waits for the others': the longest grace, or a replay that runs ahead.
+_LONGEST_WAIT_SECONDS = {True: 2 * HOUR, False: 2 * WEEK}
+_EXACT_DECIMALS = 6  # beyond the published ones: keeps every digit of the parts, and drops binary noise
+
+
+class _Part(NamedTuple):
+    """What is kept of a feeder's snapshot while the sum waits for the rest."""
+
+    forecast: Forecast
+    normal_forecast: Forecast
+    switching: Switching
+    measured: Series
+    model: str
+
+
+class SumSite:
+    """It speaks for an origin only once every feeder has, so a missing feeder is never a smaller total."""
+
+    def __init__(
+        self,
+        name: str,
+        settings: SumSettings,
+        plan: SumPlan,
+        feeders: Sequence[Site],
+        store: SiteStore | None,
+        keep_seconds: int,
+    ) -> None:
+        self.name = name
+        self.plan = plan
+        self.history = StoredHistory(name, self.plan.grid, store, keep_seconds)
+        self._live = all(site.intake.live for site in feeders)
+        grace = max(site.grace_seconds or 0 for site in feeders) if self._live else None
+        self.reporter = Reporter(name, settings, plan.grid, plan.calendar, self.history, grace)
+        self._parts: dict[str, dict[int, _Part]] = {site.name: {} for site in feeders}  # then by origin
+        self._newest: dict[str, Snapshot] = {}
+        self._due: list[int] = []
+        self._bands = SumBands()
+        self.history.restore("sum_bands", self._bands.restore)
+        for site in feeders:
+            site.followers.append(partial(self._hear, site))
+
+    @property
+    def waiting_for(self) -> list[str]:
+        """The feeders that lack a forecast for an origin that another has passed."""
+        origins = sorted(set().union(*self._parts.values()))
+        return [feeder for feeder, parts in self._parts.items() if not parts.keys() & origins[-2:]]
+
+    def tick(self, wall_time: float) -> list[Publication]:
+        self.history.retry(wall_time)
+        due, self._due = self._due, []
+        return [publication for origin in due for publication in self._publish(origin, wall_time)]
+
+    def _hear(self, site: Site, snapshot: Snapshot) -> None:
+        forecast, parts = snapshot.forecast, self._parts[site.name]
+        origin = forecast.start
+        for stale in [at for at in parts if not 0 <= origin - at <= _LONGEST_WAIT_SECONDS[self._live]]:
+            del parts[stale]
+        # A site with neither a trained model nor a reading can only say zero.
+        is_blind = not (forecast.load.any() or snapshot.believed.has("load"))
+        if origin != self.plan.grid.start_of(origin) or is_blind:
+            return
+        self._newest[site.name] = snapshot
+        normal, model = snapshot.normal_forecast, site.model.sha256
+        parts[origin] = _Part(forecast, normal, snapshot.switching, snapshot.measured, model)
+        if all(origin in each for each in self._parts.values()) and origin not in self._due:
+            self._due.append(origin)
+
+    def _publish(self, origin: int, wall_time: float) -> list[Publication]:
+        parts = {feeder: each[origin] for feeder, each in self._parts.items() if origin in each}
+        if len(parts) < len(self._parts):
+            return []
+        for each in self._parts.values():
+            for done in [at for at in each if at < origin]:
+                del each[done]
+        models = " ".join(f"{feeder} {part.model}" for feeder, part in sorted(parts.items()))
+        model = {"name": MODEL_NAME, "sha256": hashlib.sha256(models.encode()).hexdigest()}
+        grid, is_new = self.plan.grid, self.reporter.latest is None or self.reporter.latest.start != origin
+        try:
+            normal_loads = self._loads({f: self._newest[f].normal_believed for f in parts}, origin)
+            publications = []
+            if is_new:
+                scorecard = self.reporter.scorecard(model["sha256"], origin)
+                self._bands.learn(
+                    scorecard.newest_misses(self._total(normal_loads, origin)), grid.step_seconds
+                )
+                self.history.set_state("sum_bands", self._bands.state())
+            snapshot = self._snapshot(origin, parts, normal_loads)
+            if is_new:
+                last = float(snapshot.measured["load"][-1])
+                values = {"load": last if np.isfinite(last) else None}
+                publications.append(self.reporter.interval(origin - grid.step_seconds, values, wall_time))
+            message = named_forecast_message(self.name, snapshot.forecast, grid.unit, model, wall_time)
+            publications += self.reporter.report(snapshot, {**message, "sum": list(parts)}, wall_time)
+        finally:
+            self.history.commit(origin)
+        return publications
+
+    def _loads(self, by_feeder: Mapping[str, Series], end: int, seconds: int = LOOK_BACK_SECONDS) -> Floats:
+        """(feeders, intervals) on the sum's grid."""
+        spans = {feeder: series.between(end - seconds, end) for feeder, series in by_feeder.items()}
+        return np.array([self.plan.on_grid(feeder, span)["load"] for feeder, span in spans.items()])
+
+    def _total(self, loads: Floats, end: int) -> Series:
+        """One feeder's gap is a gap in the total."""
+        step = self.plan.grid.step_seconds
+        return Series(end - loads.shape[1] * step, step, {"load": loads.sum(axis=0).round(9)})
+
+    def _snapshot(self, origin: int, parts: dict[str, _Part], normal_loads: Floats) -> Snapshot:
+        normal = self._added({feeder: part.normal_forecast for feeder, part in parts.items()}, normal_loads)
+        switching = Switching(
+            tuple(
+                operation._replace(site=feeder)
+                for feeder, part in parts.items()
+                for operation in part.switching.scaled(self.plan.factors[feeder]).operations
+            )
+        )
+        published = {feeder: part.forecast for feeder, part in parts.items()}
+        # The worst of their qualities follows from all of their reasons.
+        forecast = replace(normal, reasons=_all_reasons(published))
+        if switching.operations:
+            load = _exact(self._lines(published)[:, 0].sum(axis=0))
+            bands = None if normal.quantiles is None else _exact(normal.quantiles + (load - normal.load))
+            forecast = replace(forecast, load=load, quantiles=bands)
+        last_day = self._loads({feeder: part.measured for feeder, part in parts.items()}, origin, DAY)
+        loads = self._loads({feeder: self._newest[feeder].believed for feeder in parts}, origin)
+        measured, believed, normal_believed = (
+            self._total(t, origin) for t in (last_day, loads, normal_loads)
+        )
+        return Snapshot(forecast, switching, measured, believed, normal, normal_believed)
+
+    def _added(self, forecasts: dict[str, Forecast], past_loads: Floats) -> Forecast:
+        step, lines = self.plan.grid.step_seconds, self._lines(forecasts)
+        load, bands = _exact(lines[:, 0].sum(axis=0)), None
+        if np.isfinite(lines).all():
+            bands = self._bands.of(lines[:, 0], lines[:, 1:], error_correlation(past_loads, step), step)
+            bands = bands.round(published_decimals(load)) + 0.0
+        each = list(forecasts.values())
+        has_weather = all(forecast.weather == "forecast" for forecast in each)
+        reasons = _all_reasons(forecasts)
+        return Forecast(each[0].start, step, load, bands, "forecast" if has_weather else "none", reasons)
+
+    def _lines(self, forecasts: dict[str, Forecast]) -> Floats:
+        """(feeders, load and bands, intervals) on the sum's grid. NaN stands for bands that one lacks."""
+        step = self.plan.grid.step_seconds
+        count = min(len(forecast.load) * forecast.step_seconds for forecast in forecasts.values()) // step
+        tables = []
+        for feeder, forecast in forecasts.items():
+            unknown = np.full((len(QUANTILES), len(forecast.load)), np.nan)
+            bands = unknown if forecast.quantiles is None else forecast.quantiles
+            parts = step // forecast.step_seconds
+            lines = np.vstack([forecast.load, bands])[:, : count * parts]
+            tables.append(self.plan.factors[feeder] * lines.reshape(len(lines), count, parts).mean(axis=2))
+        return np.array(tables)
+
+
+def _all_reasons(forecasts: dict[str, Forecast]) -> tuple[Reason, ...]:
+    return tuple(dict.fromkeys(reason for forecast in forecasts.values() for reason in forecast.reasons))
+
+
+def _exact(load: Floats) -> Floats:
+    return load.round(published_decimals(load) + _EXACT_DECIMALS) + 0.0

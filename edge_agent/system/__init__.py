@@ -1,0 +1,1 @@
+"""Files, locks, child processes, pacing, logs and systemd: what the agent needs of its host."""
