@@ -15,7 +15,7 @@ from edge_agent.forecast.card import FORMAT_VERSION as MODEL_FORMAT
 from edge_agent.ingest.intake import LONGEST_UNHEARD_SECONDS
 from edge_agent.ingest.rate_limit import TopicRateLimit
 from edge_agent.messages.fields import SCHEMA, instant_of
-from edge_agent.messages.publication import Priority, Publication, encode_json
+from edge_agent.messages.publication import Kind, Priority, Publication, encode_json
 from edge_agent.messages.status import SiteStatus, StatusMessage
 from edge_agent.mqtt.bridges import BridgeWatch
 from edge_agent.mqtt.dialling import Will
@@ -51,7 +51,6 @@ log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.25
 _HEAP_SECONDS = 60
 _MODEL_STORE_SECONDS = 1  # between looks for a rollback
-_URGENT_KINDS = ("forecast", "alert", "schedule")
 # With so few sites, their other messages delay a forecast by a second at 64 kbit/s. They may stay before it.
 _MAX_SITES_IN_ORDER = 8
 
@@ -336,13 +335,11 @@ class Agent:
         return bool(publications)
 
     def _send(self, publication: Publication) -> None:
-        topic, message, retain, priority, qos, encode = publication
-        kind = topic.rpartition("/")[2]
-        stays_in_order = kind in ("interval", "accuracy") and len(self.sites) <= _MAX_SITES_IN_ORDER
-        if kind in _URGENT_KINDS or stays_in_order:
+        topic, message, retain, priority, qos, encode, _, kind = publication
+        if kind and len(self.sites) <= _MAX_SITES_IN_ORDER:
             priority = Priority.URGENT
         until = message.get("valid_until") if isinstance(message, dict) else None
-        if kind == "schedule" and self.config.clock == "readings":
+        if kind is Kind.SCHEDULE and self.config.clock == "readings":
             until = None  # its day ends on the replay's clock, which the broker does not keep
         self._retained.send(
             EncodedPublication(topic, encode(message), retain, priority, qos, until and instant_of(until))

@@ -12,15 +12,14 @@ from pydantic import BaseModel, ValidationError
 from edge_agent import state_dir
 from edge_agent.config.agent import Config
 from edge_agent.errors import InputError
-from edge_agent.messages.publication import Priority
+from edge_agent.messages.publication import Kind, Priority
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.system.files import read_bytes, write_atomically
 from edge_agent.topics import ROOT, site_topic, status_topic
 
 log = logging.getLogger(__name__)
 
-_ALWAYS = ("forecast", "interval", "accuracy")
-_ASKED_FOR_BY = {"alert": ("limit", "export_limit", "emergency_limit"), "schedule": ("schedule_at",)}
+_FIRST_KINDS = (Kind.FORECAST, Kind.INTERVAL, Kind.ACCURACY)  # that every site of version 0.1.0 had
 
 
 class RetainedRecord(BaseModel):
@@ -109,9 +108,7 @@ class RetainedTopics:
 def _topics_of(config: Config) -> set[str]:
     topics = {status_topic(config.id)}
     for name, settings in config.sites_and_sums.items():
-        given = {key for key, value in settings if value is not None}
-        kinds = [*_ALWAYS, *(kind for kind, keys in _ASKED_FOR_BY.items() if given.intersection(keys))]
-        topics.update(site_topic(name, kind) for kind in kinds)
+        topics.update(site_topic(name, kind) for kind in Kind.promised_by(settings))
     return topics
 
 
@@ -121,7 +118,7 @@ def _topics_of_old_status(config: Config) -> set[str]:
         status = json.loads(read_bytes(state_dir.status_path(config.state_dir)))
         topics = {status_topic(status["agent"])}
         for name, site in status["sites"].items():
-            kinds = [*_ALWAYS, "alert"] if site.get("alert") else _ALWAYS
+            kinds = [*_FIRST_KINDS, Kind.ALERT] if site.get("alert") else _FIRST_KINDS
             topics.update(site_topic(name, kind) for kind in kinds)
     except (InputError, ValueError, KeyError, TypeError, AttributeError):
         return set()

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 
-from edge_agent.messages.publication import Publication
+from edge_agent.messages.publication import Kind, Publication
 from edge_agent.outputs.rows import RowFormat, rows_payload
 from edge_agent.service.extensions import Extension
 from edge_agent.topics import site_topic
@@ -16,6 +16,6 @@ class RowsOutput(Extension):
         self._encode = partial(rows_payload, form=form)
 
     def follow(self, publication: Publication) -> Iterable[Publication]:
-        match publication.topic.split("/")[1:]:
-            case [site, "forecast"]:
-                yield Publication(site_topic(site, "rows"), publication.message, False, encode=self._encode)
+        if publication.kind is Kind.FORECAST:
+            topic = site_topic(publication.site, "rows")
+            yield Publication(topic, publication.message, retain=False, encode=self._encode)

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from edge_agent.config.agent import Config
 from edge_agent.errors import InputError
-from edge_agent.messages.publication import Publication
+from edge_agent.messages.publication import Kind, Publication
 from edge_agent.mqtt.dialling import Will
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.outputs.edge_node import EdgeNode, Outgoing
@@ -42,10 +42,7 @@ class SparkplugOutput(Extension):
         record = EdgeNodeRecord()
         with contextlib.suppress(InputError, ValidationError):
             record = EdgeNodeRecord.model_validate_json(read_bytes(self._path))
-        has_limit = {
-            name: any(limit is not None for limit in (site.limit, site.export_limit, site.emergency_limit))
-            for name, site in config.sites_and_sums.items()
-        }
+        has_limit = {name: Kind.ALERT in Kind.promised_by(one) for name, one in config.sites_and_sums.items()}
         self._node = node = EdgeNode(settings, has_limit, record.next_bd_seq)
         self._births = TokenBucket(1 / _SECONDS_PER_BIRTH, _BIRTHS_AT_ONCE)
         self._link = BrokerLink(
@@ -59,11 +56,10 @@ class SparkplugOutput(Extension):
         self.links = [self._link]
 
     def follow(self, publication: Publication) -> Iterable[Publication]:
-        match publication.topic.split("/")[1:]:
-            case [site, "alert"]:
-                self._node.take_alert(site, publication.message)
-            case [site, "forecast"]:
-                self._send(self._node.take_forecast(site, publication.message, _now_ms()))
+        if publication.kind is Kind.ALERT:
+            self._node.take_alert(publication.site, publication.message)
+        elif publication.kind is Kind.FORECAST:
+            self._send(self._node.take_forecast(publication.site, publication.message, _now_ms()))
         return ()
 
     def tick(self, wall_time: float) -> Iterable[Publication]:

@@ -15,13 +15,12 @@ from edge_agent.limits.alert import LEVELS, LimitWatch
 from edge_agent.limits.chance import PeakCorrection
 from edge_agent.messages.fields import SCHEMA, AlertLevel
 from edge_agent.messages.forecast import valid_until
-from edge_agent.messages.publication import Publication
+from edge_agent.messages.publication import Kind, Publication
 from edge_agent.site import accuracy, archive
 from edge_agent.site.schedule import DayAheadSchedule
 from edge_agent.store.grid import Grid
 from edge_agent.store.history import StoredHistory
 from edge_agent.times import DAY, utc_text
-from edge_agent.topics import site_topic
 
 log = logging.getLogger(__name__)
 
@@ -69,11 +68,11 @@ class Reporter:
         scores = self._accuracy(snapshot, scorecard, message["model"], wall_time)
         messages = {"accuracy": scores, **({"schedule": schedule} if schedule else {}), **said}
         self._note(forecast)
-        return [Publication(site_topic(self._name, kind), each) for kind, each in messages.items()]
+        return [Publication.of(self._name, Kind(kind), each) for kind, each in messages.items()]
 
     def interval(self, start: int, values: Mapping[str, float | None], wall_time: float) -> Publication:
         fields = {"start": utc_text(start), "step_seconds": self._grid.step_seconds, **values}
-        return Publication(site_topic(self._name, "interval"), self._headed(fields, wall_time))
+        return Publication.of(self._name, Kind.INTERVAL, self._headed(fields, wall_time))
 
     def scorecard(self, model: str, origin: int) -> accuracy.Scorecard:
         """The record of the model with that SHA-256, so that a new model starts afresh."""
