@@ -7,12 +7,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_agent.times import HOUR
+from edge_agent import quantities
+from edge_agent.times import DAY, HOUR
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Instants = NDArray[np.int64]
 
+# The weather of model files 1 and 2, by position. It never changes: quantities.py declares what there is.
 WEATHER = ("temperature", "dew_point", "humidity", "irradiance")
 WEATHER_FORECASTS = tuple(f"{name}_forecast" for name in WEATHER)
 COLUMNS = ("load", *WEATHER, *WEATHER_FORECASTS)
@@ -67,8 +69,21 @@ class Series:
 
     def weather(self, suffix: str = "") -> Self:
         """The weather alone; with the suffix `_forecast`, its forecasts under the plain names."""
-        columns = {name: self.columns[name + suffix] for name in WEATHER if name + suffix in self.columns}
-        return type(self)(self.start, self.step_seconds, columns)
+        names = (name for name in quantities.WEATHER if name + suffix in self.columns)
+        return type(self)(self.start, self.step_seconds, {name: self[name + suffix] for name in names})
+
+    def weather_known_at(self, origin: int, end: int) -> Self:
+        """The weather forecast from `origin` to `end` as it was known at `origin`, under the plain names.
+
+        Each interval has the shortest lead that was issued by then; with none, it is a gap.
+        """
+        span, columns = self.between(origin, end), dict[str, Floats]()
+        for days in range(quantities.MAX_LEAD_DAYS, 0, -1):
+            for name in quantities.WEATHER:
+                if (said := span.columns.get(quantities.forecast_column(name, days))) is not None:
+                    is_known = np.isfinite(said) & (span.instants - days * DAY <= origin)
+                    columns[name] = np.where(is_known, said, columns.get(name, np.nan))
+        return type(self)(span.start, span.step_seconds, columns)
 
 
 def hold_weather(values: Floats, step_seconds: int) -> Floats:

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from edge_agent.series import COLUMNS, STEPS_SECONDS, Floats
+from edge_agent.series import STEPS_SECONDS, Floats
 from edge_agent.store.blocks import Block, StoredColumn, empty_block, place_of
 from edge_agent.store.grid import Grid
 from edge_agent.times import DAY
 from edge_agent.units import LOAD_UNITS
 
-INTERVAL_FIELDS = f"start, step_seconds, unit, {', '.join(COLUMNS)}"
+# The format's own columns, whatever is declared since.
+_WEATHER = ("temperature", "dew_point", "humidity", "irradiance")
+_COLUMNS = ("load", *_WEATHER, *(f"{name}_forecast" for name in _WEATHER))
+INTERVAL_FIELDS = f"start, step_seconds, unit, {', '.join(_COLUMNS)}"
 
 
 def blocks_of_rows(rows: Iterable[tuple[Any, ...]]) -> Iterator[Block]:
@@ -22,7 +25,7 @@ def blocks_of_rows(rows: Iterable[tuple[Any, ...]]) -> Iterator[Block]:
     for day, of_day in groupby(sound, lambda row: row[0] // DAY):
         columns: dict[tuple[str, Grid], Floats] = {}
         for start, step, unit, *cells in of_day:
-            for name, cell in zip(COLUMNS, cells, strict=True):
+            for name, cell in zip(_COLUMNS, cells, strict=True):
                 if type(cell) is float and math.isfinite(cell):
                     key = name, Grid(step, start % step, unit if name == "load" else "")
                     if key not in columns:
