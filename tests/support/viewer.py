@@ -4,8 +4,8 @@ import json
 
 from edge_agent.payloads.payload import Message
 from tests.support.site_messages import NOW
-from trainer.dashboard.live_fleet import BrokerState, LiveFleet
 from trainer.dashboard.pages import build_app
+from trainer.remote.fleet_state.fleet import BrokerState, FleetState
 
 
 class Viewer:
@@ -13,13 +13,13 @@ class Viewer:
 
     def __init__(self, **options):
         self.now = NOW
-        self.fleet = LiveFleet("mqtt://broker", **options)
+        self.fleet = FleetState("mqtt://broker", **options)
         self.fleet.broker = BrokerState("mqtt://broker", connected=True)
         self.client = build_app(self.fleet, clock=lambda: self.now).test_client()
 
     def tell(self, place, message):
         payload = message if isinstance(message, bytes) else json.dumps(message).encode()
-        self.fleet.hear(Message(f"feedercast/{place}", payload), self.now)
+        self.fleet.receive(Message(f"feedercast/{place}", payload), self.now)
 
     def page(self, path="/", **query):
         response = self.client.get(path, query_string=query)

@@ -45,8 +45,8 @@ def pull(
     Only what is new is added.
     Exits with 3 if the agent does not answer, or stops answering.
     """
-    from trainer.remote.board import explain_silence
     from trainer.remote.pulling import Pull, pull_history
+    from trainer.remote.silence import explain_silence
     from trainer.terminal import tell
 
     if not wait > 0:

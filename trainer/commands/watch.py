@@ -4,8 +4,10 @@ import contextlib
 import json
 import sys
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -16,7 +18,7 @@ from trainer.remote.flags import BrokerOptions, with_broker_options
 
 if TYPE_CHECKING:
     from edge_agent.mqtt.link import BrokerLink
-    from trainer.remote.board import Board
+    from trainer.remote.fleet_state.subscriber import FleetSubscriber
 
 _REDRAW_SECONDS = 1.0
 _OTHER_LINES = 5
@@ -40,44 +42,43 @@ def watch(
 
     Those that need attention come first. Ctrl-C ends it.
     """
-    from trainer.remote.board import Board
-    from trainer.remote.board_table import board_rows, board_text
     from trainer.remote.connection import connected
+    from trainer.remote.fleet_state.fleet import FleetState
+    from trainer.remote.fleet_state.subscriber import FleetSubscriber
+    from trainer.remote.fleet_table import fleet_rows, fleet_text
     from trainer.terminal import tell
 
-    board = Board([check_name(site) for site in sites or ()], [check_name(one) for one in agents or ()])
-    with connected(broker.settings(), board.topics, board.hear) as link:
+    sites, agents = ([check_name(name) for name in names or ()] for names in (sites, agents))
+    fleet = FleetState(most_sites=sys.maxsize)
+    subscriber = FleetSubscriber(fleet, ("forecast", "alert", "accuracy"), sites, agents)
+    rows_at = partial(fleet_rows, fleet, sites=sites, agents=agents)
+    with connected(broker.settings(), subscriber.topics, subscriber.receive) as link:
         if sys.stdout.isatty() and not (once or as_json):
             with contextlib.suppress(KeyboardInterrupt):
-                _show_live(board, link)
+                _show_live(subscriber, link, rows_at)
             return
-        board.gather_retained(link)
-        while board.fetch_missing(link):
-            board.gather_retained(link)
+        subscriber.gather(link)
         if not link.connected:
             raise InputError(f"{link.url}: {link.problem}")
-    if board.may_lack_agents:
+    if subscriber.may_lack_agents:
         tell(f"Warning: {_INCOMPLETE}")
-    rows = board_rows(board, datetime.now(UTC))
-    print(json.dumps(rows, indent=2) if as_json else board_text(rows))
+    rows = rows_at(time.time())
+    print(json.dumps(rows, indent=2) if as_json else fleet_text(rows))
 
 
-def _show_live(board: "Board", link: "BrokerLink") -> None:
+def _show_live(subscriber: "FleetSubscriber", link: "BrokerLink", rows_at: Callable[[float], Any]) -> None:
     from rich.live import Live
     from rich.text import Text
 
-    from trainer.remote.board_table import board_rows, board_text
+    from trainer.remote.fleet_table import fleet_text
 
     with Live(auto_refresh=False) as live:
         while True:
             redraw = time.monotonic() + _REDRAW_SECONDS
             while (remaining := redraw - time.monotonic()) > 0:
-                link.poll(remaining)
-            if board.is_settled:
-                board.fetch_missing(link)
-            now = datetime.now(UTC)
+                subscriber.poll(link, remaining)
             state = "live" if link.connected else f"OUT OF DATE: {link.problem}"
-            state += f"; {_INCOMPLETE}" if board.may_lack_agents else ""
-            table = board_text(board_rows(board, now), max(1, live.console.height - _OTHER_LINES))
-            text = f"{link.url} at {now:%H:%M:%S} UTC, {state}\n{table}"
+            state += f"; {_INCOMPLETE}" if subscriber.may_lack_agents else ""
+            table = fleet_text(rows_at(time.time()), max(1, live.console.height - _OTHER_LINES))
+            text = f"{link.url} at {datetime.now(UTC):%H:%M:%S} UTC, {state}\n{table}"
             live.update(Text(text, no_wrap=True, overflow="ellipsis"), refresh=True)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from enum import Enum
 from typing import NamedTuple
 
-from trainer.dashboard.heard import ShownAlert
-from trainer.dashboard.live_fleet import LiveFleet
-from trainer.dashboard.live_site import LiveSite
+from trainer.remote.fleet_state.fleet import FleetState
+from trainer.remote.fleet_state.received import ShownAlert
+from trainer.remote.fleet_state.site import SiteState
 
 # The list's filters.
 GROUPS = {"limit": "Limits", "silent": "Not reporting", "quality": "Forecast in doubt", "fine": "Fine"}
@@ -40,7 +40,7 @@ _URGENCY = {concern: place for place, concern in enumerate(Concern)}
 
 
 class JudgedSite(NamedTuple):
-    site: LiveSite
+    site: SiteState
     concerns: list[Concern]
 
     @property
@@ -64,18 +64,18 @@ class JudgedSite(NamedTuple):
         return max([float((forecast.next_day / limits).max()), *now])
 
 
-def judge(fleet: LiveFleet, site: LiveSite, now: float) -> JudgedSite:
+def judge(fleet: FleetState, site: SiteState, now: float) -> JudgedSite:
     return JudgedSite(site, sorted(_concerns(fleet, site, now), key=_URGENCY.__getitem__))
 
 
-def by_urgency(fleet: LiveFleet, now: float) -> list[JudgedSite]:
+def by_urgency(fleet: FleetState, now: float) -> list[JudgedSite]:
     judged = [judge(fleet, site, now) for site in fleet.all_sites()]
     return sorted(
         judged, key=lambda one: (_URGENCY[one.concerns[0]] if one.concerns else len(Concern), one.site.name)
     )
 
 
-def _concerns(fleet: LiveFleet, site: LiveSite, now: float) -> Iterator[Concern]:
+def _concerns(fleet: FleetState, site: SiteState, now: float) -> Iterator[Concern]:
     presence = fleet.presence(site.agent, now)
     if presence in ("offline", "silent"):
         yield Concern.OFFLINE if presence == "offline" else Concern.SILENT

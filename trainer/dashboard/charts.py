@@ -7,8 +7,8 @@ import numpy as np
 
 from edge_agent.series import Floats
 from edge_agent.times import DAY
-from trainer.dashboard.heard import ShownForecast, ShownLimit
-from trainer.dashboard.live_site import PAST_SECONDS, LiveSite
+from trainer.remote.fleet_state.received import ShownForecast, ShownLimit
+from trainer.remote.fleet_state.site import PAST_SECONDS, SiteState
 
 SPARK_WIDTH, SPARK_HEIGHT = 120, 28
 _SPARK_POINTS = 48
@@ -25,7 +25,7 @@ class Hindsight(NamedTuple):
     share: float | None  # of the mean absolute load
 
 
-def chart_data(site: LiveSite, forecast: ShownForecast) -> dict[str, Any]:
+def chart_data(site: SiteState, forecast: ShownForecast) -> dict[str, Any]:
     start, step = forecast.start, forecast.step_seconds
     lines = {"forecast": _line(start, step, forecast.load)}
     lines |= {name: _line(start, step, band) for name, band in forecast.quantiles if band is not None}
@@ -52,7 +52,7 @@ def chart_data(site: LiveSite, forecast: ShownForecast) -> dict[str, Any]:
     }
 
 
-def hindsight(site: LiveSite) -> Hindsight | None:
+def hindsight(site: SiteState) -> Hindsight | None:
     """How yesterday's forecast has fared against the load as measured."""
     said, came = site.yesterday, site.measured
     if not (said and came and said.step_seconds == came.step_seconds):
@@ -67,7 +67,7 @@ def hindsight(site: LiveSite) -> Hindsight | None:
     return Hindsight(said.start, error, error / size if size else None)
 
 
-def sparkline(site: LiveSite, forecast: ShownForecast) -> Sparkline:
+def sparkline(site: SiteState, forecast: ShownForecast) -> Sparkline:
     """Each point is the highest load of its stretch, so that no peak is lost."""
     day = forecast.next_day
     stretch = max(1, DAY // forecast.step_seconds // _SPARK_POINTS)

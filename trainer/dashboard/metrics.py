@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from trainer.dashboard.live_fleet import LiveFleet
-from trainer.dashboard.live_site import LiveSite
 from trainer.dashboard.wording import QUALITIES
+from trainer.remote.fleet_state.fleet import FleetState
+from trainer.remote.fleet_state.site import SiteState
 
 _LEVELS = {"none": 0, "possible": 1, "expected": 2}
 
@@ -45,7 +45,7 @@ _Sample = tuple[str, float | None, tuple[str, ...]]  # a metric, its value if an
 
 
 class FleetCollector(Collector):
-    def __init__(self, fleet: LiveFleet, clock: Callable[[], float]) -> None:
+    def __init__(self, fleet: FleetState, clock: Callable[[], float]) -> None:
         self._fleet, self._clock = fleet, clock
 
     def collect(self) -> Iterator[Metric]:
@@ -61,7 +61,7 @@ class FleetCollector(Collector):
         yield from families.values()
 
 
-def _samples(fleet: LiveFleet, now: float) -> Iterator[_Sample]:
+def _samples(fleet: FleetState, now: float) -> Iterator[_Sample]:
     yield "broker_connected", fleet.broker.connected, ()
     yield "dashboard_ignored_messages_total", fleet.unreadable, ("unreadable",)
     yield "dashboard_ignored_messages_total", fleet.turned_away, ("too_many_sites",)
@@ -76,7 +76,7 @@ def _samples(fleet: LiveFleet, now: float) -> Iterator[_Sample]:
             yield metric, value, (site.name, *labels)
 
 
-def _site_samples(site: LiveSite, now: float) -> Iterator[_Sample]:
+def _site_samples(site: SiteState, now: float) -> Iterator[_Sample]:
     forecast, unit = site.forecast, site.unit
     yield "site_info", 1, (site.agent or "", forecast.model.name if forecast and forecast.model else "", unit)
     yield "forecast_overdue", forecast is None or site.is_overdue(now), ()

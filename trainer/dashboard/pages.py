@@ -18,8 +18,8 @@ from edge_agent import __version__
 from trainer.dashboard import charts, wording
 from trainer.dashboard.attention import GROUPS, by_urgency, judge
 from trainer.dashboard.listening import is_loopback
-from trainer.dashboard.live_fleet import LiveFleet
 from trainer.dashboard.metrics import FleetCollector
+from trainer.remote.fleet_state.fleet import FleetState
 
 SITES_PER_PAGE = 100
 _MIN_BYTES_TO_COMPRESS = 2000
@@ -33,7 +33,7 @@ _HEADERS = {
 
 
 def build_app(
-    fleet: LiveFleet,
+    fleet: FleetState,
     on_view: Callable[[str], None] = lambda site: None,
     loopback_only: bool = True,
     clock: Callable[[], float] = time.time,

@@ -13,14 +13,14 @@ from edge_agent.payloads.payload import Message
 from edge_agent.series import Series
 from edge_agent.times import DAY, utc_text
 from edge_agent.topics import HISTORY_REPLY, HISTORY_REQUEST, is_name, site_topic
-from trainer.dashboard.heard import ShownReply
-from trainer.dashboard.live_fleet import LiveFleet
-from trainer.dashboard.live_site import PAST_SECONDS, LiveSite
+from trainer.remote.fleet_state.fleet import FleetState
+from trainer.remote.fleet_state.received import ShownReply
+from trainer.remote.fleet_state.site import PAST_SECONDS, SiteState
 
 _MAX_AT_ONCE = 4
 _ANSWER_SECONDS = 20
 _RETRY_SECONDS = 60
-_REFRESH_SECONDS = 900  # late readings may have mended the past
+_REFRESH_SECONDS = 900  # late readings may have corrected the past
 _LARGEST_REPLY_BYTES = 512 * 1024
 _NO_ANSWER = "The gateway does not answer. It may be offline, or the broker may not let this login ask."
 
@@ -35,7 +35,7 @@ class _Asking:
 class PastRequests:
     """These requests are all that the dashboard ever publishes. Times are wall-clock seconds."""
 
-    def __init__(self, fleet: LiveFleet) -> None:
+    def __init__(self, fleet: FleetState) -> None:
         self._fleet = fleet
         self._viewed: set[str] = set()
         self._asking: dict[str, _Asking] = {}
@@ -66,7 +66,7 @@ class PastRequests:
             site = self._fleet.sites.get(name)
             if not (site and site.forecast) or name in self._not_before or name in self._asking:
                 continue
-            agent = self._fleet.agents.get(site.agent or "")
+            agent = self._fleet.agent_of(name)
             if agent and not agent.serves_history:
                 self._note_problem(name, "The gateway has serve_history = false.", now)
             else:
@@ -74,7 +74,7 @@ class PastRequests:
                 self._asking[name] = _Asking(now + _ANSWER_SECONDS)
                 link.subscribe([TopicFilter(site_topic(name, HISTORY_REPLY))])
 
-    def hear(self, message: Message, now: float) -> None:
+    def receive(self, message: Message, now: float) -> None:
         name = message.topic.split("/")[1]
         asking, site = self._asking.get(name), self._fleet.sites.get(name)
         if not (asking and site) or len(message.payload) > _LARGEST_REPLY_BYTES:
@@ -100,7 +100,7 @@ class PastRequests:
                 replace(site, timezone=reply.timezone or site.timezone, history_problem=None), now
             )
 
-    def _ask(self, link: BrokerLink, site: LiveSite, asking: _Asking) -> None:
+    def _ask(self, link: BrokerLink, site: SiteState, asking: _Asking) -> None:
         if site.forecast is None:
             return
         start = site.forecast.start

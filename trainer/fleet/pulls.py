@@ -12,8 +12,8 @@ from edge_agent.series import Series
 from edge_agent.store.grid import Grid, coarsen
 from trainer.export.options import ExportOptions
 from trainer.reading.options import ReadOptions
-from trainer.remote.board import explain_silence
 from trainer.remote.pulling import Pull, pull_history
+from trainer.remote.silence import explain_silence
 from trainer.remote.site_file import SiteFile, overlaid
 
 

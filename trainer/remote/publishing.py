@@ -18,10 +18,12 @@ from edge_agent.payloads.payload import Message
 from edge_agent.topics import MODEL_PROGRESS, MODEL_RESULT, check_name, site_topic
 from edge_agent.updates.envelope import IN_PIECES, WHOLE
 from edge_agent.updates.refusal import RefusalReason
-from trainer.remote.board import Board, explain_silence
 from trainer.remote.connection import connected
 from trainer.remote.flags import DEFAULT_WAIT_SECONDS
+from trainer.remote.fleet_state.fleet import FleetState
+from trainer.remote.fleet_state.subscriber import FleetSubscriber
 from trainer.remote.signing import SigningKey
+from trainer.remote.silence import explain_silence
 from trainer.remote.uploading import RECEIPT_SECONDS, BrokerRefused, ModelForSite, Uploader
 
 _KEPT = "The broker keeps the update for it."
@@ -110,17 +112,16 @@ class _UpdateRound:
     def _agents_formats(self) -> dict[str, NewestFormats]:
         """As far as the statuses tell. A last will does too, so it is known for a gateway that is away."""
         if self._formats is None:
-            board, known = Board(), len(self._heard)
-            self._link.subscribe(TopicFilter(topic, qos=0, optional=True) for topic in board.status_topics)
-            board.begin_gathering()
-            while not board.is_settled:
+            statuses, known = FleetSubscriber(FleetState(), kinds=()), len(self._heard)
+            self._link.subscribe(statuses.filters(optional=True))
+            while not statuses.is_settled:
                 self._link.poll(0.1)
                 for message in self._heard[known:]:
-                    board.hear(message)
+                    statuses.receive(message)
                 known = len(self._heard)
-            self._link.unsubscribe(board.status_topics)
-            statuses = {name: news.status for name, news in board.sites().items() if news.status}
-            self._formats = {name: status.get("formats", _FIRST_FORMATS) for name, status in statuses.items()}
+            self._link.unsubscribe(statuses.topics)
+            agents = {name: statuses.fleet.agent_of(name) for name in statuses.fleet.sites}
+            self._formats = {name: agent.formats or _FIRST_FORMATS for name, agent in agents.items() if agent}
         return self._formats
 
     def _hear(self, message: Message) -> bool:

@@ -4,22 +4,22 @@ import pty
 import select
 import signal
 import subprocess
-from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from edge_agent.payloads.payload import Message
 from edge_agent.site.site import Site
+from edge_agent.times import HOUR, utc_text
 from tests.support.broker import Mosquitto, wait_for
 from tests.support.gateway import INPUTS, THURSDAY, site_settings
 from tests.support.places import TRAINER
 from tests.support.toy_model import toy_model
 from tests.support.trainer_cli import trainer
 from tests.support.updating import reading
-from trainer.remote.board import Board
-from trainer.remote.board_table import board_rows, board_text
+from trainer.remote.fleet_state.fleet import FleetState
+from trainer.remote.fleet_table import fleet_rows, fleet_text
 
-NOW = datetime.fromtimestamp(THURSDAY, UTC)
+NOW = THURSDAY
 
 
 def messages_of(name, settings="", at=THURSDAY):
@@ -33,45 +33,49 @@ def status_of(agent, *sites, state="online", at=NOW):
     status = {
         "agent": agent,
         "state": state,
-        "issued_at": at.isoformat(),
+        "issued_at": utc_text(at),
         "sites": {name: {} for name in sites},
     }
     return {f"feedercast/agents/{agent}/status": status}
 
 
-def board_of(*groups):
-    board = Board()
+def fleet_of(*groups):
+    fleet = FleetState()
     for topic, message in (item for group in groups for item in group.items()):
-        board.hear(Message(topic, json.dumps(message).encode(), retained=True))
-    return board
+        fleet.receive(Message(topic, json.dumps(message).encode(), retained=True), NOW)
+    return fleet
 
 
 def test_sites_that_need_a_person_come_first():
-    board = board_of(
+    fleet = fleet_of(
         status_of("gw", "calm", "hot"),
         status_of("gone", "dark", "calm", state="offline"),
         messages_of("calm", "limit = 900"),
         messages_of("hot", "limit = 100"),
     )
-    rows = [(row["site"], row["state"], row["alert"]) for row in board_rows(board, NOW)]
+    rows = [(row["site"], row["state"], row["alert"]) for row in fleet_rows(fleet, NOW)]
     assert rows == [("dark", "offline", None), ("hot", "online", "expected"), ("calm", "online", "none")]
-    assert board_text(board_rows(board, NOW), 1).endswith("online: 2; alerts: 1; to retrain: 0; 2 not shown")
+    assert fleet_text(fleet_rows(fleet, NOW), 1).endswith("online: 2; alerts: 1; to retrain: 0; 2 not shown")
 
 
-def test_a_row_shows_the_peak_the_error_and_the_advice():
+def test_a_row_shows_the_peak_of_24_hours_with_its_day_the_error_and_the_advice():
     messages = messages_of("a")
-    messages["feedercast/a/forecast"]["peak"] = {"at": "2024-03-07T17:45:00Z", "load": 588.5}
+    load = [400.0] * 192  # two days, of which the second has the higher peak
+    load[71], load[136] = 588.5, 700.0
+    messages["feedercast/a/forecast"] |= {"start": "2024-03-07T00:00:00Z", "load": load, "quantiles": {}}
     messages["feedercast/a/accuracy"]["retrain_advised"] = True
     messages["feedercast/a/accuracy"]["leads"]["24h"] |= {"nmae": 7.26, "naive_nmae": 6.5}
-    line = board_text(board_rows(board_of(status_of("gw", "a"), messages), NOW)).splitlines()[1]
-    assert " ".join(line.split()).startswith("a online fallback 588.5 kW at 17:45 - 7.3 % 6.5 % advised toy")
+    line = fleet_text(fleet_rows(fleet_of(status_of("gw", "a"), messages), NOW)).splitlines()[1]
+    assert " ".join(line.split()).startswith(
+        "a online fallback 588.5 kW Thu 07 17:45 - 7.3 % 6.5 % advised toy"
+    )
 
 
 def test_old_retained_messages_do_not_pass_for_current_ones():
     limit_removed = (messages_of("a", "limit = 100", at=THURSDAY - 900), messages_of("a"))
-    board = board_of(status_of("gw", "a"), *limit_removed)
-    assert board_rows(board, NOW)[0]["alert"] is None
-    line = board_text(board_rows(board, NOW + timedelta(hours=1))).splitlines()[1]
+    fleet = fleet_of(status_of("gw", "a"), *limit_removed)
+    assert fleet_rows(fleet, NOW)[0]["alert"] is None
+    line = fleet_text(fleet_rows(fleet, NOW + HOUR)).splitlines()[1]
     assert line.split()[:4] == ["a", "silent", "stale", "-"]
 
 
@@ -79,10 +83,10 @@ def test_junk_and_control_characters_from_the_broker_do_no_harm():
     messages = messages_of("a")
     messages["feedercast/a/forecast"] |= {
         "quality": "\x1b[2J",
-        "peak": {"at": "0001-01-01T00:00:00+10:00", "load": 1},
+        "start": "0001-01-01T00:00:00+10:00",
     }
     junk = {"feedercast/b/forecast": [1], "feedercast/agents/x/status": {"sites": 5}, "feedercast": 1}
-    text = board_text(board_rows(board_of(messages, junk, status_of("gw", "\x1b]0;x\n")), NOW))
+    text = fleet_text(fleet_rows(fleet_of(messages, junk, status_of("gw", "\x1b]0;x\n")), NOW))
     assert "Sites: 2" in text
     assert all(line.isprintable() for line in text.split("\n"))
 

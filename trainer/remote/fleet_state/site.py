@@ -1,4 +1,4 @@
-"""One site as the dashboard knows it. A change makes a new one, so a page never sees half of it."""
+"""One site as its messages tell of it. A change makes a new one, so a page never sees half of it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,16 +9,16 @@ import numpy as np
 from edge_agent.messages.forecast import LATE_SECONDS
 from edge_agent.series import Series
 from edge_agent.times import DAY, HOUR
-from trainer.dashboard.heard import ShownAccuracy, ShownAlert, ShownForecast, ShownSiteStatus
+from trainer.remote.fleet_state.received import ShownAccuracy, ShownAlert, ShownForecast, ShownSiteStatus
 
 PAST_SECONDS = 2 * DAY  # of measured load
 _SAME_ROUND_SECONDS = 120  # an alert that is older than its forecast is left over from a removed limit
 
 
 @dataclass(frozen=True)
-class LiveSite:
+class SiteState:
     name: str
-    heard_at: float = 0.0  # when its forecast came
+    received_at: float = 0.0  # when its forecast came
     forecast: ShownForecast | None = None
     schedule: ShownForecast | None = None
     alert: ShownAlert | None = None
@@ -41,7 +41,7 @@ class LiveSite:
         if (forecast := self.forecast) is None:
             return None
         stated = forecast.valid_until or forecast.issued_at + forecast.step_seconds + LATE_SECONDS
-        return min(stated, self.heard_at + max(stated - forecast.issued_at, forecast.step_seconds))
+        return min(stated, self.received_at + max(stated - forecast.issued_at, forecast.step_seconds))
 
     def is_overdue(self, now: float) -> bool:
         return self.due_by is not None and now > self.due_by
@@ -68,7 +68,9 @@ class LiveSite:
         return oldest if oldest and self.forecast and oldest.start < self.forecast.start else None
 
     def with_forecast(self, forecast: ShownForecast, now: float) -> Self:
-        return replace(self._in_unit(forecast.unit), forecast=forecast, heard_at=now).with_earlier(forecast)
+        return replace(self._in_unit(forecast.unit), forecast=forecast, received_at=now).with_earlier(
+            forecast
+        )
 
     def with_status(self, agent: str, status: ShownSiteStatus) -> Self:
         if agent == self.agent and not status.model_fields_set:  # merely named
@@ -104,7 +106,7 @@ class LiveSite:
             )
         return replace(site, measured=measured)
 
-    def with_past_of(self, feeders: Sequence["LiveSite"]) -> Self:
+    def with_past_of(self, feeders: Sequence["SiteState"]) -> Self:
         """A gateway keeps no readings for a sum of sites, so its past is made from its feeders'."""
         site = self
         if any(feeder.unit != self.unit for feeder in feeders):

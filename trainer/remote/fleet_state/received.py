@@ -1,4 +1,4 @@
-"""What the dashboard keeps of each message. Anyone may have sent it, so every text and list has a bound."""
+"""What is kept of each received message. Anyone may have sent it, so every text and list has a bound."""
 
 import math
 from itertools import islice
@@ -19,12 +19,14 @@ from pydantic import (
 )
 
 from edge_agent.errors import printable
+from edge_agent.messages.status import NewestFormats
 from edge_agent.series import STEPS_SECONDS, Floats
 from edge_agent.times import DAY
 
 _MAX_STEPS = 3 * DAY // min(STEPS_SECONDS)
 _MAX_ITEMS = 12  # of reasons, episodes, leads, inputs or switching
 _MAX_FEEDERS = 200
+_MAX_PARTS = 1000  # of a status
 _LATEST_INSTANT = 2**33  # in the year 2242; every clock can show it
 
 
@@ -226,11 +228,22 @@ class ShownProblem(Shown):
     problem: Sentence | None = None
 
 
+class ShownTrouble(Shown):
+    reason: Word
+    message: Sentence
+
+
+class ShownUpdates(ShownProblem):
+    enabled: bool = False
+    last_refusal: ShownTrouble | None = None
+
+
 class ShownSiteStatus(Shown):
     timezone: Zone = None
     error: Sentence | None = None
     store: ShownProblem | None = None
     switching: ShownProblem | None = None
+    updates: ShownUpdates | None = None
     waiting_for: Annotated[list[Word], Few] = []
     inputs: Annotated[dict[Word, ShownInput], Few] = {}
 
@@ -247,20 +260,17 @@ class ShownAgent(Shown):
     issued_at: Instant | None = None  # a last will has none
     overdue_at: Instant | None = None
     serves_history: bool = True
+    formats: NewestFormats | None = None  # version 0.1.0 does not say
+    parts: Annotated[int, Field(le=_MAX_PARTS)] = 0
     counters: ShownCounters | None = None
 
 
 class ShownStatusPart(Shown):
-    sites: dict[str, ShownSiteStatus]
+    sites: dict[Annotated[str, AfterValidator(printable)], ShownSiteStatus]
 
 
 class ShownStatus(ShownAgent, ShownStatusPart):
     pass
-
-
-class ShownTrouble(Shown):
-    reason: Word
-    message: Sentence
 
 
 class ShownColumns(Shown):

@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import ValidationError
 
 from edge_agent.payloads.payload import Message
 from edge_agent.series import Series
 from edge_agent.times import HOUR
 from edge_agent.topics import ROOT
-from trainer.dashboard.heard import (
+from trainer.remote.fleet_state.received import (
     ShownAccuracy,
     ShownAgent,
     ShownAlert,
@@ -21,7 +20,7 @@ from trainer.dashboard.heard import (
     ShownStatus,
     ShownStatusPart,
 )
-from trainer.dashboard.live_site import LiveSite
+from trainer.remote.fleet_state.site import SiteState
 
 MAX_SITES = 5000  # and as many agents
 KINDS = ("forecast", "alert", "accuracy", "interval", "schedule")
@@ -38,22 +37,26 @@ class BrokerState(NamedTuple):
     since: float = 0.0
 
 
-class LiveFleet:
-    def __init__(self, broker_url: str, most_sites: int = MAX_SITES) -> None:
+class FleetState:
+    def __init__(self, broker_url: str = "", most_sites: int = MAX_SITES) -> None:
         self.broker = BrokerState(broker_url)
-        self.sites: dict[str, LiveSite] = {}
+        self.sites: dict[str, SiteState] = {}
         self.agents: dict[str, ShownAgent] = {}
         self.unreadable = self.turned_away = 0  # messages
         self.most_sites = most_sites
         self._next_sweep = self._last_full = -math.inf
 
-    def all_sites(self) -> list[LiveSite]:
+    def all_sites(self) -> list[SiteState]:
         return list(self.sites.copy().values())
 
-    def site_with_past(self, name: str) -> LiveSite | None:
+    def agent_of(self, name: str) -> ShownAgent | None:
+        site = self.sites.get(name)
+        return self.agents.get(site.agent or "") if site else None
+
+    def site_with_past(self, name: str) -> SiteState | None:
         site = self.sites.get(name)
         if site and site.forecast and site.forecast.sum:
-            return site.with_past_of([self.sites.get(part) or LiveSite(part) for part in site.forecast.sum])
+            return site.with_past_of([self.sites.get(part) or SiteState(part) for part in site.forecast.sum])
         return site
 
     def may_lack_sites(self, now: float) -> bool:
@@ -69,27 +72,27 @@ class LiveFleet:
         due_by = status.overdue_at or (status.issued_at or now) + _SILENT_SECONDS
         return "silent" if now > due_by else "online"
 
-    def hear(self, message: Message, now: float) -> None:
+    def receive(self, message: Message, now: float) -> None:
         try:
             match message.topic.split("/"):
                 case [root, "agents", name, "status"] if root == ROOT and _is_showable(name):
-                    self._hear_status(name, _within(message.payload, _LARGEST_STATUS_BYTES), now)
+                    self._receive_status(name, _within(message.payload, _LARGEST_STATUS_BYTES), now)
                 case [root, "agents", name, "status", _] if root == ROOT and _is_showable(name):
                     if payload := _within(message.payload, _LARGEST_STATUS_BYTES):
-                        self._hear_sites(name, ShownStatusPart.model_validate_json(payload).sites, now)
+                        self._receive_sites(name, ShownStatusPart.model_validate_json(payload).sites, now)
                 case [root, name, kind] if root == ROOT and kind in KINDS and _is_showable(name):
                     payload = _within(message.payload, _LARGEST_SITE_BYTES)
-                    self.put(_updated(self.sites.get(name) or LiveSite(name), kind, payload, now), now)
-        except (ValidationError, _TooLarge):
+                    self.put(_updated(self.sites.get(name) or SiteState(name), kind, payload, now), now)
+        except ValueError:  # pydantic's ValidationError too
             self.unreadable += 1
 
-    def put(self, site: LiveSite, now: float) -> None:
+    def put(self, site: SiteState, now: float) -> None:
         if site.is_empty:
             self.sites.pop(site.name, None)
         elif site.name in self.sites or self._has_room(len(self.sites), now):
             self.sites[site.name] = site
 
-    def _hear_status(self, agent: str, payload: bytes, now: float) -> None:
+    def _receive_status(self, agent: str, payload: bytes, now: float) -> None:
         status = ShownStatus.model_validate_json(payload) if payload else None
         if status is None:
             self.agents.pop(agent, None)
@@ -103,12 +106,12 @@ class LiveFleet:
         if named or not status:  # a status may have no room for the names, which its parts then have
             for site in [one for one in self.sites.values() if one.agent == agent and one.name not in named]:
                 self.put(replace(site, agent=None, status=None), now)
-        self._hear_sites(agent, named, now)
+        self._receive_sites(agent, named, now)
 
-    def _hear_sites(self, agent: str, named: dict[str, ShownSiteStatus], now: float) -> None:
+    def _receive_sites(self, agent: str, named: dict[str, ShownSiteStatus], now: float) -> None:
         is_online = self.presence(agent, now) == "online"
         for name in filter(_is_showable, named):
-            site = self.sites.get(name) or LiveSite(name)
+            site = self.sites.get(name) or SiteState(name)
             # Where a site has moved to another gateway, the agent that is online speaks for it.
             if is_online or self.presence(site.agent, now) != "online":
                 self.put(site.with_status(agent, named[name]), now)
@@ -130,13 +133,9 @@ class LiveFleet:
         return False
 
 
-class _TooLarge(Exception):
-    pass
-
-
 def _within(payload: bytes, most_bytes: int) -> bytes:
     if len(payload) > most_bytes:
-        raise _TooLarge
+        raise ValueError("the message is too large")
     return payload
 
 
@@ -144,7 +143,7 @@ def _is_showable(name: str) -> bool:
     return 0 < len(name) <= _LONGEST_NAME and name.isprintable()
 
 
-def _updated(site: LiveSite, kind: str, payload: bytes, now: float) -> LiveSite:
+def _updated(site: SiteState, kind: str, payload: bytes, now: float) -> SiteState:
     """An empty message clears its topic."""
     match kind:
         case "forecast" if payload:
