@@ -36,6 +36,7 @@ class Quantity:
     hold_seconds: int = 2 * HOUR  # how long a value stands for the intervals after it, which may be shorter
     checks: tuple[Check, ...] = ()
     open_meteo: tuple[str, ...] = ()  # its variables there, the best first
+    open_meteo_unit: str | None = None  # of a reply that states none; else the feed's or its own
     feed_is_enough: bool = False  # with no sensor, what the feed last said of the past is the reading
 
 
@@ -80,6 +81,7 @@ _DECLARED = (
         plausible=(0.0, 75.0),
         checks=("stuck",),
         open_meteo=tuple(f"wind_speed_{metres}m" for metres in (100, 120, 80, 180, 10)),
+        open_meteo_unit="km/h",
         feed_is_enough=True,
     ),
 )

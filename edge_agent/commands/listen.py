@@ -25,6 +25,7 @@ from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
 from edge_agent.payloads.sparkplug.address import SparkplugAddress
 from edge_agent.payloads.sparkplug.metrics import Metric
+from edge_agent.quantities import QUANTITIES
 from edge_agent.service.extensions import Extension, input_filters
 from edge_agent.store.grid import Grid
 from edge_agent.store.history import StoredHistory
@@ -32,7 +33,6 @@ from edge_agent.times import utc_text
 
 _SHOWN_PER_TOPIC = 5
 _SHOWN_BYTES = 200
-_UNITS = {"temperature": "°C", "dew_point": "°C", "humidity": "%", "irradiance": "W/m²"}
 
 
 class Listener:
@@ -98,10 +98,8 @@ class Listener:
         known = len(self._readings)
         lines = []
         for site, intake in self._intakes.items():
-            if intake.feed and intake.feed.source.topic == message.topic:
-                lines.append(
-                    f"  {site} weather_forecast: {self._read_weather_forecast(intake.feed, message)}"
-                )
+            for feed in intake.feeds.on_topic(message.topic):
+                lines.append(f"  {site} {feed.counters.name}: {self._read_weather_forecast(feed, message)}")
             for channel in intake.channels:
                 if channel.source.topic == message.topic:
                     texts = [*doubts_about(channel, message), *self._read(channel, message)]
@@ -156,7 +154,7 @@ class Listener:
         card = self._cards[channel.counters.site]
         if channel.is_counter:
             return f"a total of {value * channel.decoder.factor:.10g} {card.site.unit}h"
-        text = f"{value:.6g} {_UNITS.get(channel.quantity, card.site.unit)}"
+        text = f"{value:.6g} {QUANTITIES[channel.quantity].unit or card.site.unit}"
         habits = card.habits
         if channel.is_load and value and habits and not habits.size / 100 < abs(value) < habits.size * 2:
             text += f" (the model knows {habits.low:.4g} to {habits.high:.4g}; check the unit)"

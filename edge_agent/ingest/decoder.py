@@ -4,14 +4,14 @@ import math
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_agent.forecast.sensors.weather import PLAUSIBLE
 from edge_agent.ingest.sources import LoadSource, Source
 from edge_agent.payloads.limits import check_count
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.quality import bad_flag_in, judge_flag
 from edge_agent.payloads.refusal import Refusal, Refused, quoted
 from edge_agent.payloads.samples import Sample
-from edge_agent.payloads.values import ABSENT, TEMPERATURE_UNITS, find, read_instant, read_number
+from edge_agent.payloads.values import ABSENT, find, read_instant, read_number
+from edge_agent.quantities import QUANTITIES, WEATHER
 from edge_agent.times import find_zone
 from edge_agent.units import load_factor
 
@@ -26,9 +26,9 @@ class Decoder:
     def __init__(self, quantity: str, source: Source, load_unit: str, site_zone: ZoneInfo) -> None:
         self._source = source
         self._zone = find_zone(source.timezone) if source.timezone else site_zone
-        self._plausible = PLAUSIBLE.get(quantity)
+        self._plausible = WEATHER[quantity].plausible if quantity in WEATHER else None
         self._takes_bare_value = "value" not in source.model_fields_set
-        factor, self.offset = TEMPERATURE_UNITS.get(source.unit, (1.0, 0.0))
+        factor, self.offset = QUANTITIES[quantity].conversions.get(source.unit, (1.0, 0.0))
         if isinstance(source, LoadSource):
             factor = load_factor(source.power_unit, load_unit)
         self.factor = factor * source.scale

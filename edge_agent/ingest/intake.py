@@ -10,10 +10,10 @@ from edge_agent.forecast.reasons import Reason
 from edge_agent.ingest.buffered_readings import as_rows, from_rows
 from edge_agent.ingest.channel import Channel
 from edge_agent.ingest.decoder import Reading
+from edge_agent.ingest.feeds import Feeds
 from edge_agent.ingest.input_counters import InputCounters
 from edge_agent.ingest.recorder import IntervalArchive, Recorder
 from edge_agent.ingest.sources import Inputs
-from edge_agent.ingest.weather_feed import WeatherFeed
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
 from edge_agent.system.pacing import TokenBucket
@@ -54,12 +54,8 @@ class Intake(ABC):
         ]
         self.channels = [*self._weather, *self.load_parts]
         self.all_counters = [channel.counters for channel in (*self.load_parts, *self._weather)]
-        self.feed = None
-        if feed := inputs.weather_forecast:
-            self.feed = WeatherFeed(
-                feed, card, InputCounters(site, "weather_forecast", feed.topic), self.live
-            )
-            self.all_counters.append(self.feed.counters)
+        self.feeds = Feeds(site, inputs, card, archive, self.live)
+        self.all_counters += [feed.counters for feed in self.feeds.all]
         self._channels_by_topic = {
             counters.topic: [channel for channel in self.channels if channel.source.topic == counters.topic]
             for counters in self.all_counters
@@ -76,8 +72,7 @@ class Intake(ABC):
 
     def receive(self, message: Message, wall_time: float) -> None:
         near = self._expected_time(wall_time)
-        if self.feed and message.topic == self.feed.source.topic:
-            self.feed.receive(message, wall_time if self.live else self.now)
+        self.feeds.receive(message, wall_time if self.live else self.now)
         for channel in self._channels_by_topic.get(message.topic, ()):
             readings = []
             for result in channel.decoder.decode(message, near):
@@ -102,8 +97,7 @@ class Intake(ABC):
     def refuse(self, message: Message, refusal: Refused) -> None:
         for channel in self._channels_by_topic.get(message.topic, ()):
             channel.counters.refuse(refusal, channel.count_records(message))
-        if self.feed and message.topic == self.feed.source.topic:
-            self.feed.counters.refuse(refusal)
+        self.feeds.refuse(message, refusal)
 
     def end_holds(self, at: float) -> None:
         """Silence means "no change" only while a change could have been heard."""

@@ -10,6 +10,7 @@ from edge_agent.ingest.averaging import Averager, PlacedReading
 from edge_agent.ingest.buffered_readings import as_rows, from_rows, pack, unpack
 from edge_agent.ingest.channel import LATEST_SECONDS, Channel
 from edge_agent.payloads.refusal import Refusal, Refused
+from edge_agent.series import Series
 
 _SAME_MEAN = 1e-11  # relative: the rounding of a sum taken in another order
 
@@ -21,7 +22,8 @@ class IntervalArchive(Protocol):
     """What the intake needs of a site's history."""
 
     def add_closed(self, start: int, values: Mapping[str, float]) -> None: ...
-    def mend(self, mended: Iterable[tuple[int, str, float, float]]) -> None: ...
+    def add_series(self, series: Series) -> None: ...
+    def correct(self, changes: Iterable[tuple[int, str, float, float]]) -> None: ...
     def add_readings(self, start: int, body: bytes) -> None: ...
     def stored_readings(self, start: int, end: int) -> dict[int, bytes]: ...
     def measured_until(self, now: int) -> int | None: ...
@@ -87,7 +89,7 @@ class Recorder:
             self._archive.add_readings(start, pack(kept[start]))
             old, new = self.columns(means), self.columns(self._means(kept, start))
             mended += [(start, name, old[name], new[name]) for name in new if not _same(old[name], new[name])]
-        self._archive.mend(mended)
+        self._archive.correct(mended)
         return bool(before)
 
     def _load(self, start: float, end: float) -> Kept:

@@ -1,13 +1,14 @@
 """The settings that say where a quantity arrives and how it is read."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, create_model, model_validator
 
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.payloads.payload import PayloadFormat
 from edge_agent.payloads.sparkplug.address import SparkplugAddress
 from edge_agent.payloads.values import Keys
+from edge_agent.quantities import WEATHER, Quantity
 from edge_agent.settings import Seconds, Settings, Topic, checked_by
 from edge_agent.times import HOUR, find_zone
 from edge_agent.units import LOAD_UNITS
@@ -163,16 +164,21 @@ class LoadSource(Source):
         return self
 
 
-class TemperatureSource(Source):
-    unit: Literal["C", "F", "K"]
+def weather_source(quantity: Quantity) -> type[Source]:
+    """The settings of that quantity's sensor. Its unit must be given wherever there is a choice."""
+    units = tuple(quantity.conversions)
+    default = units[0] if len(set(quantity.conversions.values())) == 1 else ...
+    return create_model(f"{quantity.name}_source", __base__=Source, unit=(Literal[units], default))
 
 
-class HumiditySource(Source):
-    unit: Literal["%"] = "%"
-
-
-class IrradianceSource(Source):
-    unit: Literal["W/m2", "W/m²"] = "W/m2"
+if TYPE_CHECKING:
+    _WeatherSensors = Settings
+else:
+    _WeatherSensors = create_model(
+        "WeatherSensors",
+        __base__=Settings,
+        **{name: (weather_source(quantity) | None, None) for name, quantity in WEATHER.items()},
+    )
 
 
 class WeatherForecastSource(Settings):
@@ -182,7 +188,7 @@ class WeatherForecastSource(Settings):
     max_age: Annotated[Seconds, Field(gt=0)] = 36 * HOUR
 
 
-class Inputs(Settings):
+class Inputs(_WeatherSensors):
     """A site's topics. Its load is the sum of the parts listed."""
 
     load: Annotated[
@@ -190,21 +196,11 @@ class Inputs(Settings):
         BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
         Field(min_length=1),
     ]
-    temperature: TemperatureSource | None = None
-    dew_point: TemperatureSource | None = None
-    humidity: HumiditySource | None = None
-    irradiance: IrradianceSource | None = None
     weather_forecast: WeatherForecastSource | None = None
 
     @property
     def weather(self) -> dict[str, Source]:
-        sources = {
-            "temperature": self.temperature,
-            "dew_point": self.dew_point,
-            "humidity": self.humidity,
-            "irradiance": self.irradiance,
-        }
-        return {name: source for name, source in sources.items() if source}
+        return {name: source for name in WEATHER if (source := getattr(self, name))}
 
     @property
     def sources(self) -> list[Source]:

@@ -19,6 +19,7 @@ from edge_agent.messages.fields import (
     Unit,
     words,
 )
+from edge_agent.quantities import WEATHER
 from edge_agent.times import utc_text
 
 LATE_SECONDS = 120  # a round of forecasts for a hundred sites crosses a 64 kbit/s line in half of this
@@ -84,12 +85,11 @@ class ScheduleMessage(ForecastMessage):
     late: bool
 
 
-class IntervalMessage(SiteMessage):
+_Weather = TypedDict("_Weather", dict.fromkeys(WEATHER, NotRequired[Number | None]))  # type: ignore[misc]
+
+
+class IntervalMessage(_Weather, SiteMessage):
     unit: Unit
     start: Time
     step_seconds: StepSeconds
     load: Number | None
-    temperature: NotRequired[Number | None]
-    dew_point: NotRequired[Number | None]
-    humidity: NotRequired[Number | None]
-    irradiance: NotRequired[Number | None]

@@ -10,9 +10,6 @@ from edge_agent.payloads.refusal import Refusal, Refused, quoted
 
 Keys = tuple[str, ...]
 
-# Each as (factor, offset) to degrees Celsius.
-TEMPERATURE_UNITS = {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}
-
 ABSENT: Any = object()
 
 # Stricter than float(), which takes "1_0", "infinity" and the digits of any script.

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 
 from edge_agent.payloads.refusal import Refusal, Refused, quoted
-from edge_agent.payloads.values import TEMPERATURE_UNITS, read_instant, read_number
-from edge_agent.series import WEATHER, Floats, Series
+from edge_agent.payloads.values import read_instant, read_number
+from edge_agent.quantities import WEATHER, Quantity
+from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR
 
 LONGEST_WEATHER_FORECAST_SECONDS = 120 * DAY  # Open-Meteo gives up to 92 days past and 16 ahead
 _WIDEST_BRIDGE_SECONDS = 6 * HOUR
-_OPEN_METEO_NAMES = {
-    "temperature": "temperature_2m",
-    "dew_point": "dew_point_2m",
-    "humidity": "relative_humidity_2m",
-    "irradiance": "shortwave_radiation",
+# Without their underscores, since it still takes older names such as `dewpoint_2m`.
+_OPEN_METEO_VARIABLES = {
+    variable.replace("_", ""): (variable, quantity)
+    for quantity in WEATHER.values()
+    for variable in quantity.open_meteo
 }
 
-Points = dict[str, tuple[Floats, Floats]]  # each quantity's times and values
+Points = dict[str, tuple[Floats, Floats]]  # each quantity's or variable's times and values
 
 
 def read_weather_forecast(
@@ -31,13 +32,19 @@ def read_weather_forecast(
         content = content[0]
     points: Points = {}
     if blocks := _open_meteo_blocks(content):
+        by_variable: Points = {}
         for block in blocks:
-            points = _refined(points, _open_meteo_points(content, block, unit, zone, step_seconds))
+            by_variable = _refined(by_variable, _open_meteo_points(content, block, unit, zone, step_seconds))
+        for name, quantity in WEATHER.items():
+            if given := [by_variable[one] for one in quantity.open_meteo if one in by_variable]:
+                points[name] = max(
+                    given, key=lambda one: bool(np.isfinite(one[1]).any())
+                )  # the first with any
     elif isinstance(content, list) and all(isinstance(row, dict) for row in content):
         times = _instants([row.get("timestamp") for row in content], zone)
         points = {
-            name: (times, _numbers(name, [row.get(name) for row in content], unit))
-            for name in WEATHER
+            name: (times, _numbers(quantity, [row.get(name) for row in content], unit))
+            for name, quantity in WEATHER.items()
             if any(name in row for row in content)
         }
     else:
@@ -57,14 +64,13 @@ def read_weather_forecast(
 
 
 def overlay(older: Series, newer: Series, since: int) -> Series:
-    """The newer forecast where it reaches and the older around it, from `since` on."""
-    since = max(min(since, newer.end), newer.start - LONGEST_WEATHER_FORECAST_SECONDS)
+    """All of the newer forecast, and the older one, from `since` on, wherever the newer has no value."""
+    since = max(min(since, newer.start), newer.start - LONGEST_WEATHER_FORECAST_SECONDS)
     until = min(max(older.end, newer.end), newer.end + LONGEST_WEATHER_FORECAST_SECONDS)
-    older, placed = older.between(since, until), newer.between(since, until)
-    reached = (placed.instants >= newer.start) & (placed.instants < newer.end)
-    columns = {name: older[name] for name in WEATHER if name in older.columns}
-    columns |= {name: np.where(reached, placed[name], older[name]) for name in newer.columns}
-    return Series(placed.start, placed.step_seconds, columns)
+    older, newer = older.between(since, until), newer.between(since, until)
+    names = (name for name in WEATHER if name in older.columns or name in newer.columns)
+    columns = {name: np.where(np.isnan(newer[name]), older[name], newer[name]) for name in names}
+    return Series(newer.start, newer.step_seconds, columns)
 
 
 def _open_meteo_blocks(content: Any) -> list[str]:
@@ -99,18 +105,22 @@ def _open_meteo_points(content: Any, block: str, unit: str, zone: tzinfo, step_s
         raise Refused(Refusal.MALFORMED, f'"{block}" has no list of times')
     times = _instants(table["time"], zone)
     points = {}
-    for name, key in _OPEN_METEO_NAMES.items():
-        if key not in table:
+    for key in table:
+        if not (known := _OPEN_METEO_VARIABLES.get(key.replace("_", ""))):
             continue
+        variable, quantity = known
         if not isinstance(table[key], list) or len(table[key]) != len(times):
             raise Refused(Refusal.MALFORMED, f'"{key}" does not have one value for each time')
-        stated = str(units.get(key) if isinstance(units, dict) else "").removeprefix("°")
-        values = _numbers(name, table[key], stated if stated in TEMPERATURE_UNITS else unit)
+        stated = (
+            str(units.get(key) if isinstance(units, dict) else "").removeprefix("°").replace("mp/h", "mph")
+        )
+        given_in = stated if stated in quantity.conversions else quantity.open_meteo_unit or unit
+        values = _numbers(quantity, table[key], given_in)
         # Its radiation is the mean of the period before the stamp. Periods shorter than a step are averaged,
         # so they go by their starts; a longer one has its middle lined up with an interval's.
         period = HOUR if block == "hourly" else HOUR // 4
-        shift = (period + min(period, step_seconds)) / 2 if name == "irradiance" else 0
-        points[name] = (times - shift, values)
+        shift = (period + min(period, step_seconds)) / 2 if variable.endswith("radiation") else 0
+        points[variable] = (times - shift, values)
     return points
 
 
@@ -123,8 +133,9 @@ def _instants(stamps: Sequence[Any], zone: tzinfo) -> Floats:
     return np.array(instants)
 
 
-def _numbers(name: str, given: Sequence[Any], temperature_unit: str) -> Floats:
-    factor, offset = TEMPERATURE_UNITS[temperature_unit if name in ("temperature", "dew_point") else "C"]
+def _numbers(quantity: Quantity, given: Sequence[Any], unit: str) -> Floats:
+    """A `unit` of another quantity, as the feed's is to all but temperatures, changes nothing."""
+    factor, offset = quantity.conversions.get(unit, (1.0, 0.0))
     return np.array([read_number(value) for value in given]) * factor + offset
 
 

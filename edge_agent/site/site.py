@@ -16,7 +16,6 @@ from edge_agent.ingest.readings_clock import ReadingsClockIntake
 from edge_agent.ingest.system_clock import SystemClockIntake
 from edge_agent.messages.publication import Publication
 from edge_agent.payloads.payload import Message
-from edge_agent.series import WEATHER, Series
 from edge_agent.site import accuracy
 from edge_agent.site.daily_models import daily_entries, daily_look_back_seconds
 from edge_agent.site.reporter import Reporter
@@ -25,7 +24,6 @@ from edge_agent.site.switching_feed import SwitchingFeed
 from edge_agent.store.grid import Grid
 from edge_agent.store.history import DEFAULT_KEEP_SECONDS, StoredHistory
 from edge_agent.store.site_store import SiteStore
-from edge_agent.times import DAY
 
 _SETTLE_SECONDS = 2  # for retained messages or other news to arrive before a forecast between intervals
 
@@ -66,8 +64,6 @@ class Site:
         self.switching = SwitchingFeed(name, settings.switching, self.grid.unit, model.calendar, self.history)
         self._open_since: float | None = None
         self._forecast_due = math.inf
-        if self.intake.feed:
-            self.history.restore("outlook", self.intake.feed.restore)
 
     @property
     def topics(self) -> list[str]:
@@ -147,8 +143,9 @@ class Site:
             daily_look_back_seconds(self.daily_models),
         )
         try:
+            self.intake.feeds.record(origin, self.model.card)
             past = self.history.before(origin, look_back)
-            weather_forecast = self._weather_forecast_at(origin)
+            weather_forecast = self.intake.feeds.outlook_at(origin)
             switching = self.switching.current
             normal_past = switching.taken_off(past)
             inputs = forecast_inputs(self.model, normal_past, origin, weather_forecast)
@@ -166,17 +163,6 @@ class Site:
         for follower in self.followers:
             follower(snapshot)
         return publications
-
-    def _weather_forecast_at(self, origin: int) -> Series | None:
-        """The weather forecast, of which the part a day ahead is kept for the next training."""
-        if self.intake.feed is None:
-            return None
-        weather_forecast = self.intake.feed.weather_forecast_at(origin)
-        day_ahead = weather_forecast.between(origin + DAY, origin + DAY + 1)
-        known = {f"{name}_forecast": float(day_ahead[name][0]) for name in WEATHER if day_ahead.has(name)}
-        self.history.add_later(origin + DAY, known)
-        self.history.set_state("outlook", self.intake.feed.state())
-        return weather_forecast
 
     def _interval_message(self, interval: Interval, wall_time: float) -> Publication:
         names = dict.fromkeys(["load", *(channel.quantity for channel in self.intake.channels)])

@@ -96,21 +96,24 @@ class StoredHistory:
         for name, value in values.items():
             self._unsaved.add_value(start, self._grid.step_seconds, name, value)
 
-    def add_later(self, start: int, values: Mapping[str, float]) -> None:
-        """Values for an interval that is up to a day ahead."""
-        self.add_closed(start, values)
+    def add_series(self, series: Series) -> None:
+        """A gap in it replaces nothing."""
+        self._unsaved.add_series(series)
 
-    def mend(self, mended: Iterable[tuple[int, str, float, float]]) -> None:
+    def correct(self, changes: Iterable[tuple[int, str, float, float]]) -> None:
         """Take values that late readings have changed, each as its start, column, old value and new value.
 
         A stored value other than the old one was backfilled, and stands.
         """
-        if not (changes := sorted(mended)):
+        if not (changes := sorted(changes)):
             return
         current = self._current(changes[0][0], changes[-1][0] + 1)
         for start, name, old, new in changes:
             stored = float(current[name][(start - current.start) // current.step_seconds])
-            if math.isfinite(new) if math.isnan(stored) else math.isclose(stored, old, rel_tol=_SAME_VALUE):
+            is_ours = (
+                math.isfinite(new) if math.isnan(stored) else math.isclose(stored, old, rel_tol=_SAME_VALUE)
+            )
+            if is_ours and new != stored:
                 self._unsaved.mended[start, name] = new
 
     def add_readings(self, start: int, body: bytes) -> None:

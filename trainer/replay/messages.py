@@ -8,7 +8,7 @@ from typing import Self
 
 from edge_agent.errors import InputError
 from edge_agent.ingest.sources import Inputs, Source
-from edge_agent.payloads.values import TEMPERATURE_UNITS
+from edge_agent.quantities import QUANTITIES
 from edge_agent.series import WEATHER_HOLD_SECONDS, Series
 from edge_agent.times import DAY, HOUR, utc_text
 from edge_agent.units import load_factor
@@ -34,12 +34,12 @@ class ReplayTopics:
                     f'replay sends {{"timestamp", "value"}}, which this site\'s {name} does not read. '
                     "Use a copy of the config that gives each input only its own topic and a unit."
                 )
-            factor, offset = TEMPERATURE_UNITS.get(source.unit, (1.0, 0.0))
+            factor, offset = QUANTITIES[name].conversions.get(source.unit, (1.0, 0.0))
             factor = load_factor(source.unit, unit) if name == "load" else factor
             conversions[name] = (factor * source.scale, offset)
         if feed := inputs.weather_forecast:
             topics["weather_forecast"] = feed.topic
-            conversions["weather_forecast"] = TEMPERATURE_UNITS[feed.unit]
+            conversions["weather_forecast"] = QUANTITIES["temperature"].conversions[feed.unit]
         return cls(topics, conversions)
 
     def as_sent(self, name: str, value: float) -> float | None:

@@ -8,10 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.ingest.decoder import Decoder, Reading
-from edge_agent.ingest.sources import LoadSource, TemperatureSource
+from edge_agent.ingest.sources import LoadSource, weather_source
 from edge_agent.payloads.limits import LARGEST_PAYLOAD_BYTES, MAX_RECORDS
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refused
+from edge_agent.quantities import WEATHER
 
 BERLIN = ZoneInfo("Europe/Berlin")
 INSTANTS = st.integers(315_532_800, 7_258_118_399)  # 1980 to 2200
@@ -25,7 +26,7 @@ JSON = st.recursive(
 
 def decode(payload, near=None, quantity="load", **settings):
     """Readings, and the word for each refusal."""
-    kind = LoadSource if quantity == "load" else TemperatureSource
+    kind = LoadSource if quantity == "load" else weather_source(WEATHER[quantity])
     decoder = Decoder(quantity, kind.model_validate({"topic": "t", "unit": "kW", **settings}), "kW", BERLIN)
     content = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
     return [
