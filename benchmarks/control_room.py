@@ -27,7 +27,7 @@ from edge_agent.limits.ratings import MONTHS, Limit
 from edge_agent.payloads.payload import Message
 from edge_agent.series import Series
 from edge_agent.site.site import Site
-from edge_agent.site.snapshot import believed_load
+from edge_agent.site.snapshot import screened_load
 from edge_agent.store.grid import Grid, coarsen
 from edge_agent.store.history import DEFAULT_KEEP_SECONDS
 from edge_agent.sums.plan import plan_sum
@@ -53,12 +53,12 @@ def backtest_of(site: BenchmarkSite, model: Model, every_hours: int, training: b
 
 def alerts_by_share(site: BenchmarkSite, model: Model, backtest: Backtest) -> list[Alerts]:
     """For the limits that the load passes in so many of the backtest's 24-hour spans."""
-    believed = believed_load(model.card, site.series)
+    screened = screened_load(model.card, site.series)
     peaks = np.fmax.reduce(backtest.actual, axis=1)
     limits = (float(np.nanquantile(peaks, 1 - share)) for share in SHARES_OF_DAYS)
     return [
         replay_alerts(
-            backtest, Limit("import", (limit,) * len(MONTHS)), model.calendar, site.series, believed
+            backtest, Limit("import", (limit,) * len(MONTHS)), model.calendar, site.series, screened
         )
         for limit in limits
     ]
@@ -116,7 +116,7 @@ def started(name: str, model: Model, series: Series, start: int, **keys: Any) ->
     return site
 
 
-def heard(site: Site, series: Series, instant: int) -> Iterator[tuple[str, Any]]:
+def published(site: Site, series: Series, instant: int) -> Iterator[tuple[str, Any]]:
     """What the site publishes on the readings of one interval, by the last level of the topic."""
     row = (instant - series.start) // series.step_seconds
     for topic, column in (("t", "temperature"), ("load", "load")):
@@ -148,7 +148,7 @@ def sum_bands(step_minutes: int) -> bool:
     inside: dict[str, list[Any]] = {"the sum's band": [], "the zones' bands, added": []}
     widths: dict[str, list[float]] = {name: [] for name in inside}
     for instant in range(start, actual.end - DAY, step):
-        parts = [m for f in feeders for kind, m in heard(f, zones[f.name], instant) if kind == "forecast"]
+        parts = [m for f in feeders for kind, m in published(f, zones[f.name], instant) if kind == "forecast"]
         for publication in total.tick(instant):
             if publication.topic.endswith("/forecast"):
                 readings = actual.between(instant, instant + DAY)["load"]
@@ -197,7 +197,7 @@ def switching() -> bool:
         active = [
             instant
             for instant in range(begins - DAY, ends + WEEK, series.step_seconds)
-            for kind, message in heard(agent, series, instant)
+            for kind, message in published(agent, series, instant)
             if kind == "alert" and message["active"]
         ]
         step = series.step_seconds

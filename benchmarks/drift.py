@@ -20,7 +20,7 @@ from edge_agent.config.site import SiteSettings
 from edge_agent.forecast.model_file import Model, open_model
 from edge_agent.payloads.payload import Message
 from edge_agent.series import Series
-from edge_agent.site.accuracy import LOOK_BACK_SECONDS, WINDOW_SECONDS
+from edge_agent.site.scorecard import LOOK_BACK_SECONDS, WINDOW_SECONDS
 from edge_agent.site.site import Site
 from edge_agent.times import DAY
 from trainer.evaluation.backtest import run_backtest

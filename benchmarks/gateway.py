@@ -22,7 +22,7 @@ from edge_agent.forecast.forecaster import make_forecast
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.series import Series
-from edge_agent.site import accuracy
+from edge_agent.site import scorecard
 from edge_agent.store.changes import StoreChanges
 from edge_agent.store.grid import Grid
 from edge_agent.times import DAY
@@ -117,9 +117,9 @@ def backfill(config: Path, past: Series, sites: Sequence[str] = ()) -> None:
 def store_past_forecasts(config: Path, past: Series) -> None:
     """As after a month of running, when the window of the accuracy message is full."""
     settings = read_config(config)
-    origins = range(past.end - accuracy.WINDOW_SECONDS - DAY, past.end, past.step_seconds)
+    origins = range(past.end - scorecard.WINDOW_SECONDS - DAY, past.end, past.step_seconds)
     model = open_site_models(settings, next(iter(settings.sites))).main
-    digest = accuracy.digest_of(make_forecast(model, past, past.end), past)
+    digest = scorecard.digest_of(make_forecast(model, past, past.end), past)
     for name, site in settings.sites.items():
         model = open_site_models(settings, name).main if site.model else model
         changes = StoreChanges(forecasts=dict.fromkeys(origins, (model.sha256, digest)))

@@ -9,7 +9,7 @@ import pandas as pd
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.daily import DailyForecast
 from edge_agent.forecast.model_file import Model
-from edge_agent.site.forecast_table import BAND_COLUMNS
+from edge_agent.outputs.table import BAND_COLUMNS
 from edge_agent.system.files import check_writable, read_bytes, write_atomically
 from feedercast.frames import Data, SwitchingTable, files_of, frame_of, switching_of
 from feedercast.keywords import (

@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 from edge_agent.commands.stored_site import StoredSite
 from edge_agent.errors import InputError
 from edge_agent.messages.fields import instant_of
+from edge_agent.outputs.table import COLUMNS, csv_text, forecast_rows
 from edge_agent.series import Series
-from edge_agent.site.archive import Kind, Record, said_between
-from edge_agent.site.forecast_table import COLUMNS, csv_text, forecast_rows
+from edge_agent.site.archive import Record, RecordKind, said_between
 from edge_agent.store.grid import Grid
 from edge_agent.times import DAY, local_text
 
 HEADING = ("kind", "issued_at", "origin", *COLUMNS, "actual", "switching", "alert", "chance")
-_KINDS: tuple[Kind, ...] = ("schedule", "forecast")
+_KINDS: tuple[RecordKind, ...] = ("schedule", "forecast")
 _LONGEST_FORECAST_SECONDS = 2 * DAY
 
 

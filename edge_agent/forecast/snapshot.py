@@ -9,11 +9,13 @@ from edge_agent.series import Series
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A site at one origin. Each series ends there, and holds only the load."""
+    """A site at one origin, at which the readings end. A sum has the weather of one of its feeders."""
 
     forecast: Forecast  # as published
     switching: Switching  # what falls within the forecast
-    measured: Series  # the last day, as the meter gave it
-    believed: Series  # the weeks that are scored, with faults and readings set aside as gaps
+    measured: Series  # the last day's load, as the meter gave it
+    screened: Series  # the load of the weeks that are scored, with faults and readings set aside as gaps
     normal_forecast: Forecast  # these two are without the declared switching
-    normal_believed: Series
+    normal_screened: Series
+    weather: Series | None = None  # the last day's readings
+    outlook: Series | None = None  # what is known ahead, such as the weather forecast

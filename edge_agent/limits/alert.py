@@ -75,7 +75,7 @@ class LimitWatch:
 
         over = np.flatnonzero((exposure.load if exposure.level() == EXPECTED else exposure.upper) > limits)
         peak, decimals = int(exposure.load.argmax()), published_decimals(forecast.load)
-        lines = day_ahead(forecast, snapshot.normal_believed)
+        lines = day_ahead(forecast, snapshot.normal_screened)
         now = {"load": last, "over": is_over} if math.isfinite(last) else {"load": None, "over": None}
         fields = {
             "level": LEVELS[self._level],

@@ -31,3 +31,4 @@ class AccuracyMessage(SiteMessage):
     retrain_advised: bool
     retrain_reasons: list[Annotated[str, words("behind_naive", "bands_too_narrow")]]
     model: ModelName
+    model_since: NotRequired[Time]

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from edge_agent.forecast.card import QUANTILES
 from edge_agent.messages.fields import instant_of
-from edge_agent.outputs.table import band_name, forecast_table
+from edge_agent.outputs.table import BAND_COLUMNS, forecast_table
 from edge_agent.payloads.sparkplug.metrics import DataSet, Datatype, Metric
 from edge_agent.payloads.values import ABSENT, find
 
@@ -49,8 +48,8 @@ def _at(message: Mapping[str, Any] | None, place: str) -> Any:
 
 
 def _data_set(forecast: Mapping[str, Any]) -> DataSet:
-    empty: dict[str, list[float]] = {name: [] for name in ("load", *map(band_name, QUANTILES))}
-    times, columns = forecast_table(forecast) if forecast else ([], empty)
+    empty: dict[str, list[float]] = {name: [] for name in ("load", *BAND_COLUMNS)}
+    times, columns = forecast_table(forecast) if forecast else (range(0), empty)
     # Eclipse Tahu's JavaScript client cannot decode a column of DateTime.
     datatypes = {"time": Datatype.Int64} | dict.fromkeys(columns, Datatype.Double)
     return DataSet(datatypes, list(zip((1000 * time for time in times), *columns.values(), strict=True)))

@@ -1,22 +1,39 @@
-"""A forecast message as a table, with a row for each interval."""
+"""A forecast's or a schedule's message as a table, with a row for each interval."""
 
-from collections.abc import Mapping
+import csv
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
+from zoneinfo import ZoneInfo
 
+from edge_agent.forecast.card import QUANTILES
 from edge_agent.messages.fields import instant_of
+from edge_agent.times import local_text
+
+BAND_COLUMNS = tuple(f"q{round(100 * level):02}" for level in QUANTILES)
+# A spreadsheet reads `local_time` as a time. Only `timestamp` tells a repeated hour's two halves apart.
+COLUMNS = ("timestamp", "local_time", "forecast", *BAND_COLUMNS, "unit", "quality", "reasons")
 
 
-def band_name(level: float | str) -> str:
-    """
-    >>> band_name("0.05"), band_name(0.9)
-    ('q05', 'q90')
-    """
-    return f"q{round(100 * float(level)):02}"
+def forecast_table(message: Mapping[str, Any]) -> tuple[range, dict[str, list[float]]]:
+    """Each interval's start in seconds, and the columns: `load`, then any bands from low to high."""
+    start, step = int(instant_of(message["start"])), message["step_seconds"]
+    bands = (message["quantiles"][level] for level in sorted(message["quantiles"], key=float))
+    columns = {"load": message["load"], **dict(zip(BAND_COLUMNS, bands, strict=False))}
+    return range(start, start + len(message["load"]) * step, step), columns
 
 
-def forecast_table(forecast: Mapping[str, Any]) -> tuple[list[int], dict[str, list[float]]]:
-    """Each interval's start in seconds, and the columns: `load`, then the bands from low to high."""
-    start, step = int(instant_of(forecast["start"])), forecast["step_seconds"]
-    bands = sorted(forecast["quantiles"].items(), key=lambda band: float(band[0]))
-    columns = {"load": forecast["load"], **{band_name(level): values for level, values in bands}}
-    return [start + row * step for row in range(len(forecast["load"]))], columns
+def forecast_rows(message: Mapping[str, Any], zone: ZoneInfo) -> Iterator[list[Any]]:
+    """The rows under COLUMNS, on the site's clock."""
+    times, columns = forecast_table(message)
+    about = (message["unit"], message["quality"], " ".join(message["reasons"]))
+    lines = (columns.get(name, [None] * len(times)) for name in ("load", *BAND_COLUMNS))
+    for time, *values in zip(times, *lines, strict=True):
+        stamp = local_text(time, zone)
+        yield [stamp, f"{stamp[:10]} {stamp[11:16]}", *values, *about]
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()

@@ -1,171 +1,24 @@
-"""How past forecasts scored, and whether it is time to retrain."""
+"""The accuracy message: how a site's past forecasts scored, and whether it is time to retrain."""
 
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
-
-from edge_agent.forecast.card import QUANTILES
-from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.reasons import Reason
-from edge_agent.limits.chance import PeakCorrection, correction_from, day_ahead, peak_of
-from edge_agent.series import Floats, Instants, Series
-from edge_agent.times import DAY, HOUR, WEEK
-
-LEAD_HOURS = (1, 6, 24)
-WINDOW_SECONDS = 4 * WEEK  # whole weeks, and longer than a holiday or a spell of odd weather
-LOOK_BACK_SECONDS = WINDOW_SECONDS + WEEK  # the naive forecast looks a week further
-_MIN_EVIDENCE_SECONDS = 2 * WEEK
-_MIN_COVERAGE = 0.7  # of the 90% band: three times the misses that it promises
-
-_NAIVE_LAGS = {"yesterday": DAY, "last_week": WEEK}
-_BANDS = {"0.8": (2, 3), "0.9": (1, 4)}  # rows of a digest
-_DIGEST_SHAPE = (1 + len(QUANTILES), len(LEAD_HOURS))
-_UNFIT_AT = _DIGEST_SHAPE[0] * _DIGEST_SHAPE[1]  # a digest of version 0.1 ends with this
-_PEAK_AT = {1: slice(_UNFIT_AT + 1, _UNFIT_AT + 3), -1: slice(_UNFIT_AT + 3, _UNFIT_AT + 5)}  # by sign
-_DIGEST_SIZE = _UNFIT_AT + 5
-_UNFIT = {Reason.LEVEL_OUT_OF_RANGE, Reason.MODEL_FAILED}
+from edge_agent.forecast.snapshot import Snapshot
+from edge_agent.messages.publication import Kind
+from edge_agent.site.output import Messages, ReportedSite
+from edge_agent.site.scorecard import digest_of
+from edge_agent.times import utc_text
 
 
-def digest_of(forecast: Forecast, believed: Series) -> Floats:
-    """What is kept of a forecast to score it by.
+class AccuracyOutput:
+    def __init__(self, site: ReportedSite) -> None:
+        self._site = site
 
-    That is the load and quantiles of the intervals that end at each lead, then 1 if the model was unfit for
-    use, then the Peak of the load and of its reverse. A fallback says nothing about the network's skill, so
-    its values are left out.
-    """
-    digest = np.full(_DIGEST_SIZE, np.nan)
-    digest[_UNFIT_AT] = bool(_UNFIT & set(forecast.reasons))
-    if forecast.quality != "fallback":
-        lines = day_ahead(forecast, believed)
-        at_leads = lines[:, [hours * HOUR // forecast.step_seconds - 1 for hours in LEAD_HOURS]]
-        own = at_leads[:1] if forecast.quantiles is None else at_leads
-        digest[: own.size] = own.ravel()
-        for sign, place in _PEAK_AT.items():
-            digest[place] = peak_of(lines, sign)
-    return digest
-
-
-class Scorecard:
-    """One model's recent forecasts, in a ring of fixed size.
-
-    `believed` is always the load until the latest origin, with faults as gaps.
-    """
-
-    def __init__(self, step_seconds: int) -> None:
-        self._step = step_seconds
-        size = (WINDOW_SECONDS + DAY) // step_seconds + 1
-        self._origins = np.zeros(size, dtype=np.int64)
-        self._digests = np.full((_DIGEST_SIZE, size), np.nan, dtype=np.float32)
-
-    def add(self, origin: int, digest: Floats) -> None:
-        self.add_all({origin: digest})
-
-    def add_all(self, digests: Mapping[int, Floats]) -> None:
-        """By origin, all within the ring's span."""
-        for size in (_UNFIT_AT + 1, _DIGEST_SIZE):
-            if origins := [origin for origin, digest in digests.items() if len(digest) == size]:
-                slots = np.array([self._slot(origin) for origin in origins])
-                self._origins[slots], self._digests[:, slots] = origins, np.nan
-                self._digests[:size, slots] = np.array([digests[origin] for origin in origins]).T
-
-    def report(self, believed: Series, latest: Forecast) -> dict[str, Any]:
-        """The accuracy message's own fields."""
-        step, now = self._step, believed.end
-        load = believed.between(now - LOOK_BACK_SECONDS, now)["load"]
-
-        leads = {}
-        for column, hours in enumerate(LEAD_HOURS):
-            age = now - (self._origins + hours * HOUR)  # since the interval that was forecast ended
-            due = (age >= 0) & (age < WINDOW_SECONDS)
-            predicted = self._digests[column : _UNFIT_AT : len(LEAD_HOURS)].compress(due, axis=1)
-            leads[f"{hours}h"] = score_against(predicted, load, len(load) - 1 - age[due] // step, step)
-
-        last_week = (self._origins > now - WEEK) & (self._origins <= now)
-        reasons = _reasons_to_retrain(list(leads.values()), step)
-        if self._digests[_UNFIT_AT, last_week].sum() * step > WEEK / 2:
-            reasons.append("model_unusable")
-        if Reason.HOLIDAYS_EXPIRED in latest.reasons:
-            reasons.append("holidays_expired")
-        return {
-            "window_days": WINDOW_SECONDS // DAY,
-            "leads": leads,
-            "retrain_advised": bool(reasons),
-            "retrain_reasons": reasons,
-        }
-
-    def peak_correction(self, believed: Series, sign: int) -> PeakCorrection:
-        order = np.argsort(self._origins, kind="stable")  # which is quick on the ring's two sorted runs
-        peaks = self._digests[_PEAK_AT[sign], order].T.astype(np.float64)
-        return correction_from(self._origins[order], peaks, believed, sign, self._step)
-
-    def newest_misses(self, believed: Series) -> Floats:
-        """For each lead, 1 if the 80 % band missed the newest reading, 0 if it held it, or NaN."""
-        misses, reading = np.full(len(LEAD_HOURS), np.nan), believed["load"][-1]
-        for column, hours in enumerate(LEAD_HOURS):
-            slot = self._slot(origin := believed.end - hours * HOUR)
-            low, high = self._digests[:_UNFIT_AT, slot].reshape(_DIGEST_SHAPE)[_BANDS["0.8"], column]
-            if self._origins[slot] == origin and np.isfinite(low + reading):
-                misses[column] = not low <= np.float32(reading) <= high
-        return misses
-
-    def _slot(self, origin: int) -> int:
-        return origin // self._step % len(self._origins)
-
-
-def score_against(
-    predicted: Any, load: Floats, targets: Instants, step_seconds: int, knows_yesterday: bool = True
-) -> dict[str, Any]:
-    """`predicted` is (load and quantiles, forecasts); `targets` says where in `load` each one fell."""
-    naive = {name: load[targets - lag // step_seconds] for name, lag in _NAIVE_LAGS.items()}
-    # Yesterday stands in for a missing last week, so that all are scored on the same intervals.
-    naive["last_week"] = np.where(np.isnan(naive["last_week"]), naive["yesterday"], naive["last_week"])
-    if not knows_yesterday:
-        del naive["yesterday"]
-    actual = load[targets]
-    scored = np.isfinite(predicted[0] + actual + sum(naive.values()))
-    if not scored.any():
-        fields = dict.fromkeys(("mae", "nmae", "bias", "naive", "naive_mae", "naive_nmae"))
-        return {"count": 0, **fields, "coverage": {}}
-    if not scored.all():
-        predicted, actual = predicted[:, scored], actual[scored]
-        naive = {name: values[scored] for name, values in naive.items()}
-    naive_errors = {name: float(np.abs(values - actual).mean()) for name, values in naive.items()}
-    best = min(naive_errors, key=naive_errors.__getitem__)
-    error, size = float(np.abs(predicted[0] - actual).mean()), float(np.abs(actual).mean())
-    return {
-        "count": len(actual),
-        "mae": _rounded(error),
-        "nmae": _rounded(100 * error / size) if size else None,
-        "bias": _rounded((predicted[0] - actual).mean()),
-        "naive": best,
-        "naive_mae": _rounded(naive_errors[best]),
-        "naive_nmae": _rounded(100 * naive_errors[best] / size) if size else None,
-        "coverage": {
-            band: _rounded(
-                np.count_nonzero((predicted[low] <= actual) & (actual <= predicted[high])) / len(actual)
-            )
-            for band, (low, high) in _BANDS.items()
-            if np.isfinite(predicted[low]).all()
-        },
-    }
-
-
-def _reasons_to_retrain(scores: list[dict[str, Any]], step_seconds: int) -> list[str]:
-    """A model makes two promises: to beat the naive forecast, and that its bands hold."""
-    if min(score["count"] for score in scores) * step_seconds < _MIN_EVIDENCE_SECONDS:
-        return []
-
-    def over_the_day(values: list[float]) -> float:
-        return float(np.interp(np.arange(1, 25), LEAD_HOURS, values).mean())
-
-    reasons = []
-    if over_the_day([score["mae"] - score["naive_mae"] for score in scores]) > 0:
-        reasons.append("behind_naive")
-    if over_the_day([score["coverage"].get("0.9", 1.0) for score in scores]) < _MIN_COVERAGE:
-        reasons.append("bands_too_narrow")
-    return reasons
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
+    def report(self, snapshot: Snapshot, messages: Messages, wall_time: float) -> None:
+        # Scored in normal running, so that switching which is declared late spoils as little as it can.
+        site, forecast, screened = self._site, snapshot.normal_forecast, snapshot.normal_screened
+        model = messages[Kind.FORECAST]["model"]
+        if Reason.CLOCK_BEHIND not in forecast.reasons:
+            digest = digest_of(forecast, screened)
+            site.scorecard.add(forecast.start, digest)
+            site.history.add_forecast(forecast.start, model["sha256"], digest)
+        fields = {"until": utc_text(forecast.start), **site.scorecard.report(screened, forecast)}
+        messages[Kind.ACCURACY] = site.message({**fields, "model": model}, wall_time)

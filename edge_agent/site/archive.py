@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -10,24 +10,33 @@ import numpy as np
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.reasons import Reason
 from edge_agent.messages.fields import instant_of
+from edge_agent.messages.publication import Kind
 from edge_agent.store.history import StoredHistory
 from edge_agent.store.site_store import SiteStore
 
-Kind = Literal["forecast", "schedule"]
+RecordKind = Literal["forecast", "schedule"]
 Record = dict[str, dict[str, Any]]  # messages that went out together, by the last level of their topic
 
 
-def keep(history: StoredHistory, kind: Kind, start: int, issued_at: float, record: Record) -> None:
+def keep(
+    history: StoredHistory, kind: RecordKind, start: int, issued_at: float, messages: Mapping[Kind, Any]
+) -> None:
+    """A schedule has a record of its own, and what looks back can be worked out again."""
+    record = {
+        key: message
+        for key, message in messages.items()
+        if not key.looks_back and (key is Kind.SCHEDULE) == (kind == "schedule")
+    }
     body = zlib.compress(json.dumps(record, separators=(",", ":")).encode())
     history.add_published(kind, start, int(issued_at), body)
 
 
-def kept(history: StoredHistory, kind: Kind, start: int, end: int) -> Iterator[Record]:
+def kept(history: StoredHistory, kind: RecordKind, start: int, end: int) -> Iterator[Record]:
     """For the running agent, which a failing disk must not stop."""
     return _opened(history.stored_published(kind, start, end))
 
 
-def said_between(store: SiteStore, start: int, end: int, kind: Kind = "forecast") -> Iterator[Record]:
+def said_between(store: SiteStore, start: int, end: int, kind: RecordKind = "forecast") -> Iterator[Record]:
     """The records whose first interval starts in that span, oldest first."""
     return _opened(store.published(kind, start, end))
 

@@ -2,77 +2,85 @@
 
 import logging
 from dataclasses import replace
-from datetime import date, time, timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
 from edge_agent.config.schedule_time import local_instant
-from edge_agent.forecast.calendar import SiteCalendar
 from edge_agent.forecast.card import QUANTILES
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.message import named_forecast_message
+from edge_agent.forecast.reasons import Reason
+from edge_agent.forecast.snapshot import Snapshot
+from edge_agent.messages.publication import Kind
 from edge_agent.series import Series
 from edge_agent.site import archive
-from edge_agent.site.accuracy import WINDOW_SECONDS, score_against
-from edge_agent.store.grid import Grid
-from edge_agent.store.history import StoredHistory
+from edge_agent.site.output import Messages, ReportedSite
+from edge_agent.site.scorecard import WINDOW_SECONDS, score_against
 from edge_agent.times import DAY, utc_text
 
 log = logging.getLogger(__name__)
 
 _ONE_DAY = timedelta(1)
+_ON_TIME_SECONDS = 300  # a gateway gets through a hundred sites well within this
+
+Source = tuple[Forecast, dict[str, Any]]  # with its message
 
 
 class DayAheadSchedule:
-    """`patience_seconds` is how long after its time a schedule may be issued without being late."""
-
-    def __init__(
-        self, at: time, grid: Grid, calendar: SiteCalendar, history: StoredHistory, patience_seconds: float
-    ) -> None:
-        self._at, self._grid, self._calendar, self._history = at, grid, calendar, history
-        self._patience_seconds = patience_seconds
+    def __init__(self, site: ReportedSite) -> None:
+        assert site.settings.schedule_at
+        self._site, self._at, self._calendar = site, site.settings.schedule_at, site.calendar
         self._settled: date | None = None  # the day for which nothing more is to be sent
-        self._scored: dict[date, Forecast] = {}
+        self._scored: list[Forecast] = []
 
-    def update(self, message: dict[str, Any], origin: int, wall_time: float) -> dict[str, Any] | None:
-        """The schedule to publish beside this forecast message: a new one, or after a start the last one."""
+    def report(self, snapshot: Snapshot, messages: Messages, wall_time: float) -> None:
+        newest = snapshot.forecast, messages[Kind.FORECAST]
+        if Reason.CLOCK_BEHIND not in newest[0].reasons and (schedule := self._update(newest, wall_time)):
+            messages[Kind.SCHEDULE] = schedule
+        messages[Kind.ACCURACY]["schedule"] = self._score(snapshot.screened)
+
+    def _update(self, newest: Source, wall_time: float) -> dict[str, Any] | None:
+        """The schedule to publish beside this forecast: a new one, or after a start the last one."""
+        origin = newest[0].start
         today = self._calendar.day_of(origin)
         day = today + _ONE_DAY if origin >= self._due(today + _ONE_DAY) else today
         if day == self._settled:
             return None
-        records = archive.kept(self._history, "schedule", origin - WINDOW_SECONDS - DAY, origin + 2 * DAY)
-        issued = {date.fromisoformat(each["schedule"]["date"]): each["schedule"] for each in records}
+        stored = self._stored("schedule", origin - WINDOW_SECONDS - DAY, origin + 2 * DAY)
+        issued = {date.fromisoformat(each[1]["date"]): each for each in stored}
         if day not in issued:
             if day > today or origin == self._due(day):
-                source = message if self._covers(message, day) else None
-                if source is None:  # an update has shortened the horizon; a later forecast may reach
+                if not self._covers(newest, day):  # a later forecast may, if an update shortened the horizon
                     return None
-            else:  # a new site has missed nothing
-                source = self._last_forecast_of(day, message) if issued else None
-            if source:
-                issued[day] = self._issue(source, day, origin, wall_time)
+                issued[day] = self._issue(newest, day, origin, wall_time)
+            elif issued:  # the day began while the agent was down; a new site has missed nothing
+                start, _ = self._span(day)
+                earlier = [*self._stored("forecast", start - DAY, start + 1), newest]
+                if covering := [each for each in earlier if self._covers(each, day)]:
+                    issued[day] = self._issue(covering[-1], day, origin, wall_time)
         self._settled = day
-        self._scored = {
-            each: archive.forecast_in(schedule)
-            for each, schedule in issued.items()
-            if self._is_on_grid(schedule)
-        }
-        return issued.get(day)
+        self._scored = [each[0] for each in issued.values() if self._is_on_grid(each)]
+        return issued[day][1] if day in issued else None
 
-    def score(self, believed: Series) -> dict[str, Any]:
+    def _stored(self, kind: archive.RecordKind, start: int, end: int) -> list[Source]:
+        records = archive.kept(self._site.history, kind, start, end)
+        return [(archive.forecast_in(each[kind]), each[kind]) for each in records]
+
+    def _score(self, screened: Series) -> dict[str, Any]:
         """The schedules as they were issued, beside the load as it was measured."""
-        step, tables, places = believed.step_seconds, [np.empty((1 + len(QUANTILES), 0))], []
-        for forecast in self._scored.values():
+        step, tables, places = screened.step_seconds, [np.empty((1 + len(QUANTILES), 0))], []
+        for forecast in self._scored:
             instants = forecast.start + step * np.arange(len(forecast.load))
-            due = (instants < believed.end) & (instants >= believed.end - WINDOW_SECONDS)
+            due = (instants < screened.end) & (instants >= screened.end - WINDOW_SECONDS)
             unknown = np.full((len(QUANTILES), len(instants)), np.nan)
             bands = unknown if forecast.quantiles is None else forecast.quantiles
             if due.any():
                 tables.append(np.vstack([forecast.load, bands])[:, due])
-                places.append((instants[due] - believed.start) // step)
+                places.append((instants[due] - screened.start) // step)
         targets = np.concatenate([np.empty(0, dtype=np.int64), *places])
-        scores = score_against(np.hstack(tables), believed["load"], targets, step, knows_yesterday=False)
+        scores = score_against(np.hstack(tables), screened["load"], targets, step, knows_yesterday=False)
         return {"days": len(places), **scores}
 
     def _due(self, day: date) -> int:
@@ -84,46 +92,38 @@ class DayAheadSchedule:
         return start, end
 
     def _next_on_grid(self, instant: int) -> int:
-        return self._grid.start_of(instant + self._grid.step_seconds - 1)
+        return self._site.grid.start_of(instant + self._site.grid.step_seconds - 1)
 
-    def _is_on_grid(self, message: dict[str, Any]) -> bool:
-        start = archive.forecast_in(message).start
-        return (message["step_seconds"], start % message["step_seconds"], message["unit"]) == self._grid
+    def _is_on_grid(self, source: Source) -> bool:
+        step = source[0].step_seconds
+        return (step, source[0].start % step, source[1]["unit"]) == self._site.grid
 
-    def _covers(self, message: dict[str, Any], day: date) -> bool:
-        forecast, (start, end) = archive.forecast_in(message), self._span(day)
+    def _covers(self, source: Source, day: date) -> bool:
+        forecast, (start, end) = source[0], self._span(day)
         reach = forecast.start + len(forecast.load) * forecast.step_seconds
-        return self._is_on_grid(message) and forecast.start <= start and end <= reach
+        return self._is_on_grid(source) and forecast.start <= start and end <= reach
 
-    def _last_forecast_of(self, day: date, newest: dict[str, Any]) -> dict[str, Any] | None:
-        """For a day that began while the agent was down: what it had said of the whole day before that."""
-        start, _ = self._span(day)
-        earlier = [
-            each["forecast"] for each in archive.kept(self._history, "forecast", start - DAY, start + 1)
-        ]
-        return next((each for each in reversed([*earlier, newest]) if self._covers(each, day)), None)
-
-    def _issue(self, source: dict[str, Any], day: date, origin: int, wall_time: float) -> dict[str, Any]:
-        whole, (start, end) = archive.forecast_in(source), self._span(day)
+    def _issue(self, source: Source, day: date, origin: int, wall_time: float) -> Source:
+        site, (whole, message), (start, end) = self._site, source, self._span(day)
         rows = slice((start - whole.start) // whole.step_seconds, (end - whole.start) // whole.step_seconds)
         bands = None if whole.quantiles is None else whole.quantiles[:, rows]
         part = replace(whole, start=start, load=whole.load[rows], quantiles=bands)
-        due = self._due(day)
+        due, grace = self._due(day), site.grace_seconds
         schedule = {
-            **named_forecast_message(source["site"], part, source["unit"], source["model"], wall_time),
+            **named_forecast_message(site.name, part, site.grid.unit, message["model"], wall_time),
             "valid_until": utc_text(end),
             "date": day.isoformat(),
-            "origin": source["start"],
-            "late": origin > due or wall_time - due > self._patience_seconds,
+            "origin": message["start"],
+            "late": origin > due or (grace is not None and wall_time - due > grace + _ON_TIME_SECONDS),
         }
-        if "sum" in source:
-            schedule["sum"] = source["sum"]
+        if "sum" in message:
+            schedule["sum"] = message["sum"]
         span = utc_text(start), utc_text(end)
-        if switching := [each for each in source.get("switching", ()) if _overlaps(each, *span)]:
+        if switching := [each for each in message.get("switching", ()) if _overlaps(each, *span)]:
             schedule["switching"] = switching
-        archive.keep(self._history, "schedule", start, wall_time, {"schedule": schedule})
-        log.info("%s: issued the schedule for %s%s", source["site"], day, ", late" * schedule["late"])
-        return schedule
+        archive.keep(site.history, "schedule", start, wall_time, {Kind.SCHEDULE: schedule})
+        log.info("%s: issued the schedule for %s%s", site.name, day, ", late" * schedule["late"])
+        return part, schedule
 
 
 def _overlaps(entry: dict[str, Any], start: str, end: str) -> bool:

@@ -16,9 +16,10 @@ from edge_agent.ingest.readings_clock import ReadingsClockIntake
 from edge_agent.ingest.system_clock import SystemClockIntake
 from edge_agent.messages.publication import Publication
 from edge_agent.payloads.payload import Message
-from edge_agent.site import accuracy
 from edge_agent.site.daily_models import daily_entries, daily_look_back_seconds
+from edge_agent.site.output import ReportedSite
 from edge_agent.site.reporter import Reporter
+from edge_agent.site.scorecard import LOOK_BACK_SECONDS, Scorecard
 from edge_agent.site.snapshot import take_snapshot
 from edge_agent.site.switching_feed import SwitchingFeed
 from edge_agent.store.grid import Grid
@@ -60,7 +61,8 @@ class Site:
             else ReadingsClockIntake(name, settings, model.card, self.history)
         )
         self.grace_seconds = settings.grace if self.intake.live else None
-        self.reporter = Reporter(name, settings, self.grid, model.calendar, self.history, self.grace_seconds)
+        about = (name, settings, self.grid, model.calendar, self.history, self.grace_seconds)
+        self.reporter = Reporter(ReportedSite(*about, Scorecard(self.grid)))
         self.switching = SwitchingFeed(name, settings.switching, self.grid.unit, model.calendar, self.history)
         self._open_since: float | None = None
         self._forecast_due = math.inf
@@ -111,7 +113,7 @@ class Site:
         self.history.close()
 
     def swap_model(self, model: Model) -> None:
-        """Make the next forecast with another model, whose accuracy starts afresh.
+        """Make the next forecast with another model.
 
         With another step, the site stops and starts again from its store, as it would across a restart.
         """
@@ -137,11 +139,8 @@ class Site:
 
     def _forecast(self, origin: int, wall_time: float, closed: Interval | None = None) -> list[Publication]:
         self._forecast_due = math.inf
-        look_back = max(
-            history_seconds(self.model.card),
-            accuracy.LOOK_BACK_SECONDS,
-            daily_look_back_seconds(self.daily_models),
-        )
+        daily_look_back = daily_look_back_seconds(self.daily_models)
+        look_back = max(history_seconds(self.model.card), LOOK_BACK_SECONDS, daily_look_back)
         try:
             self.intake.feeds.record(origin, self.model.card)
             past = self.history.before(origin, look_back)
@@ -151,7 +150,7 @@ class Site:
             inputs = forecast_inputs(self.model, normal_past, origin, weather_forecast)
             normal = forecast_from(inputs)
             normal = replace(normal, reasons=(*normal.reasons, *self.intake.clock_reasons(origin)))
-            snapshot = take_snapshot(inputs, normal, past, switching, closed)
+            snapshot = take_snapshot(inputs, normal, past, weather_forecast, switching, closed)
             message = forecast_message(self.name, snapshot.forecast, self.model, wall_time)
             if self.daily_models:
                 message["daily"] = daily_entries(

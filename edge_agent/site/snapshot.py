@@ -10,31 +10,40 @@ from edge_agent.forecast.snapshot import Snapshot
 from edge_agent.forecast.switching import Switching
 from edge_agent.ingest.intake import Interval
 from edge_agent.series import Series
-from edge_agent.site.accuracy import LOOK_BACK_SECONDS
+from edge_agent.site.scorecard import LOOK_BACK_SECONDS
 from edge_agent.times import DAY
 
 
 def take_snapshot(
-    inputs: ForecastInputs, normal: Forecast, past: Series, switching: Switching, closed: Interval | None
+    inputs: ForecastInputs,
+    normal: Forecast,
+    past: Series,
+    outlook: Series | None,
+    switching: Switching,
+    closed: Interval | None,
 ) -> Snapshot:
     """`past` is as measured, and `closed` is the interval that has just ended, if one has."""
     origin, step = normal.start, normal.step_seconds
-    measured = load_alone(past.between(origin - DAY, origin))
+    last_day = past.between(origin - DAY, origin)
+    measured = load_alone(last_day)
     if closed and "load" in closed.values:  # which the history lacks while the clock is behind
         measured["load"][-1] = closed.values["load"]
-    scored = past.between(origin - LOOK_BACK_SECONDS, origin)
+    scored = load_alone(past).between(origin - LOOK_BACK_SECONDS, origin)
     if inputs.screened.start <= scored.start:
-        normal_believed = inputs.screened.between(scored.start, origin)
+        normal_screened = inputs.screened.between(scored.start, origin)
     else:  # a model with a short window has had too little checked
-        normal_believed = believed_load(inputs.model.card, switching.taken_off(scored))
-    believed = normal_believed
+        normal_screened = screened_load(
+            inputs.model.card, switching.taken_off(past.between(scored.start, origin))
+        )
+    screened = normal_screened
     if switching.operations:
-        believed = believed.with_columns(load=np.where(np.isnan(believed["load"]), np.nan, scored["load"]))
+        screened = screened.with_columns(load=np.where(np.isnan(screened["load"]), np.nan, scored["load"]))
     included = switching.during(origin, origin + len(normal.load) * step)
-    return Snapshot(switching.added_to(normal), included, measured, believed, normal, normal_believed)
+    forecast, weather = switching.added_to(normal), last_day.weather()
+    return Snapshot(forecast, included, measured, screened, normal, normal_screened, weather, outlook)
 
 
-def believed_load(card: Card, series: Series) -> Series:
+def screened_load(card: Card, series: Series) -> Series:
     """The load alone, with a meter's faults as gaps."""
     return load_alone(series).with_columns(load=screen_load(series, card.habits).believed)
 

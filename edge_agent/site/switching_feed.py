@@ -43,8 +43,7 @@ class SwitchingFeed:
         except (InputError, Refused) as error:
             self.problem = str(error) if str(error).endswith((".", "?")) else f"{error}."
             text = "%s: refused the switching list from %s: %s The last good list stays."
-            subject = {"subject": (self._site, self.problem)}
-            log.warning(text, self._site, self.topic, self.problem, extra=subject)
+            log.warning(text, self._site, self.topic, self.problem, extra={"subject": self._site})
             return False
         self.problem = None
         if switching == self.current:

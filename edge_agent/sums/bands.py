@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from edge_agent.series import Floats
-from edge_agent.site.accuracy import LEAD_HOURS
+from edge_agent.site.scorecard import LEAD_HOURS
 from edge_agent.times import DAY, HOUR, WEEK
 
 _PRIOR_CORRELATION = 0.5  # feeders of one substation share their weather, and little else

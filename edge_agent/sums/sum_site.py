@@ -17,8 +17,9 @@ from edge_agent.forecast.snapshot import Snapshot
 from edge_agent.forecast.switching import Switching
 from edge_agent.messages.publication import Publication
 from edge_agent.series import Floats, Series
-from edge_agent.site.accuracy import LOOK_BACK_SECONDS
+from edge_agent.site.output import ReportedSite
 from edge_agent.site.reporter import Reporter
+from edge_agent.site.scorecard import LOOK_BACK_SECONDS, Scorecard
 from edge_agent.site.site import Site
 from edge_agent.store.history import StoredHistory
 from edge_agent.store.site_store import SiteStore
@@ -59,7 +60,9 @@ class SumSite:
         self.history = StoredHistory(name, self.plan.grid, store, keep_seconds)
         self._live = all(site.intake.live for site in feeders)
         grace = max(site.grace_seconds or 0 for site in feeders) if self._live else None
-        self.reporter = Reporter(name, settings, plan.grid, plan.calendar, self.history, grace)
+        self._scorecard = Scorecard(plan.grid, sorted(plan.factors))
+        about = (name, settings, plan.grid, plan.calendar, self.history, grace)
+        self.reporter = Reporter(ReportedSite(*about, self._scorecard))
         self._parts: dict[str, dict[int, _Part]] = {site.name: {} for site in feeders}  # then by origin
         self._newest: dict[str, Snapshot] = {}
         self._due: list[int] = []
@@ -85,7 +88,7 @@ class SumSite:
         for stale in [at for at in parts if not 0 <= origin - at <= _LONGEST_WAIT_SECONDS[self._live]]:
             del parts[stale]
         # A site with neither a trained model nor a reading can only say zero.
-        is_blind = not (forecast.load.any() or snapshot.believed.has("load"))
+        is_blind = not (forecast.load.any() or snapshot.screened.has("load"))
         if origin != self.plan.grid.start_of(origin) or is_blind:
             return
         self._newest[site.name] = snapshot
@@ -105,13 +108,12 @@ class SumSite:
         model = {"name": MODEL_NAME, "sha256": hashlib.sha256(models.encode()).hexdigest()}
         grid, is_new = self.plan.grid, self.reporter.latest is None or self.reporter.latest.start != origin
         try:
-            normal_loads = self._loads({f: self._newest[f].normal_believed for f in parts}, origin)
+            normal_loads = self._loads({f: self._newest[f].normal_screened for f in parts}, origin)
             publications = []
             if is_new:
-                scorecard = self.reporter.scorecard(model["sha256"], origin)
-                self._bands.learn(
-                    scorecard.newest_misses(self._total(normal_loads, origin)), grid.step_seconds
-                )
+                self._scorecard.use_model(model["sha256"], origin, self.history)
+                misses = self._scorecard.newest_misses(self._total(normal_loads, origin))
+                self._bands.learn(misses, grid.step_seconds)
                 self.history.set_state("sum_bands", self._bands.state())
             snapshot = self._snapshot(origin, parts, normal_loads)
             if is_new:
@@ -151,11 +153,13 @@ class SumSite:
             bands = None if normal.quantiles is None else _exact(normal.quantiles + (load - normal.load))
             forecast = replace(forecast, load=load, quantiles=bands)
         last_day = self._loads({feeder: part.measured for feeder, part in parts.items()}, origin, DAY)
-        loads = self._loads({feeder: self._newest[feeder].believed for feeder in parts}, origin)
-        measured, believed, normal_believed = (
+        loads = self._loads({feeder: self._newest[feeder].screened for feeder in parts}, origin)
+        measured, screened, normal_screened = (
             self._total(t, origin) for t in (last_day, loads, normal_loads)
         )
-        return Snapshot(forecast, switching, measured, believed, normal, normal_believed)
+        best = max(self._newest.values(), key=lambda one: (bool(one.outlook), bool(one.weather)))
+        weather, outlook = best.weather, best.outlook
+        return Snapshot(forecast, switching, measured, screened, normal, normal_screened, weather, outlook)
 
     def _added(self, forecasts: dict[str, Forecast], past_loads: Floats) -> Forecast:
         step, lines = self.plan.grid.step_seconds, self._lines(forecasts)

@@ -38,7 +38,7 @@ def forecast(
 ) -> None:
     """Print the forecast message that the agent would publish."""
     from edge_agent.forecast.model_file import open_model, require_rolling
-    from edge_agent.site.forecast_table import COLUMNS, csv_text, forecast_rows
+    from edge_agent.outputs.table import COLUMNS, csv_text, forecast_rows
     from trainer.evaluation.one_forecast import forecast_once
     from trainer.model_data import read_for_model
     from trainer.terminal import tell

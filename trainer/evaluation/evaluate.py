@@ -21,7 +21,7 @@ from edge_agent.limits.ratings import (
 )
 from edge_agent.series import Series
 from edge_agent.site.daily_models import change_in_figure
-from edge_agent.site.snapshot import believed_load, load_alone
+from edge_agent.site.snapshot import load_alone, screened_load
 from trainer.evaluation import results
 from trainer.evaluation.backtest import Backtest, WeatherMode, run_backtest, weather_forecast_warnings
 from trainer.evaluation.overload_results import overloads_json, overloads_summary
@@ -94,7 +94,7 @@ def evaluate(
         known = load_alone(measured).with_columns(
             load=np.where(np.isnan(series["load"]), np.nan, measured["load"])
         )
-        alerts = replay_alerts(backtest, limit, calendar, known, believed_load(card, series))
+        alerts = replay_alerts(backtest, limit, calendar, known, screened_load(card, series))
         overloads.append(score_overloads(alerts, limit, calendar, known))
     return Evaluation(model, series, backtest, scores, overloads)
 

@@ -15,7 +15,7 @@ from edge_agent.forecast.forecaster import Forecast, history_seconds, published_
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.sensors.weather import screen_weather
 from edge_agent.series import WEATHER, Floats, Instants, Series
-from edge_agent.site.snapshot import believed_load
+from edge_agent.site.snapshot import screened_load
 from edge_agent.times import DAY, HOUR, WEEK
 from trainer.evaluation.backtest import forecast_at
 from trainer.evaluation.wording import load_text
@@ -153,7 +153,7 @@ def _ordinary_weeks(model: Model, series: Series, origin: int) -> Series:
     step = series.step_seconds
     day, week = DAY // step, WEEK // step
     earlier = series.between(origin - RECENT_SECONDS - ORDINARY_SECONDS, origin - RECENT_SECONDS)
-    earlier = earlier.with_columns(load=believed_load(model.card, earlier)["load"])
+    earlier = earlier.with_columns(load=screened_load(model.card, earlier)["load"])
     if np.isfinite(earlier["load"]).sum() * step < _MIN_ORDINARY_SECONDS:
         raise InputError(
             "--explain compares the last week with the four before it, and the data have under a week of "

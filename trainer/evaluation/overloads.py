@@ -73,9 +73,9 @@ class OverloadScores:
 
 
 def replay_alerts(
-    backtest: Backtest, limit: Limit, calendar: SiteCalendar, measured: Series, believed: Series
+    backtest: Backtest, limit: Limit, calendar: SiteCalendar, measured: Series, screened: Series
 ) -> Alerts:
-    """Through the agent's own code. `believed` is the load in normal running, with faults as gaps."""
+    """Through the agent's own code. `screened` is the load in normal running, with faults as gaps."""
     origins, step, sign = backtest.origins, backtest.step_seconds, limit.sign
     every = int(np.diff(origins).min(initial=DAY))
     peaks = np.full((len(origins), 2), np.nan)
@@ -83,7 +83,7 @@ def replay_alerts(
     rows = []
     for number, origin in enumerate(origins.tolist()):
         forecast = _forecast_of(backtest, number)
-        past = believed.between(origin - DAY - chance.RECORD_SECONDS, origin)
+        past = screened.between(origin - DAY - chance.RECORD_SECONDS, origin)
         lines = chance.day_ahead(forecast, past)
         correction = chance.PeakCorrection()
         if quality_of(forecast.reasons) != "fallback":

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from edge_agent.forecast.model_file import Model
-from edge_agent.site.forecast_table import BAND_COLUMNS
+from edge_agent.outputs.table import BAND_COLUMNS
 from edge_agent.times import DAY, local_text, utc_text
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.scores import Errors, Scores, errors_of

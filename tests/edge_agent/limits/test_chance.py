@@ -7,7 +7,8 @@ from scipy.signal import lfilter
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.limits.chance import PeakCorrection, chance_of_passing
 from edge_agent.series import Series
-from edge_agent.site.accuracy import Scorecard, digest_of
+from edge_agent.site.scorecard import Scorecard, digest_of
+from edge_agent.store.grid import Grid
 from edge_agent.times import DAY, HOUR
 from tests.support.toy_model import MONDAY
 
@@ -42,7 +43,7 @@ def learnt(bias, deviation):
     """After four weeks whose errors have that bias and deviation, under bands that claim 0 and 10."""
     noise = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], np.random.default_rng(3).normal(size=30 * 24))
     past = Series(MONDAY, HOUR, {"load": np.tile(PLATEAU, 30) + bias + deviation * noise})
-    scorecard = Scorecard(HOUR)
+    scorecard = Scorecard(Grid(HOUR, 0, "kW"))
     for origin in range(MONDAY, past.end, HOUR):
         lines = np.roll(PLATEAU, -(origin - MONDAY) % DAY // HOUR) + 10 * BANDS
         scorecard.add(origin, digest_of(Forecast(origin, HOUR, lines[0], lines[1:], "none", ()), past))
@@ -58,7 +59,7 @@ def test_the_sites_own_record_corrects_a_model_that_runs_low_or_is_too_sure():
 
 
 def test_a_digest_of_the_first_release_is_still_scored():
-    scorecard, past = Scorecard(HOUR), Series(MONDAY, HOUR, {"load": np.full(48, 400.0)})
+    scorecard, past = Scorecard(Grid(HOUR, 0, "kW")), Series(MONDAY, HOUR, {"load": np.full(48, 400.0)})
     scorecard.add(past.end - HOUR, np.append(np.full(15, 403.0), 0))
     latest = Forecast(past.end, HOUR, QUIET, None, "none", ())
     assert scorecard.report(past, latest)["leads"]["1h"]["mae"] == pytest.approx(3)

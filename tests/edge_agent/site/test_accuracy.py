@@ -5,8 +5,10 @@ import pytest
 
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.reasons import Reason
-from edge_agent.site.accuracy import Scorecard, digest_of
-from edge_agent.site.snapshot import believed_load
+from edge_agent.site.scorecard import Scorecard, digest_of
+from edge_agent.site.snapshot import screened_load
+from edge_agent.store.grid import Grid
+from edge_agent.store.history import StoredHistory
 from edge_agent.times import DAY, HOUR
 from tests.support.gateway import THURSDAY, Gateway
 from tests.support.toy_model import MONDAY, toy_card, toy_load, toy_model, toy_series
@@ -15,15 +17,17 @@ PAST = toy_series(days=70, step_seconds=3600, start=MONDAY - 70 * DAY)
 NAIVE_MAE = 4.4  # last week's error on the toy load: 2/pi * 2 * 10 * |sin(3.5)|
 
 
-def report(error, half_band=50.0, days=28, reasons=(), past=PAST):
+def report(error, half_band=50.0, days=28, reasons=(), past=PAST, retrained=False):
     """After so many days of forecasts that are too high by `error`."""
-    scorecard = Scorecard(HOUR)
+    scorecard = Scorecard(Grid(HOUR, 0, "kW"))
     for origin in range(MONDAY - days * DAY, MONDAY + 1, HOUR):
         load = toy_load(origin + HOUR * np.arange(24)) + error
         bands = load + half_band * np.array([[-1], [-0.5], [0.5], [1]])
         forecast = Forecast(origin, HOUR, load, bands, "none", reasons)
         scorecard.add(origin, digest_of(forecast, past))
-    return scorecard.report(believed_load(toy_card(step_seconds=3600), past), forecast)
+    for model in ("old", "new") if retrained else ():
+        scorecard.use_model(model, MONDAY, StoredHistory("feeder7", Grid(HOUR, 0, "kW")))
+    return scorecard.report(screened_load(toy_card(step_seconds=3600), past), forecast)
 
 
 def test_each_lead_is_scored_on_its_own_interval_over_four_weeks():
@@ -62,7 +66,7 @@ def test_gaps_and_faulty_readings_are_never_targets():
     assert (lead["count"], lead["mae"]) == (672 - 6, pytest.approx(1, rel=1e-3))
 
 
-def test_scores_survive_a_restart_and_start_afresh_with_another_model(tmp_path):
+def test_scores_survive_a_restart_and_a_new_model(tmp_path):
     gateway = Gateway(tmp_path)
     gateway.run(7)
     gateway.restart()
@@ -74,7 +78,29 @@ def test_scores_survive_a_restart_and_start_afresh_with_another_model(tmp_path):
 
     gateway.site.swap_model(toy_model(step_seconds=3600, gain=1.01))
     gateway.run(1)
-    assert gateway.last("accuracy")["leads"]["1h"]["count"] == 0
+    scores = gateway.last("accuracy")
+    assert (scores["leads"]["1h"]["count"], scores["model_since"]) == (9, scores["until"])
+
+    gateway.restart()  # which brings the first model back
+    gateway.run(1)
+    assert gateway.last("accuracy")["leads"]["1h"]["count"] == 10
+
+
+@pytest.mark.parametrize(("unit", "feeders", "count"), [("kW", "ab", 1), ("MW", "ab", 0), ("kW", "abc", 0)])
+def test_scores_in_another_unit_or_of_another_sum_are_not_taken_over(tmp_path, unit, feeders, count):
+    history = Gateway(tmp_path).site.history
+    Scorecard(Grid(HOUR, 0, "kW"), "ab").use_model("old", MONDAY - HOUR, history)
+    forecast = Forecast(MONDAY - HOUR, HOUR, np.full(24, 400.0), None, "none", ())
+    history.add_forecast(forecast.start, "old", digest_of(forecast, PAST))
+    history.commit(MONDAY)
+    scorecard = Scorecard(Grid(HOUR, 0, unit), feeders)
+    scorecard.use_model("new", MONDAY, history)
+    assert scorecard.report(PAST, forecast)["leads"]["1h"]["count"] == count
+
+
+def test_a_new_model_ends_the_advice_to_retrain_though_the_scores_stay():
+    fields = report(error=5, retrained=True)
+    assert (fields["retrain_advised"], fields["leads"]["1h"]["count"]) == (False, 672)
 
 
 def test_a_model_whose_holidays_have_run_out_asks_to_be_retrained(tmp_path):
