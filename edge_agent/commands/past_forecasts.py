@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -10,12 +11,11 @@ from edge_agent.errors import InputError
 from edge_agent.messages.fields import instant_of
 from edge_agent.outputs.table import COLUMNS, csv_text, forecast_rows
 from edge_agent.series import Series
-from edge_agent.site.archive import Record, RecordKind, said_between
+from edge_agent.site.archive import Record, records_in
 from edge_agent.store.grid import Grid
 from edge_agent.times import DAY, local_text
 
 HEADING = ("kind", "issued_at", "origin", *COLUMNS, "actual", "switching", "alert", "chance")
-_KINDS: tuple[RecordKind, ...] = ("schedule", "forecast")
 _LONGEST_FORECAST_SECONDS = 2 * DAY
 
 
@@ -26,9 +26,9 @@ def past_forecasts_csv(site: StoredSite, since: int | None, until: int | None) -
     start, end = max(first, since or first), min(last + 1, until or last + 1)
     heading = [HEADING]
     for day in range(start, end, DAY):
-        records = [each for kind in _KINDS for each in said_between(store, day, min(day + DAY, end), kind)]
+        bodies = (store.published(kind, day, min(day + DAY, end)) for kind in ("schedule", "forecast"))
         readings = site.history(day, day + DAY + _LONGEST_FORECAST_SECONDS)
-        for record in records:
+        for record in records_in(chain(*bodies)):
             yield csv_text([*heading, *_rows(record, readings, grid, zone)])
             heading = []
     if heading:

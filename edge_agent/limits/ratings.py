@@ -31,14 +31,7 @@ class SupplyCircuit(NamedTuple):
     volts: float | None = None  # between lines
 
 
-@dataclass(frozen=True)
-class Rating:
-    """As it was written: an amount for each month, from January."""
-
-    amounts: tuple[Amount, ...]
-
-    def in_unit(self, unit: str, circuit: SupplyCircuit) -> tuple[float, ...]:
-        return tuple(_convert(amount, unit, circuit) for amount in self.amounts)
+Rating = tuple[Amount, ...]  # as it was written: an amount for each month, from January
 
 
 @dataclass(frozen=True)
@@ -63,7 +56,7 @@ class Limit:
 def parse_rating(given: Any) -> Rating:
     """From a number, a text such as "760 kVA", or a list of seasons. Raises ValueError."""
     if not isinstance(given, list):
-        return Rating((_amount(given),) * len(MONTHS))
+        return (_amount(given),) * len(MONTHS)
     by_month: dict[int, Amount] = {}
     rest = None
     for number, season in enumerate(given, start=1):
@@ -84,12 +77,12 @@ def parse_rating(given: Any) -> Rating:
             f"no season covers month {', '.join(missing)}. Add one with no months for the rest of the "
             f"year, as in {_SEASONS_EXAMPLE}."
         )
-    return Rating(tuple(by_month[month] for month in MONTHS))
+    return tuple(by_month[month] for month in MONTHS)
 
 
 def parse_positive_rating(given: Any) -> Rating:
     rating = parse_rating(given)
-    if not all(amount.value for amount in rating.amounts):
+    if not all(amount.value for amount in rating):
         raise ValueError("should be greater than 0.")
     return rating
 
@@ -166,7 +159,7 @@ def limits_of(ratings: dict[str, Rating | None], unit: str, circuit: SupplyCircu
     for key, rating in ratings.items():
         try:
             if rating:
-                limits[key] = Limit(names[key], rating.in_unit(unit, circuit))
+                limits[key] = Limit(names[key], tuple(_convert(amount, unit, circuit) for amount in rating))
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     if "limit" in limits and "emergency_limit" in limits:

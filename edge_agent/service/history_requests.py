@@ -13,7 +13,7 @@ from edge_agent.messages.history import MAX_INTERVALS, AddressedRequest, History
 from edge_agent.messages.publication import Priority, Publication, encode_json
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.payloads.payload import Message
-from edge_agent.site.archive import said_between
+from edge_agent.site.archive import records_in
 from edge_agent.site.site import Site
 from edge_agent.store.database import StoreDamaged, StoreError
 from edge_agent.store.site_store import SiteStore
@@ -108,7 +108,7 @@ def _page(site: Site, store: SiteStore, request: HistoryRequest, intervals: int)
 
 
 def _forecast_at(store: SiteStore, instant: int) -> dict[str, Any]:
-    records = list(said_between(store, instant - _FORECAST_REACH_SECONDS, instant + 1))
+    records = list(records_in(store.published("forecast", instant - _FORECAST_REACH_SECONDS, instant + 1)))
     return {"error": None, "forecast": records[-1]["forecast"] if records else None}
 
 

@@ -12,7 +12,6 @@ from edge_agent.forecast.reasons import Reason
 from edge_agent.messages.fields import instant_of
 from edge_agent.messages.publication import Kind
 from edge_agent.store.history import StoredHistory
-from edge_agent.store.site_store import SiteStore
 
 RecordKind = Literal["forecast", "schedule"]
 Record = dict[str, dict[str, Any]]  # messages that went out together, by the last level of their topic
@@ -31,16 +30,6 @@ def keep(
     history.add_published(kind, start, int(issued_at), body)
 
 
-def kept(history: StoredHistory, kind: RecordKind, start: int, end: int) -> Iterator[Record]:
-    """For the running agent, which a failing disk must not stop."""
-    return _opened(history.stored_published(kind, start, end))
-
-
-def said_between(store: SiteStore, start: int, end: int, kind: RecordKind = "forecast") -> Iterator[Record]:
-    """The records whose first interval starts in that span, oldest first."""
-    return _opened(store.published(kind, start, end))
-
-
 def forecast_in(message: dict[str, Any]) -> Forecast:
     """What a forecast's or a schedule's message was made from."""
     bands = np.array(list(message["quantiles"].values())) if message["quantiles"] else None
@@ -50,7 +39,8 @@ def forecast_in(message: dict[str, Any]) -> Forecast:
     return Forecast(start, message["step_seconds"], load, bands, message["weather"], reasons)
 
 
-def _opened(bodies: Iterable[bytes]) -> Iterator[Record]:
+def records_in(bodies: Iterable[bytes]) -> Iterator[Record]:
+    """The records in what a store gives as `published`."""
     for body in bodies:
         try:
             yield json.loads(zlib.decompress(body))

@@ -65,7 +65,7 @@ class DayAheadSchedule:
         return issued[day][1] if day in issued else None
 
     def _stored(self, kind: archive.RecordKind, start: int, end: int) -> list[Source]:
-        records = archive.kept(self._site.history, kind, start, end)
+        records = archive.records_in(self._site.history.stored_published(kind, start, end))
         return [(archive.forecast_in(each[kind]), each[kind]) for each in records]
 
     def _score(self, screened: Series) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A backtest from its options as typed: the same for `trainer backtest` and `feedercast.backtest`."""
 
 import contextlib
+import re
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,14 +12,8 @@ import numpy as np
 from edge_agent.errors import InputError
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.switching import Switching
-from edge_agent.limits.ratings import (
-    Limit,
-    Rating,
-    SupplyCircuit,
-    parse_positive_rating,
-    parse_rating,
-    parse_voltage,
-)
+from edge_agent.limits import ratings
+from edge_agent.limits.ratings import Limit, SupplyCircuit
 from edge_agent.series import Series
 from edge_agent.site.daily_models import change_in_figure
 from edge_agent.site.snapshot import load_alone, screened_load
@@ -128,30 +123,22 @@ def _with_switching(normal: Backtest, switching: Switching, model: Model) -> Bac
 def _limits(options: BacktestOptions, model: Model) -> list[Limit]:
     if options.power_factor is not None and not 0 < options.power_factor <= 1:
         raise InputError(f"--power-factor is {options.power_factor}. Give one above 0 and up to 1, as 0.95.")
-    volts = _parsed("--voltage", parse_voltage, options.voltage)
-    ratings: dict[tuple[str, str], Rating | None] = {
-        ("import", "--limit"): _parsed("--limit", parse_positive_rating, _as_in_toml(options.limit)),
-        ("export", "--export-limit"): _parsed(
-            "--export-limit", parse_rating, _as_in_toml(options.export_limit)
-        ),
+    circuit = SupplyCircuit(
+        options.power_factor, _parsed("--voltage", ratings.parse_voltage, options.voltage)
+    )
+    given = {
+        "limit": _parsed("--limit", ratings.parse_positive_rating, _as_in_toml(options.limit)),
+        "export_limit": _parsed("--export-limit", ratings.parse_rating, _as_in_toml(options.export_limit)),
     }
-    limits = []
-    for (name, flag), rating in ratings.items():
-        if rating and model.card.daily:
+    try:
+        if model.card.daily and (key := next((key for key in given if given[key]), None)):
             raise InputError(
-                f"{model.card.name} forecasts one figure a day, and raises no alerts. Drop {flag}."
+                f"{model.card.name} forecasts one figure a day, and raises no alerts. Drop {key}."
             )
-        try:
-            if rating:
-                limits.append(
-                    Limit(
-                        name, rating.in_unit(model.card.site.unit, SupplyCircuit(options.power_factor, volts))
-                    )
-                )
-        except InputError as error:
-            cause = str(error).replace("power_factor", "--power-factor").replace("voltage", "--voltage")
-            raise InputError(f"{flag}: {cause}") from None
-    return limits
+        return ratings.limits_of(given, model.card.site.unit, circuit)
+    except InputError as error:  # which names the config's keys
+        keys = r"\b(export_limit|limit|power_factor|voltage)\b"
+        raise InputError(re.sub(keys, lambda key: f"--{key[0].replace('_', '-')}", str(error))) from None
 
 
 def _as_in_toml(given: RatingGiven) -> Any:
