@@ -27,6 +27,7 @@ from edge_agent.payloads.payload import Message
 from edge_agent.site.site import Site
 from edge_agent.store.blocks import find_blocks
 from edge_agent.store.grid import Grid
+from edge_agent.store.salvage import copies_set_aside
 from edge_agent.store.site_store import SiteStore
 from edge_agent.times import DAY, HOUR, WEEK
 
@@ -88,7 +89,7 @@ class FaultyYear:
         if self._site:
             self._site.stop()
         self._start()  # which checks the file once more
-        set_aside = len(list(self._store.path.parent.glob("*.damaged-*")))
+        set_aside = max(copies_set_aside(self._store.path), default=0)
         self.result.damage_unreported = self._files_damaged - set_aside
         self._compare(START + days * DAY - self._grid.step_seconds)
         return self.result

@@ -44,14 +44,15 @@ def try_payloads(data: bytes) -> None:
     """The first byte picks the recipe. Byte 255, which is never in UTF-8, parts messages a minute apart."""
     if not data:
         return
-    intake = SystemClockIntake(
-        "fuzz", RECIPES[data[0] % len(RECIPES)], CARD, 0, StoredHistory("fuzz", Grid.of(CARD))
-    )
+    history = StoredHistory("fuzz", Grid.of(CARD))
+    history.set_state = lambda _name, value: json.dumps(value, allow_nan=False)
+    intake = SystemClockIntake("fuzz", RECIPES[data[0] % len(RECIPES)], CARD, 0, history)
     for minute, payload in enumerate(data[1:].split(b"\xff")[:10]):
         for topic in intake.topics:
             intake.receive(Message(topic, payload), NOW + 60 * minute)
     closed = intake.close_due(NOW + CARD.step_seconds)
-    json.dumps([closed, intake.feed and intake.feed.state()], allow_nan=False)
+    json.dumps(closed, allow_nan=False)
+    intake.feeds.record(int(intake.open_since), CARD)
     for counters in intake.all_counters:
         assert (counters.last_refusal or "").isprintable(), counters.last_refusal
 

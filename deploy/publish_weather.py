@@ -30,13 +30,14 @@ from edge_agent.payloads.limits import LARGEST_PAYLOAD_BYTES
 from edge_agent.payloads.payload import Message, parse_payload
 from edge_agent.payloads.refusal import Refused
 from edge_agent.payloads.weather_forecast import read_weather_forecast
+from edge_agent.quantities import WEATHER
 from edge_agent.settings import FilePath, Settings, Topic, checked_by
 from edge_agent.system.files import lent_copy_of
 from edge_agent.system.text_file import read_text
 from edge_agent.times import DAY, HOUR
 
 QUERY = {
-    "hourly": "temperature_2m,dew_point_2m,relative_humidity_2m,shortwave_radiation",
+    "hourly": ",".join(quantity.open_meteo[0] for quantity in WEATHER.values() if quantity.open_meteo),
     "timezone": "GMT",
     "past_days": 1,  # a daily model looks back to the site's midnight
     "forecast_days": 4,  # so that a day ahead is still covered after a long outage

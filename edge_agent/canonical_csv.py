@@ -13,7 +13,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge_agent.errors import InputError, did_you_mean
-from edge_agent.series import COLUMNS, STEPS_SECONDS, Series
+from edge_agent.quantities import COLUMNS, SIGNAL_PREFIX, declared, quantity_of
+from edge_agent.series import STEPS_SECONDS, Series
 from edge_agent.system.text_file import read_text
 from edge_agent.times import local_text
 
@@ -65,7 +66,7 @@ def canonical_text(series: Series, zone: ZoneInfo) -> str:
     1970-01-01T00:00:00+00:00,4
     1970-01-01T00:30:00+00:00,
     """
-    names = [name for name in COLUMNS if name == "load" or name in series.columns]
+    names = declared(["load", *series.columns])
     columns = [[local_text(instant, zone) for instant in series.instants.tolist()]]
     columns += [[_cell(value) for value in series[name].tolist()] for name in names]
     return "".join(",".join(row) + "\n" for row in [["timestamp", *names], *zip(*columns, strict=True)])
@@ -87,14 +88,15 @@ def _filled_lines(path: Path) -> Iterator[tuple[int, list[str]]]:
 
 
 def _column_names(path: Path, header: list[str]) -> list[str]:
-    names = [cell.lower() for cell in header]
+    # Case counts only in a signal's own name.
+    names = [cell if cell.startswith(SIGNAL_PREFIX) else cell.lower() for cell in header]
     while names and not names[-1]:
         names.pop()
     if "timestamp" not in names or "load" not in names:
         found = f'is "{",".join(header)[:80]}"' if header else "is missing"
         raise InputError(f'{path}: the first line must name "timestamp,load", and {found}. {_PREPARE}')
     for name, count in Counter(names).items():
-        if name not in ("timestamp", *COLUMNS):
+        if name != "timestamp" and not quantity_of(name):
             raise InputError(
                 f'{path}: "{name[:40]}" is not a known column.{did_you_mean(name, COLUMNS)} {_PREPARE}'
             )

@@ -67,6 +67,11 @@ class Series:
     def with_columns(self, **columns: Floats) -> Self:
         return type(self)(self.start, self.step_seconds, {**self.columns, **columns})
 
+    def with_targets_times(self, factor: float) -> Self:
+        """In another unit of power."""
+        names = (name for name in quantities.TARGETS if name in self.columns)
+        return self.with_columns(**{name: self[name] * factor for name in names})
+
     def weather(self, suffix: str = "") -> Self:
         """The weather alone; with the suffix `_forecast`, its forecasts under the plain names."""
         names = (name for name in quantities.WEATHER if name + suffix in self.columns)

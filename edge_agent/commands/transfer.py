@@ -11,7 +11,7 @@ from edge_agent.canonical_csv import read_canonical
 from edge_agent.errors import InputError, memory_errors_told
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.sensors.habits import beyond_range
-from edge_agent.forecast.sensors.weather import PLAUSIBLE
+from edge_agent.quantities import COLUMNS, SIGNAL
 from edge_agent.series import Series
 from edge_agent.store.grid import Grid, coarsen
 from edge_agent.store.site_store import SiteStore
@@ -28,7 +28,8 @@ def read_for_site(path: Path, card: Card, unit: str | None, tell: Callable[[str]
             f"{path}: its {series.step_seconds // 60}-minute intervals do not add up to the model's "
             f"{grid.step_seconds // 60}-minute ones. Give data of the model's step, on the same grid."
         )
-    load = series["load"] * load_factor(unit or grid.unit, grid.unit)
+    series = series.with_targets_times(load_factor(unit or grid.unit, grid.unit))
+    load = series["load"]
     present = load[np.isfinite(load)]
     if not len(present):
         raise InputError(f"{path}: its load column is empty. Give a file with readings.")
@@ -44,18 +45,18 @@ def read_for_site(path: Path, card: Card, unit: str | None, tell: Callable[[str]
             f"{utc_text(time.time())}. Check that clock, and the file's dates and offsets."
         )
     _check_weather(path, series)
-    return coarsen(series.with_columns(load=load), grid)
+    return coarsen(series, grid)
 
 
 def _check_weather(path: Path, series: Series) -> None:
     """A few error codes are screened out later. Many mean another unit, whose other values would pass."""
     for name, values in series.columns.items():
-        low, high = PLAUSIBLE.get(name.removesuffix("_forecast"), (-np.inf, np.inf))
+        low, high = COLUMNS.get(name, SIGNAL).plausible
         odd = values[(values < low) | (values > high)]
         if len(odd) > np.isfinite(values).sum() / 10:
             raise InputError(
                 f"{path}: its {name} is often around {np.median(odd):.4g}, outside {low:g} to {high:g}. "
-                "Give °C, % and W/m²; `trainer prepare --temperature-unit F` converts."
+                "Give °C, %, W/m² and m/s; `trainer prepare --temperature-unit F` converts."
             )
 
 
@@ -70,7 +71,7 @@ def check_owner(state_dir: Path) -> None:
 
 
 def stored_history(store: SiteStore, card: Card, start: int | None = None, end: int | None = None) -> Series:
-    """What was measured within the span, gaps and all, with the weather forecasts of a day ahead."""
+    """What was measured within the span, gaps and all, with what was known of it ahead."""
     first, last = store.extent() or (0, 0)
     return store.read(max(first, start or first), min(last, end or last), Grid.of(card))
 

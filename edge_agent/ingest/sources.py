@@ -172,7 +172,10 @@ def weather_source(quantity: Quantity) -> type[Source]:
 
 
 if TYPE_CHECKING:
-    _WeatherSensors = Settings
+
+    class _WeatherSensors(Settings):
+        temperature: Source | None = None
+
 else:
     _WeatherSensors = create_model(
         "WeatherSensors",

@@ -91,11 +91,14 @@ class WeatherFeed:
         self._recorded_at = origin
 
     def _record_past(self, said: Series, origin: int) -> None:
-        last = origin - self._step
-        closed = said.between(last, origin)
-        self._archive.add_series(Series(last, self._step, {name: closed[name] for name in self._as_readings}))
-        if said is not self._recorded or self._recorded_at != last:
-            now, before = said.between(said.start, last), self._recorded.between(said.start, last)
+        """The interval that has just closed is new. All else may have been pulled, so it is a correction."""
+        until = origin - self._step if self._recorded_at == origin - self._step else origin
+        closed = said.between(until, origin)
+        self._archive.add_series(
+            Series(until, self._step, {name: closed[name] for name in self._as_readings})
+        )
+        if said is not self._recorded or until == origin:
+            now, before = said.between(said.start, until), self._recorded.between(said.start, until)
             self._archive.correct(
                 (now.start + row * self._step, name, old, new)
                 for name in self._as_readings

@@ -37,9 +37,7 @@ def read_weather_forecast(
             by_variable = _refined(by_variable, _open_meteo_points(content, block, unit, zone, step_seconds))
         for name, quantity in WEATHER.items():
             if given := [by_variable[one] for one in quantity.open_meteo if one in by_variable]:
-                points[name] = max(
-                    given, key=lambda one: bool(np.isfinite(one[1]).any())
-                )  # the first with any
+                points[name] = next((one for one in given if np.isfinite(one[1]).any()), given[0])
     elif isinstance(content, list) and all(isinstance(row, dict) for row in content):
         times = _instants([row.get("timestamp") for row in content], zone)
         points = {
@@ -111,9 +109,8 @@ def _open_meteo_points(content: Any, block: str, unit: str, zone: tzinfo, step_s
         variable, quantity = known
         if not isinstance(table[key], list) or len(table[key]) != len(times):
             raise Refused(Refusal.MALFORMED, f'"{key}" does not have one value for each time')
-        stated = (
-            str(units.get(key) if isinstance(units, dict) else "").removeprefix("°").replace("mp/h", "mph")
-        )
+        stated = str(units.get(key) if isinstance(units, dict) else "")
+        stated = stated.removeprefix("°").replace("mp/h", "mph")
         given_in = stated if stated in quantity.conversions else quantity.open_meteo_unit or unit
         values = _numbers(quantity, table[key], given_in)
         # Its radiation is the mean of the period before the stamp. Periods shorter than a step are averaged,

@@ -14,13 +14,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from edge_agent.series import Floats
-from edge_agent.store.grid import Grid, is_load
+from edge_agent.store.grid import Grid, is_target
 from edge_agent.times import DAY
 
 _MAGIC = b"FdCb"
 _SEAL = struct.Struct("<4sI")  # the magic, and the CRC-32 of all that follows
 _PLACE = struct.Struct("<iI")  # day, revision
-_COLUMN = struct.Struct("<HH24s4s")  # step, offset, column, unit
+_NAME_BYTES = 24  # the rest of a name that fills these follows the values, and ends in a zero
+_COLUMN = struct.Struct(f"<HH{_NAME_BYTES}s4s")  # step, offset, column, unit
 _COLUMN_AT = _SEAL.size + _PLACE.size
 _VALUES_AT = _COLUMN_AT + _COLUMN.size
 _HEAD = struct.Struct(f"<4sIiI{_COLUMN.size}s")  # all three, which is quicker to read
@@ -34,11 +35,15 @@ class StoredColumn(NamedTuple):
     name: str
     step_seconds: int
     offset_seconds: int
-    unit: str  # empty for weather, which is always in the canonical units
+    unit: str  # the site's, for a target; else empty, since weather has one unit and a signal none
 
     @classmethod
     def of(cls, name: str, grid: Grid) -> Self:
-        return cls(name, grid.step_seconds, grid.offset_seconds, grid.unit if is_load(name) else "")
+        return cls(name, grid.step_seconds, grid.offset_seconds, grid.unit if is_target(name) else "")
+
+    @property
+    def has_long_name(self) -> bool:
+        return len(self.name.encode()) >= _NAME_BYTES
 
     @property
     def key(self) -> str:
@@ -70,6 +75,8 @@ class Block(NamedTuple):
         name, step, offset, unit = self.column
         label = _COLUMN.pack(step, offset, name.encode(), unit.encode())
         sealed = _PLACE.pack(self.day, self.revision) + label + self.content
+        if self.column.has_long_name:
+            sealed += name.encode()[_NAME_BYTES:] + b"\0"
         return _SEAL.pack(_MAGIC, zlib.crc32(sealed)) + sealed
 
 
@@ -82,7 +89,8 @@ def decode_block(encoded: bytes) -> Block:
     if len(encoded) > _VALUES_AT:
         magic, checksum, day, revision, label = _HEAD.unpack_from(encoded)
         if magic == _MAGIC and checksum == zlib.crc32(encoded[_SEAL.size :]):
-            return Block(_decode_column(label), day, revision, encoded[_VALUES_AT:])
+            end = _values_end(label)
+            return Block(_decode_column(label, encoded[end:]), day, revision, encoded[_VALUES_AT:end])
     raise ValueError("a day's checksum is wrong")
 
 
@@ -90,9 +98,12 @@ def find_blocks(content: bytes) -> Iterator[Block]:
     """Every whole block in a file's bytes. None is larger than a page, so SQLite never splits one."""
     for match in re.finditer(_MAGIC, content):
         try:
-            step = _COLUMN.unpack_from(content, match.start() + _COLUMN_AT)[0]
-            size = _VALUES_AT + DAY // step * _VALUE.itemsize
-            yield decode_block(content[match.start() : match.start() + size])
+            start = match.start()
+            label = content[start + _COLUMN_AT : start + _VALUES_AT]
+            end = start + _values_end(label)
+            if _decode_column(label, b"").has_long_name:
+                end = content.index(0, end) + 1
+            yield decode_block(content[start:end])
         except (ValueError, ZeroDivisionError, struct.error):
             continue
 
@@ -103,6 +114,12 @@ def place_of(start: int, step_seconds: int) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=256)
-def _decode_column(label: bytes) -> StoredColumn:
+def _values_end(label: bytes) -> int:
+    return _VALUES_AT + DAY // _COLUMN.unpack(label)[0] * _VALUE.itemsize
+
+
+@lru_cache(maxsize=256)
+def _decode_column(label: bytes, rest_of_name: bytes) -> StoredColumn:
     step, offset, name, unit = _COLUMN.unpack(label)
-    return StoredColumn(name.rstrip(b"\0").decode(), step, offset, unit.rstrip(b"\0").decode())
+    name, unit = (text.rstrip(b"\0").decode() for text in (name + rest_of_name, unit))
+    return StoredColumn(name, step, offset, unit)

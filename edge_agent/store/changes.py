@@ -18,7 +18,7 @@ class StoreChanges:
         default_factory=dict
     )  # by day and column; NaN changes nothing
     # By start and column, and written after `days`. NaN makes a gap. The store notes what was there before.
-    mended: dict[tuple[int, str], float] = field(default_factory=dict)
+    corrected: dict[tuple[int, str], float] = field(default_factory=dict)
     readings: dict[int, bytes] = field(default_factory=dict)  # by the start of their interval
     forecasts: dict[int, tuple[str, Floats]] = field(default_factory=dict)  # by origin: model and digest
     published: dict[tuple[int, str, int], bytes] = field(default_factory=dict)  # by start, kind and issue
@@ -31,7 +31,7 @@ class StoreChanges:
         if math.isfinite(value):
             day, position = place_of(start, step_seconds)
             self._day(day, name, step_seconds)[position] = value
-            self.mended.pop((start, name), None)
+            self.corrected.pop((start, name), None)
 
     def add_series(self, series: Series) -> None:
         for day, part in _by_day(series):
@@ -54,15 +54,15 @@ class StoreChanges:
             if first < last:
                 part = values[first - shift : last - shift]
                 np.copyto(column(name)[first:last], part, where=np.isfinite(part))
-        for (start, name), value in self.mended.items():
+        for (start, name), value in self.corrected.items():
             if series.start <= start < series.end:
                 column(name)[(start - series.start) // step] = value
         return Series(series.start, step, columns)
 
     def count_loads(self, before_day: float = math.inf) -> int:
         loads = (values for (day, name), values in self.days.items() if name == "load" and day < before_day)
-        mended = sum(name == "load" and start // DAY < before_day for start, name in self.mended)
-        return mended + sum(int(np.isfinite(values).sum()) for values in loads)
+        corrected = sum(name == "load" and start // DAY < before_day for start, name in self.corrected)
+        return corrected + sum(int(np.isfinite(values).sum()) for values in loads)
 
     def _day(self, day: int, name: str, step_seconds: int) -> Floats:
         if (day, name) not in self.days:

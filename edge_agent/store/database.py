@@ -2,6 +2,7 @@
 
 import secrets
 import sqlite3
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -9,27 +10,19 @@ from pathlib import Path
 from edge_agent.errors import InputError
 from edge_agent.store.blocks import Block, decode_block
 from edge_agent.store.format_1 import INTERVAL_FIELDS, blocks_of_rows
+from edge_agent.store.tables import ROWS, TABLES_SINCE_1, TABLES_SINCE_2, is_sound
 from edge_agent.times import DAY
 
-FORMAT_VERSION = 2
+# Format 3 adds long column names. A file stays at 2, which the release before reads, until it holds one.
+FORMAT_VERSION, _PLAIN_VERSION = 3, 2
+_ALL_TABLES = (*TABLES_SINCE_1, *TABLES_SINCE_2)
 _APPLICATION_ID = 0x46644373  # "FdCs"
 _WAIT_FOR_LOCK_SECONDS = 3
 _JOURNAL_KEPT_BYTES = 128 * 1024  # more than an interval's commit needs
-# A plain error from statements that are known to be right means that a table has gone.
-_DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT}
-
-_TABLES_SINCE_1 = (
-    "forecasts (origin INTEGER PRIMARY KEY, model TEXT NOT NULL, digest BLOB NOT NULL)",
-    "state (name TEXT PRIMARY KEY, json TEXT NOT NULL)",
-)
-_TABLES_SINCE_2 = (
-    "days (day INTEGER, key TEXT, block BLOB, PRIMARY KEY (day, key))",
-    "readings (start INTEGER PRIMARY KEY, body BLOB)",
-    "corrections (start INTEGER, number INTEGER, name TEXT, step_seconds INTEGER, unit TEXT, earlier REAL, "
-    "PRIMARY KEY (start, number, name)) WITHOUT ROWID",
-    "published (start INTEGER, kind TEXT, issued_at INTEGER, body BLOB, "
-    "PRIMARY KEY (start, kind, issued_at))",
-)
+_DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
+# These come of a damaged table, and of a wrong statement too.
+_DAMAGE_OR_BUG = {sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT}
+_VALUE_ERRORS = (ValueError, TypeError, IndexError, OverflowError)
 
 
 class StoreError(InputError):
@@ -49,13 +42,44 @@ class StoreDamaged(StoreError):
 def transaction(path: Path, write: bool = False) -> Iterator[sqlite3.Connection]:
     """A connection for one piece of work, so that a thousand sites hold no files or caches open.
 
-    Only a write changes a file's format, so looking at the store of an older agent leaves it usable.
+    An error that damage and a bug could both cause counts as damage only if a check of the file finds some.
     """
+    try:
+        with _opened(path, write) as connection:
+            yield connection
+    except (sqlite3.Error, *_VALUE_ERRORS) as error:
+        check_file(path, every_row=True)
+        raise StoreError(
+            f"{path}: cannot use the history, though the file is sound ({error!r}, with SQLite "
+            f"{sqlite3.sqlite_version}). That is a fault of feedercast: please report it."
+        ) from error
+
+
+def check_file(path: Path, every_row: bool = False) -> None:
+    """Raise StoreDamaged unless its pages and checksums are sound, and with `every_row` all its values."""
+    try:
+        with _opened(path, write=False) as connection:
+            (verdict,) = connection.execute("PRAGMA main.integrity_check(1)").fetchone()
+            if verdict != "ok":
+                raise ValueError(" ".join(verdict.split()))
+            if every_row or format_version(connection) > 1:
+                deque(read_blocks(connection), maxlen=0)  # which verifies their checksums
+            for table, (columns, _) in ROWS.items() if every_row else ():
+                rows = connection.execute(f"SELECT {columns} FROM {table}")
+                if not all(is_sound(table, row) for row in rows):
+                    raise ValueError(f"a row of {table} is garbled")
+    except (sqlite3.Error, *_VALUE_ERRORS) as error:
+        raise StoreDamaged(path, error) from None
+
+
+@contextmanager
+def _opened(path: Path, write: bool) -> Iterator[sqlite3.Connection]:
+    """Only a write changes a file's format, so looking at the store of an older agent leaves it usable."""
     try:
         if not path.exists():
             if not write:
                 with closing(_connect(":memory:")) as connection:
-                    _create_tables(connection, *_TABLES_SINCE_1, *_TABLES_SINCE_2)
+                    _create_tables(connection, *_ALL_TABLES)
                     yield connection
                 return
             _create_file(path)
@@ -71,19 +95,18 @@ def transaction(path: Path, write: bool = False) -> Iterator[sqlite3.Connection]
             yield connection
             connection.execute("COMMIT")
     except sqlite3.Error as error:
-        if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF in _DAMAGE:
-            raise StoreDamaged(path, error) from None
-        raise unusable(path, error) from None
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
+        if code in _DAMAGE_OR_BUG:
+            raise
+        raise (StoreDamaged if code in _DAMAGE else unusable)(path, error) from None
     except OSError as error:
         raise unusable(path, error.strerror) from None
-    except (ValueError, TypeError, IndexError, OverflowError) as error:  # damage can show in a value
-        raise StoreDamaged(path, error) from None
 
 
 def read_blocks(
     connection: sqlite3.Connection, first_day: int = 0, last_day: int = 2**31, backwards: bool = False
 ) -> Iterator[Block]:
-    """In order of time, from a store of either format."""
+    """In order of time, from a store of any format."""
     order = "DESC" if backwards else "ASC"
     if format_version(connection) == 1:
         query = (
@@ -95,10 +118,13 @@ def read_blocks(
 
 
 def write_blocks(connection: sqlite3.Connection, blocks: Iterable[Block]) -> None:
-    connection.executemany(
-        "INSERT INTO days VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET block = excluded.block",
-        ((block.day, block.column.key, block.encode()) for block in blocks),
-    )
+    for block in blocks:
+        connection.execute(
+            "INSERT INTO days VALUES (?, ?, ?) ON CONFLICT (day, key) DO UPDATE SET block = excluded.block",
+            (block.day, block.column.key, block.encode()),
+        )
+        if block.column.has_long_name and format_version(connection) < FORMAT_VERSION:
+            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def format_version(connection: sqlite3.Connection) -> int:
@@ -119,7 +145,7 @@ def unusable(path: Path, cause: object) -> StoreError:
 
 
 def _connect(target: str) -> sqlite3.Connection:
-    return sqlite3.connect(target, _WAIT_FOR_LOCK_SECONDS, isolation_level=None, uri=True)
+    return sqlite3.connect(target, timeout=_WAIT_FOR_LOCK_SECONDS, isolation_level=None, uri=True)
 
 
 def _create_tables(connection: sqlite3.Connection, *tables: str) -> None:
@@ -135,9 +161,9 @@ def _create_file(path: Path) -> None:
         with closing(_connect(draft.absolute().as_uri())) as connection:
             connection.execute("PRAGMA page_size = 4096")  # the largest block must fit in a page
             connection.execute("BEGIN")
-            _create_tables(connection, *_TABLES_SINCE_1, *_TABLES_SINCE_2)
+            _create_tables(connection, *_ALL_TABLES)
             connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            connection.execute(f"PRAGMA user_version = {_PLAIN_VERSION}")
             connection.execute("COMMIT")
         if not path.exists():
             journal_of(path).unlink(missing_ok=True)
@@ -160,12 +186,12 @@ def _checked_version(connection: sqlite3.Connection, path: Path) -> int:
 
 def _migrate(connection: sqlite3.Connection) -> None:
     """Within the caller's transaction, so a power cut or a full disk leaves format 1 whole."""
-    _create_tables(connection, *_TABLES_SINCE_2)
+    _create_tables(connection, *TABLES_SINCE_2)
     write_blocks(connection, read_blocks(connection))
     connection.execute("DROP TABLE intervals")
-    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    connection.execute(f"PRAGMA user_version = {_PLAIN_VERSION}")
 
 
 def _add_empty_tables(connection: sqlite3.Connection) -> None:
     connection.execute("ATTACH ':memory:' AS newer")
-    _create_tables(connection, *(f"newer.{table}" for table in _TABLES_SINCE_2))
+    _create_tables(connection, *(f"newer.{table}" for table in TABLES_SINCE_2))

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from edge_agent.forecast.card import Card
+from edge_agent.quantities import TARGETS
 from edge_agent.series import Series
 
 
@@ -25,9 +26,9 @@ class Grid(NamedTuple):
         return self.step_seconds % step_seconds == 0 and (start - self.offset_seconds) % step_seconds == 0
 
 
-def is_load(column: str) -> bool:
-    """The load, or a part of it such as `load.2`."""
-    return column.partition(".")[0] == "load"
+def is_target(column: str) -> bool:
+    """Whether it is the load or the reactive power, or a part of one such as `load.2`."""
+    return column.partition(".")[0] in TARGETS
 
 
 def coarsen(series: Series, grid: Grid) -> Series:
@@ -46,6 +47,6 @@ def coarsen(series: Series, grid: Grid) -> Series:
     for name, values in whole.columns.items():
         table = values.reshape(-1, parts)
         count = np.isfinite(table).sum(axis=1)
-        enough = count >= (parts if is_load(name) else 1)
+        enough = count >= (parts if is_target(name) else 1)
         columns[name] = np.where(enough, np.nansum(table, axis=1) / np.maximum(count, 1), np.nan)
     return Series(start, grid.step_seconds, columns)

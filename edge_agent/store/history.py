@@ -11,10 +11,9 @@ import numpy as np
 
 from edge_agent.series import Floats, Series
 from edge_agent.store.changes import StoreChanges
-from edge_agent.store.database import StoreDamaged, StoreError
 from edge_agent.store.grid import Grid
+from edge_agent.store.guard import StoreGuard
 from edge_agent.store.pruning import READINGS_KEPT_SECONDS
-from edge_agent.store.salvage import rebuild
 from edge_agent.store.site_store import SiteStore
 from edge_agent.times import DAY, WEEK
 
@@ -39,9 +38,8 @@ class StoredHistory:
 
     def __init__(self, site: str, grid: Grid, store: SiteStore | None = None, keep_seconds: int = 0) -> None:
         self.store = store
-        self.problem: str | None = None
-        self.set_aside: str | None = None  # where the last damaged file went
         self.lost_intervals = 0  # of load, for which there was room neither on the disk nor in memory
+        self._guard = StoreGuard(site, store, self._save_memory_again)
         self._site = site
         self._grid = grid
         self._keep_seconds = keep_seconds
@@ -49,7 +47,6 @@ class StoredHistory:
         self._recent = Series(grid.offset_seconds, grid.step_seconds, {})
         self._unsaved = StoreChanges()
         self._saved_state: dict[str, Any] = {}
-        self._has_file = False
         self._pruned_day: int | None = None
         self._retry_seconds: float = _SHORTEST_RETRY_SECONDS
         self._failed_at: float | None = None
@@ -57,15 +54,23 @@ class StoredHistory:
         self._day_begins = zlib.crc32(site.encode()) % DAY
         self.check()
 
+    @property
+    def problem(self) -> str | None:
+        return self._guard.problem
+
+    @property
+    def set_aside(self) -> str | None:
+        return self._guard.set_aside
+
     def check(self) -> None:
         """Read the whole file, and rebuild it if it is damaged."""
-        self._attempt(lambda store: store.check())
+        self._guard.attempt(lambda store: store.check())
 
     def measured_until(self, now: int) -> int | None:
-        return self._attempt(lambda store: store.measured_until(now))
+        return self._guard.attempt(lambda store: store.measured_until(now))
 
     def stored_state(self, name: str) -> Any:
-        return self._attempt(lambda store: store.state(name))
+        return self._guard.attempt(lambda store: store.state(name))
 
     def restore(self, name: str, take: Callable[[Any], None]) -> None:
         """Hand a stored state to `take`. It has no checksum, so damage may show only there."""
@@ -76,15 +81,15 @@ class StoredHistory:
                 log.warning("%s: the stored %s is damaged, and starts afresh", self._site, name)
 
     def stored_forecasts(self, model: str, start: int, end: int) -> dict[int, Floats]:
-        return self._attempt(lambda store: store.forecasts(model, start, end)) or {}
+        return self._guard.attempt(lambda store: store.forecasts(model, start, end)) or {}
 
     def stored_published(self, kind: str, start: int, end: int) -> list[bytes]:
-        bodies = self._attempt(lambda store: store.published_by_key(kind, start, end)) or {}
+        bodies = self._guard.attempt(lambda store: store.published_by_key(kind, start, end)) or {}
         bodies |= {key: body for key, body in self._unsaved.published.items() if key[1] == kind}
         return [bodies[key] for key in sorted(bodies) if start <= key[0] < end]
 
     def stored_readings(self, start: int, end: int) -> dict[int, bytes]:
-        stored = self._attempt(lambda store: store.readings(start, end)) or {}
+        stored = self._guard.attempt(lambda store: store.readings(start, end)) or {}
         return stored | {at: body for at, body in self._unsaved.readings.items() if start <= at < end}
 
     def before(self, end: int, seconds: int) -> Series:
@@ -101,7 +106,7 @@ class StoredHistory:
         self._unsaved.add_series(series)
 
     def correct(self, changes: Iterable[tuple[int, str, float, float]]) -> None:
-        """Take values that late readings have changed, each as its start, column, old value and new value.
+        """Take values that late messages have changed, each as its start, column, old value and new value.
 
         A stored value other than the old one was backfilled, and stands.
         """
@@ -110,11 +115,9 @@ class StoredHistory:
         current = self._current(changes[0][0], changes[-1][0] + 1)
         for start, name, old, new in changes:
             stored = float(current[name][(start - current.start) // current.step_seconds])
-            is_ours = (
-                math.isfinite(new) if math.isnan(stored) else math.isclose(stored, old, rel_tol=_SAME_VALUE)
-            )
-            if is_ours and new != stored:
-                self._unsaved.mended[start, name] = new
+            fills_gap = math.isnan(stored) and math.isfinite(new)
+            if fills_gap or (new != stored and math.isclose(stored, old, rel_tol=_SAME_VALUE)):
+                self._unsaved.corrected[start, name] = new
 
     def add_readings(self, start: int, body: bytes) -> None:
         self._unsaved.readings[start] = body
@@ -139,7 +142,7 @@ class StoredHistory:
             if self._pruned_day is not None:
                 self.check()  # no forecast reads the older days, so their damage would go unseen
             self._pruned_day = day
-            self._attempt(lambda store: store.prune(now, self._keep_seconds))
+            self._guard.attempt(lambda store: store.prune(now, self._keep_seconds))
 
     def retry(self, wall_time: float) -> None:
         """Call this often. After a failure it saves as soon as there is room, not an interval later."""
@@ -163,7 +166,7 @@ class StoredHistory:
             return True
 
         began = time.monotonic()
-        if not self._attempt(save):
+        if not self._guard.attempt(save):
             self._retry_seconds = max(
                 _SHORTEST_RETRY_SECONDS, _RETRY_OVER_ATTEMPT * (time.monotonic() - began)
             )
@@ -171,12 +174,12 @@ class StoredHistory:
         if self.problem:
             log.info("%s: the history is being saved again", self._site)
         self._recent = self._unsaved.laid_over(self._recent)
-        self._unsaved, self.problem = StoreChanges(), None
+        self._unsaved, self._guard.problem = StoreChanges(), None
         return True
 
     def _current(self, start: int, end: int) -> Series:
         """The span as stored, with what waits to be. What the store has lost comes back from memory."""
-        stored = self._attempt(lambda store: store.read(start, end, self._grid, with_parts=True))
+        stored = self._guard.attempt(lambda store: store.read(start, end, self._grid, with_parts=True))
         held = self._recent.between(start, end)
         if stored is None:
             return self._unsaved.laid_over(held)
@@ -198,12 +201,14 @@ class StoredHistory:
         unsaved.forecasts = _since(unsaved.forecasts, now - _UNSAVED_FORECASTS_SECONDS)
         oldest = now - _UNSAVED_PUBLISHED_SECONDS
         unsaved.published = {key: body for key, body in unsaved.published.items() if key[0] >= oldest}
-        days = sorted({day for day, _ in unsaved.days} | {start // DAY for start, _ in unsaved.mended})
+        days = sorted({day for day, _ in unsaved.days} | {start // DAY for start, _ in unsaved.corrected})
         if len(days) > MAX_UNSAVED_DAYS:
             first = days[-MAX_UNSAVED_DAYS]
             self._report_loss(unsaved.count_loads(before_day=first), "for a year")
             unsaved.days = {key: values for key, values in unsaved.days.items() if key[0] >= first}
-            unsaved.mended = {key: value for key, value in unsaved.mended.items() if key[0] >= first * DAY}
+            unsaved.corrected = {
+                key: value for key, value in unsaved.corrected.items() if key[0] >= first * DAY
+            }
 
     def _report_loss(self, intervals: int, when: str) -> None:
         self.lost_intervals += intervals
@@ -212,34 +217,7 @@ class StoredHistory:
             text, self._site, self.lost_intervals, when, self.problem, extra={"subject": (self._site, when)}
         )
 
-    def _attempt(self, work: Callable[[SiteStore], T]) -> T | None:
-        if self.store is None:
-            return None
-        try:
-            try:
-                if self._has_file and not self.store.path.exists():
-                    raise StoreDamaged(self.store.path, "it has been deleted")
-                result = work(self.store)
-            except StoreDamaged as damage:
-                self._start_new_store(self.store, damage)
-                result = work(self.store)
-            self._has_file = self._has_file or self.store.path.exists()
-        except (StoreError, OSError) as error:
-            self.problem = str(error)
-            log.error("%s: %s Forecasts go on.", self._site, error, extra={"subject": self._site})
-            return None
-        return result
-
-    def _start_new_store(self, store: SiteStore, damage: StoreDamaged) -> None:
-        self.set_aside = str(rebuild(store.path))
-        log.error(
-            "%s: the history was damaged (%s), and is set aside as %s. What could be read is in a new one; "
-            "`edge-agent backfill` can add the rest.",
-            self._site,
-            damage.cause,
-            self.set_aside,
-            extra={"subject": self._site},
-        )
+    def _save_memory_again(self) -> None:
         self._unsaved.state.update(self._saved_state)
         # Memory is no older than the file, where a stale copy of a day may be all that was left.
         self._unsaved.add_series(self._unsaved.laid_over(self._recent))

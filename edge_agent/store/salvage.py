@@ -1,28 +1,22 @@
 """Carrying what can still be read out of a damaged store."""
 
-import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from edge_agent.store.blocks import Block, find_blocks
 from edge_agent.store.database import journal_of, remove_file, transaction, unusable, write_blocks
 from edge_agent.store.format_1 import INTERVAL_FIELDS, blocks_of_rows
+from edge_agent.store.tables import ROWS, is_sound
 from edge_agent.times import WEEK
 
 Row = tuple[Any, ...]
 
+_MAX_COPIES = 3  # the first, which may hold the most, and the latest; more could fill the card
 _ALL_TIME = (0, 2**32)  # 1970 to 2106
-# The tables that are in order of time, with the types of a sound row.
-_TIMED_TABLES: dict[str, tuple[str, tuple[Any, ...]]] = {
-    "forecasts": ("origin", (int, str, bytes)),
-    "readings": ("start", (int, bytes)),
-    "corrections": ("start", (int, int, str, int, str, float | None)),
-    "published": ("start", (int, str, int, bytes)),
-}
+_TIMED_TABLES = {"forecasts", "readings", "corrections", "published"}  # each has its time first
 
 
 def rebuild(path: Path) -> Path:
@@ -37,15 +31,23 @@ def rebuild(path: Path) -> Path:
             with transaction(draft, write=True) as new:
                 path.touch()
                 _copy(path, new)
-            names = (path.with_name(f"{path.name}.damaged-{number}") for number in count(1))
-            aside = path.rename(next(name for name in names if not name.exists()))
+            copies = copies_set_aside(path)
+            aside = path.rename(f"{path}.damaged-{max(copies, default=0) + 1}")
             journal_of(path).unlink(missing_ok=True)
             draft.rename(path)
+            for number in sorted(copies)[1 : 2 - _MAX_COPIES]:
+                copies[number].unlink()
         finally:
             remove_file(draft)
     except OSError as error:
         raise unusable(path, f"it is damaged, and cannot be replaced: {error.strerror}") from None
     return aside
+
+
+def copies_set_aside(path: Path) -> dict[int, Path]:
+    """The damaged files of that store, by their number."""
+    numbered = ((copy.name.rpartition("-")[2], copy) for copy in path.parent.glob(f"{path.name}.damaged-*"))
+    return {int(number): copy for number, copy in numbered if number.isdecimal()}
 
 
 def _copy(path: Path, new: sqlite3.Connection) -> None:
@@ -58,13 +60,12 @@ def _copy(path: Path, new: sqlite3.Connection) -> None:
             rows = {row[:2]: row for row in _rows_around_damage(old, "intervals", "start", INTERVAL_FIELDS)}
             ordered = sorted((row for row in rows.values() if type(row[0]) is int), key=lambda row: row[0])
             write_blocks(new, blocks_of_rows(ordered))
-        for table in tables & _TIMED_TABLES.keys():
-            key, types = _TIMED_TABLES[table]
-            sound = (row for row in _rows_around_damage(old, table, key) if _has_types(row, types))
-            new.executemany(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(types))})", sound)
+        for table in tables & _TIMED_TABLES:
+            names = ROWS[table][0].split(", ")
+            sound = (row for row in _rows_around_damage(old, table, names[0]) if is_sound(table, row))
+            new.executemany(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(names))})", sound)
         states = _rows_until_error(old, "SELECT name, json FROM state")
-        new.executemany("REPLACE INTO state VALUES (?, ?)", (row for row in states if _is_state(row)))
-    new.execute("DELETE FROM forecasts WHERE length(digest) % 8")
+        new.executemany("REPLACE INTO state VALUES (?, ?)", (row for row in states if is_sound("state", row)))
 
 
 def _readable_bytes(path: Path, page_bytes: int = 4096) -> bytes:
@@ -102,15 +103,3 @@ def _rows_around_damage(old: sqlite3.Connection, table: str, key: str, fields: s
 def _rows_until_error(old: sqlite3.Connection, query: str, *parameters: int) -> Iterator[Row]:
     with suppress(sqlite3.Error, ValueError):
         yield from old.execute(query, parameters)
-
-
-def _has_types(row: Row, types: tuple[Any, ...]) -> bool:
-    return len(row) == len(types) and all(map(isinstance, row, types))
-
-
-def _is_state(row: Row) -> bool:
-    try:
-        json.loads(row[1])
-    except (ValueError, TypeError):
-        return False
-    return _has_types(row, (str, str))

@@ -4,17 +4,18 @@ import json
 import math
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge_agent.series import COLUMNS, WEATHER_FORECASTS, Floats, Series
+from edge_agent.quantities import QUANTITIES, declared, quantity_of
+from edge_agent.series import Floats, Series
 from edge_agent.store.blocks import Block, StoredColumn, empty_block, place_of
 from edge_agent.store.changes import StoreChanges
-from edge_agent.store.database import StoreDamaged, format_version, read_blocks, transaction, write_blocks
+from edge_agent.store.database import check_file, read_blocks, transaction, write_blocks
 from edge_agent.store.grid import Grid, coarsen
 from edge_agent.store.pruning import prune
 from edge_agent.times import DAY
@@ -40,8 +41,8 @@ class SiteStore:
         with transaction(self.path, write=True) as connection:
             for day, columns in groupby(sorted(changes.days), lambda key: key[0]):
                 _update_day(connection, day, {name: changes.days[day, name] for _, name in columns}, grid)
-            if changes.mended:
-                _mend(connection, changes.mended, grid)
+            if changes.corrected:
+                _correct(connection, changes.corrected, grid)
             connection.executemany("REPLACE INTO readings VALUES (?, ?)", changes.readings.items())
             connection.executemany(
                 "REPLACE INTO forecasts VALUES (?, ?, ?)",
@@ -53,7 +54,7 @@ class SiteStore:
             published = ((*key, body) for key, body in changes.published.items())
             connection.executemany("REPLACE INTO published VALUES (?, ?, ?, ?)", published)
             connection.executemany(
-                "INSERT INTO state VALUES (?, ?) ON CONFLICT DO UPDATE SET json = excluded.json",
+                "INSERT INTO state VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET json = excluded.json",
                 ((name, json.dumps(value)) for name, value in changes.state.items()),
             )
 
@@ -76,7 +77,7 @@ class SiteStore:
         columns: dict[str, Floats] = {}
         for column in sorted(by_column, key=lambda column: column.step_seconds):  # the coarsest stands
             name = column.name
-            if (with_parts or name in COLUMNS) and grid.is_tiled_by(
+            if (with_parts or quantity_of(name)) and grid.is_tiled_by(
                 column.step_seconds, column.offset_seconds
             ):
                 values = _on_grid(by_column[column], span, grid)
@@ -84,8 +85,7 @@ class SiteStore:
                     np.copyto(columns[name], values, where=np.isfinite(values))
                 elif not np.isnan(values).all():
                     columns[name] = values
-        in_order = sorted(columns, key=lambda name: COLUMNS.index(name) if name in COLUMNS else len(COLUMNS))
-        return span.with_columns(**{name: columns[name] for name in in_order})
+        return span.with_columns(**{name: columns[name] for name in (*declared(columns), *columns)})
 
     def corrections(self, start: int, end: int, grid: Grid) -> list[Correction]:
         """What late readings have changed within the span, in the order in which they did."""
@@ -112,11 +112,12 @@ class SiteStore:
 
         A few readings far ahead of the rest are left out: they are from a clock that leapt and came back.
         """
+        sensed = [name for name, quantity in QUANTITIES.items() if not quantity.feed_is_enough]
         with transaction(self.path) as connection:
-            later = {span for span in _measured(read_blocks(connection, now // DAY)) if span[1] > now}
+            later = {span for span in _measured(read_blocks(connection, now // DAY), sensed) if span[1] > now}
             near = max((end for start, end in later if start < now + DAY), default=now)
             furthest = max((end for _, end in later), default=now)
-            if furthest > near and len(later) > len(set(_measured(read_blocks(connection)))) / 2:
+            if furthest > near and len(later) > len(set(_measured(read_blocks(connection), sensed))) / 2:
                 return furthest
             return near
 
@@ -173,12 +174,7 @@ class SiteStore:
             prune(connection, now, keep_seconds)
 
     def check(self) -> None:
-        with transaction(self.path) as connection:
-            (verdict,) = connection.execute("PRAGMA main.integrity_check(1)").fetchone()
-            if verdict != "ok":
-                raise StoreDamaged(self.path, " ".join(verdict.split()))
-            for _ in read_blocks(connection) if format_version(connection) > 1 else ():
-                pass  # which verifies its checksum
+        check_file(self.path)
 
 
 def _update_day(connection: sqlite3.Connection, day: int, columns: dict[str, Floats], grid: Grid) -> None:
@@ -197,18 +193,18 @@ def _update_day(connection: sqlite3.Connection, day: int, columns: dict[str, Flo
         write_blocks(connection, changed)
 
 
-def _mend(connection: sqlite3.Connection, mended: dict[tuple[int, str], float], grid: Grid) -> None:
-    for day, keys in groupby(sorted(mended), lambda key: key[0] // DAY):
+def _correct(connection: sqlite3.Connection, corrected: dict[tuple[int, str], float], grid: Grid) -> None:
+    for day, keys in groupby(sorted(corrected), lambda key: key[0] // DAY):
         # Numbers need only order the corrections of intervals that one row of a coarser file can share.
         query = "SELECT ifnull(max(number), 0) + 1 FROM corrections WHERE start >= ? AND start < ?"
         (number,) = connection.execute(query, ((day - 1) * DAY, (day + 2) * DAY)).fetchone()
         stored = {block.column: block.values for block in read_blocks(connection, day, day)}
         columns: dict[str, Floats] = defaultdict(lambda: np.full(DAY // grid.step_seconds, np.nan))
         for start, name in keys:
-            column, value = StoredColumn.of(name, grid), mended[start, name]
+            column, value = StoredColumn.of(name, grid), corrected[start, name]
             position = place_of(start, grid.step_seconds)[1]
             columns[name][position] = math.inf if math.isnan(value) else value
-            if name in COLUMNS:
+            if quantity_of(name):
                 earlier = float(stored[column][position]) if column in stored else None
                 row = (start, number, name, grid.step_seconds, column.unit, earlier)
                 connection.execute("INSERT INTO corrections VALUES (?, ?, ?, ?, ?, ?)", row)
@@ -226,10 +222,10 @@ def _on_grid(blocks: list[Block], span: Series, grid: Grid) -> Floats:
     return coarsen(Series(span.start, step, {name: values * _factor(unit, grid.unit)}), grid)[name]
 
 
-def _measured(blocks: Iterable[Block]) -> Iterator[tuple[int, int]]:
+def _measured(blocks: Iterable[Block], names: Container[str] = QUANTITIES) -> Iterator[tuple[int, int]]:
     """The start and end of each interval with a reading."""
     for block in blocks:
-        if block.column.name in COLUMNS and block.column.name not in WEATHER_FORECASTS:
+        if block.column.name in names:
             yield from ((start, start + block.column.step_seconds) for start in block.known_starts())
 
 

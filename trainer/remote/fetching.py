@@ -14,7 +14,8 @@ from edge_agent.errors import InputError, printable
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.payloads.payload import Message
-from edge_agent.series import COLUMNS, STEPS_SECONDS, Series
+from edge_agent.quantities import declared, quantity_of
+from edge_agent.series import STEPS_SECONDS, Series
 from edge_agent.settings import checked_by
 from edge_agent.store.site_store import Correction
 from edge_agent.times import find_zone, utc_text
@@ -128,12 +129,13 @@ def _read_page(site: str, payload: bytes) -> _PageReply:
 
 
 def _page_of(reply: _PageReply) -> HistoryPage:
-    columns = {name: np.array(reply.columns[name], dtype=float) for name in COLUMNS if name in reply.columns}
+    """A reply names its columns, so an older agent's are fewer. A newer one's unknown ones are left out."""
+    columns = {name: np.array(reply.columns[name], dtype=float) for name in declared(reply.columns)}
     series = Series(int(reply.start.timestamp()), reply.step_seconds, columns)
     corrections = [
         Correction(series.start + row * series.step_seconds, name, math.nan if earlier is None else earlier)
         for row, name, earlier in reply.corrections
-        if 0 <= row < len(series) and name in COLUMNS
+        if 0 <= row < len(series) and quantity_of(name)
     ]
     return HistoryPage(series, reply.unit, reply.timezone, corrections)
 

@@ -11,6 +11,7 @@ import numpy as np
 from edge_agent.errors import InputError
 from edge_agent.ingest.channel import LATEST_SECONDS
 from edge_agent.mqtt.broker import BrokerSettings
+from edge_agent.quantities import TARGETS
 from edge_agent.series import Series
 from edge_agent.times import DAY, find_zone, local_text
 from edge_agent.units import check_load_unit, load_factor
@@ -59,13 +60,13 @@ def pull_history(pull: Pull, broker: BrokerSettings, wait_seconds: float) -> Pul
     start, until = _span(pull, file, zone)
     factor = load_factor(pages[0].unit, unit)
     sent = overlaid([page.series for page in pages])
-    sent = sent.with_columns(load=sent["load"] * factor).between(sent.start, min(until, sent.end))
+    sent = sent.with_targets_times(factor).between(sent.start, min(until, sent.end))
     pulled = file.on_its_grid(sent)
     if not pull.force:
         shared = pulled.between(max((start or 0) - DAY, pulled.start), pulled.end)
         file.check_same_site(shared, unit, unit_is_certain=pull.unit is not None)
     corrections = [
-        one._replace(earlier=one.earlier * factor) if one.name == "load" else one
+        one._replace(earlier=one.earlier * factor) if one.name in TARGETS else one
         for page in pages
         for one in page.corrections
         if one.start < sent.end and not (pull.start and one.start < (start or 0))

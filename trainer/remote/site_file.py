@@ -9,7 +9,8 @@ import numpy as np
 
 from edge_agent.canonical_csv import canonical_text, read_canonical
 from edge_agent.errors import InputError
-from edge_agent.series import COLUMNS, Series
+from edge_agent.quantities import declared, quantity_of
+from edge_agent.series import Series
 from edge_agent.store.grid import Grid, coarsen
 from edge_agent.system.files import check_writable, read_bytes, write_atomically
 from edge_agent.system.text_file import read_text
@@ -28,7 +29,7 @@ class SiteFile:
         self.path = path
         self._content = self._read()
         words = re.findall(r'[^\s,"]+', read_text(path).lower()) if self._content else []
-        is_blank = set(words) <= {"timestamp", *COLUMNS}
+        is_blank = all(word == "timestamp" or quantity_of(word) for word in words)
         self.series = None if is_blank else read_canonical(path)
 
     @property
@@ -107,7 +108,7 @@ def overlaid(parts: Sequence[Series]) -> Series:
     """Series on one grid as one. Where several have a value, the last one's stands."""
     filled = [part for part in parts if len(part)] or parts[:1]
     whole = filled[0].between(min(part.start for part in filled), max(part.end for part in filled))
-    columns = {name: whole[name] for name in COLUMNS if any(name in part.columns for part in filled)}
+    columns = {name: whole[name] for name in declared(name for part in filled for name in part.columns)}
     for part in filled[1:]:
         first = (part.start - whole.start) // whole.step_seconds
         for name, values in part.columns.items():

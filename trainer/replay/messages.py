@@ -85,7 +85,7 @@ def _weather_forecast_payload(weather_forecast: Series, topics: ReplayTopics) ->
         {"timestamp": utc_text(instant)} for instant in weather_forecast.instants.tolist()
     ]
     for name, values in weather_forecast.columns.items():
-        conversion = "weather_forecast" if name in ("temperature", "dew_point") else ""
+        conversion = "weather_forecast" if QUANTITIES[name].unit == "°C" else ""  # the feed's unit is theirs
         for row, value in zip(rows, values.tolist(), strict=True):
             row[name] = topics.as_sent(conversion, value)
     return json.dumps(rows, separators=(",", ":")).encode()

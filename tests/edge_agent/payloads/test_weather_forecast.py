@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from edge_agent.payloads.refusal import Refused
-from edge_agent.payloads.weather_forecast import read_weather_forecast
+from edge_agent.payloads.weather_forecast import overlay, read_weather_forecast
 
 BERLIN = ZoneInfo("Europe/Berlin")
 NOON = 1772452800  # 2026-03-02T12:00Z
@@ -88,3 +88,38 @@ def test_of_two_blocks_the_finer_counts_as_far_as_it_reaches():
     weather_forecast = read(reply, 900)
     assert weather_forecast["temperature"].tolist() == [0, 3, 3, 3, 4, 5, 6, 7, 8]
     assert weather_forecast["dew_point"].tolist() == [1] * 9
+
+
+@pytest.mark.parametrize(
+    ("unit", "given"), [(None, 36), ("km/h", 36), ("m/s", 10), ("kn", 19.438), ("mp/h", 22.369)]
+)
+def test_open_meteos_wind_is_in_the_unit_that_it_states_or_else_in_kilometres_an_hour(unit, given):
+    reply = open_meteo([NOON], wind_speed_100m=[given])
+    reply |= {"hourly_units": {"wind_speed_100m": unit}} if unit else {}
+    assert read(reply)["wind_speed"].tolist() == pytest.approx([10], abs=0.001)
+
+
+@pytest.mark.parametrize(("at_100m", "expected"), [(36, 10), (None, 5)])
+def test_the_wind_nearest_to_100_metres_is_taken(at_100m, expected):
+    reply = open_meteo([NOON], wind_speed_10m=[3.6], wind_speed_80m=[18], wind_speed_100m=[at_100m])
+    assert read(reply)["wind_speed"].tolist() == pytest.approx([expected])
+
+
+def test_two_blocks_do_not_mix_two_heights():
+    reply = open_meteo([NOON, NOON + 3600], wind_speed_100m=[36, 36])
+    reply["minutely_15"] = {"time": [NOON, NOON + 900], "wind_speed_10m": [3.6, 3.6]}
+    assert read(reply, 900)["wind_speed"].tolist() == pytest.approx([10] * 5)
+
+
+def test_open_meteos_older_names_are_read():
+    reply = read(open_meteo([NOON], dewpoint_2m=[4], relativehumidity_2m=[70], windspeed_10m=[3.6]))
+    assert {name: reply[name][0] for name in reply.columns} == pytest.approx(
+        {"dew_point": 4, "humidity": 70, "wind_speed": 1}
+    )
+
+
+def test_a_null_does_not_erase_what_an_earlier_reply_said():
+    older = read(open_meteo([NOON, NOON + 3600], temperature_2m=[1, 2], dew_point_2m=[3, 4]))
+    newer = read(open_meteo([NOON, NOON + 3600], temperature_2m=[5, None], dew_point_2m=[None, None]))
+    both = overlay(older, newer, NOON)
+    assert (both["temperature"].tolist(), both["dew_point"].tolist()) == ([5, 2], [3, 4])

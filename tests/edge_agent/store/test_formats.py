@@ -1,4 +1,4 @@
-"""A store of each format opens whole. Both fixtures hold two days of the toy series before THURSDAY."""
+"""A store of each format opens whole. Each fixture holds two days of the toy series before THURSDAY."""
 
 import shutil
 import sqlite3
@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from edge_agent.series import COLUMNS, Series
+from edge_agent.series import Series
 from edge_agent.store.changes import StoreChanges
 from edge_agent.store.database import StoreError
 from edge_agent.store.grid import Grid
+from edge_agent.store.salvage import rebuild
 from edge_agent.store.site_store import SiteStore
 from edge_agent.times import DAY, HOUR
 from tests.support.gateway import FEED, INPUTS, THURSDAY, Gateway
@@ -19,6 +20,8 @@ from tests.support.places import FIXTURES
 from tests.support.toy_model import toy_load
 
 GRID = Grid(HOUR, 0, "kW")
+WEATHER = ("temperature", "dew_point", "humidity", "irradiance")
+COLUMNS = ("load", *WEATHER, *(f"{name}_forecast" for name in WEATHER))  # of format 1
 
 
 def store_of_format(version, folder):
@@ -85,3 +88,30 @@ def test_a_value_in_a_new_unit_replaces_the_old_one_and_a_gap_replaces_nothing(t
     for unit, load in (("MW", [1.0, 2, 3]), ("kW", [np.nan, 50, np.nan]), ("kVA", [np.nan, np.nan, 9])):
         store.backfill(Series(THURSDAY, HOUR, {"load": np.array(load)}), Grid(HOUR, 0, unit))
     assert_array_equal(store.read(THURSDAY, THURSDAY + 3 * HOUR, GRID)["load"], [1000, 50, np.nan])
+
+
+def test_a_store_of_format_3_tells_apart_names_that_differ_only_at_their_end(tmp_path):
+    store = store_of_format(3, tmp_path)
+    stored = store.read(THURSDAY, THURSDAY + 2 * HOUR, GRID)
+    assert stored["signal.day_ahead_price_of_zone_1"].tolist() == [2, 3]
+    assert stored["signal.day_ahead_price_of_zone_2"].tolist() == [3, 4]
+    assert_array_equal(stored["load"], toy_load(stored.instants))
+
+
+@pytest.mark.parametrize(("letters", "version"), [(16, 2), (17, 3), (18, 3), (40, 3)])
+def test_only_a_long_name_raises_the_format_and_it_survives_damage(tmp_path, letters, version):
+    store, name = store_of_format(2, tmp_path), "signal." + "p" * letters
+    store.backfill(Series(THURSDAY, HOUR, {name: np.array([7.0, 8])}), GRID)
+    assert select(store, "PRAGMA user_version") == [(version,)]
+    store.path.write_bytes(bytes(100) + store.path.read_bytes()[100:])
+    rebuild(store.path)
+    stored = store.read(THURSDAY, THURSDAY + 2 * HOUR, GRID)
+    assert (stored[name].tolist(), select(store, "PRAGMA user_version")) == ([7, 8], [(version,)])
+    assert_array_equal(stored["load"], toy_load(stored.instants))
+
+
+def test_reactive_power_follows_the_unit_of_the_load_and_a_signal_does_not(tmp_path):
+    store = SiteStore(tmp_path / "history.sqlite")
+    store.backfill(Series(THURSDAY, HOUR, dict.fromkeys(["reactive", "signal.plan"], np.array([50.0]))), GRID)
+    stored = store.read(THURSDAY, THURSDAY + HOUR, Grid(HOUR, 0, "MW"))
+    assert (stored["reactive"][0], stored["signal.plan"][0]) == (0.05, 50)

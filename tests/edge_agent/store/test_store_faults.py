@@ -9,6 +9,7 @@ import pytest
 from edge_agent.series import Series
 from edge_agent.store import database
 from edge_agent.store.grid import Grid
+from edge_agent.store.salvage import rebuild
 from edge_agent.store.site_store import SiteStore
 from edge_agent.times import DAY, HOUR
 from tests.support.gateway import FEED, INPUTS, THURSDAY, Gateway, verdict, weather_rows
@@ -105,7 +106,7 @@ def test_a_full_disk_stops_no_forecast_and_loses_nothing_once_there_is_room(tmp_
 
 def test_a_store_of_a_newer_format_is_left_untouched(tmp_path):
     gateway = Gateway(tmp_path)
-    run_sql(gateway.store.path, "PRAGMA user_version = 3")
+    run_sql(gateway.store.path, "PRAGMA user_version = 4")
     content = gateway.store.path.read_bytes()
     gateway.restart()
     assert gateway.run(1)["quality"] == "fallback"
@@ -132,3 +133,42 @@ def test_a_model_of_another_unit_or_a_coarser_step_reads_the_old_history_and_no_
     for grid in (Grid(900, 0, "kW"), Grid(1800, 0, "kVA")):
         assert not store.read(*span, grid).has("load")
         assert store.unreadable_grids(grid) == [Grid(1800, 0, "kW")]
+
+
+@pytest.mark.parametrize(
+    "bug",
+    [
+        lambda connection: int("x"),
+        lambda connection: len(connection),
+        lambda connection: connection.execute("SELEKT 1"),
+        lambda connection: connection.execute("SELECT ?", (object(),)),
+        lambda connection: connection.execute("INSERT INTO state VALUES ('a', NULL)"),
+    ],
+)
+def test_a_bug_of_ours_is_not_taken_for_damage(tmp_path, bug):
+    path = shutil.copy(FIXTURES / "history-v2.sqlite", tmp_path / "history.sqlite")
+    with (
+        pytest.raises(database.StoreError, match="the file is sound") as raised,
+        database.transaction(path, write=True) as connection,
+    ):
+        bug(connection)
+    assert not isinstance(raised.value, database.StoreDamaged)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    ["DROP TABLE readings", "ALTER TABLE state RENAME json TO jsom", "UPDATE state SET json = '{'"],
+)
+def test_damage_that_looks_like_a_bug_is_found(tmp_path, damage):
+    store = SiteStore(shutil.copy(FIXTURES / "history-v2.sqlite", tmp_path / "history.sqlite"))
+    run_sql(store.path, damage)
+    with pytest.raises(database.StoreDamaged):
+        store.readings(0, THURSDAY), store.state("outlook")
+
+
+def test_of_many_damaged_files_the_first_and_the_last_two_are_kept(tmp_path):
+    for number in range(1, 12):
+        (tmp_path / "history.sqlite").write_text(f"junk {number}")
+        rebuild(tmp_path / "history.sqlite")
+    kept = {path.suffix: path.read_text() for path in tmp_path.glob("*.damaged-*")}
+    assert kept == {f".damaged-{number}": f"junk {number}" for number in (1, 10, 11)}

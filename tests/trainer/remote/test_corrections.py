@@ -50,8 +50,8 @@ def test_a_pull_brings_corrections_home_and_leaves_the_users_own(tmp_path):
             own = read_canonical(csv)
             own["load"][first + 2 : first + 4] = 444_000, nan
             csv.write_text(canonical_text(own, ZoneInfo("UTC")))
-            mended = {(MONDAY + 3 * DAY + 900 * row, "load"): 300.0 + row for row in range(5, 9)}
-            store.save(StoreChanges(mended=mended), grid)
+            corrected = {(MONDAY + 3 * DAY + 900 * row, "load"): 300.0 + row for row in range(5, 9)}
+            store.save(StoreChanges(corrected=corrected), grid)
             assert "2 values from 2024-03-07T02:15:00+01:00 on" in trainer(*pull).out
             assert "nothing new" in trainer(*pull).out
     own["load"][first : first + 2] = 305_000, 306_000
