@@ -1,15 +1,17 @@
 """The model card: everything besides the graph that a model file says about itself."""
 
+import math
 from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
-from edge_agent.series import STEPS_SECONDS, WEATHER
+from edge_agent.quantities import MAX_SIGNALS, WEATHER, signal_column, signal_names
+from edge_agent.series import STEPS_SECONDS
 from edge_agent.times import DAY, HOUR, WEEK
 from edge_agent.units import LOAD_UNITS
 
-FORMAT_VERSION = 2  # the newest; a file is stamped with the lowest that it needs
+FORMAT_VERSION = 3  # the newest; a file is stamped with the lowest that it needs
 FORMAT_KEY = "feedercast.format"
 CARD_KEY = "feedercast.card"
 PRETRAINED_MODEL = "pretrained"  # the name of a model that is the pretrained network alone
@@ -18,6 +20,15 @@ QUANTILES = (0.05, 0.1, 0.9, 0.95)
 LONGEST_WINDOW_SECONDS = 8 * WEEK
 DEFAULT_HORIZON_HOURS = 24  # and the shortest, since alerts and accuracy reports look a day ahead
 LONGEST_HORIZON_HOURS = 48
+
+
+def ahead_seconds(horizon_hours: int) -> int:
+    """How far a graph reads ahead: the horizon's days, and one more, to see whether that is a day off.
+
+    >>> ahead_seconds(36) // DAY
+    3
+    """
+    return (math.ceil(horizon_hours * HOUR / DAY) + 1) * DAY
 
 
 class CardPart(BaseModel):
@@ -90,6 +101,9 @@ class Card(CardPart):
     ahead_steps: int = Field(gt=0)  # rows of the weather and calendar inputs from the origin on
     weather: dict[str, float]  # the weather the graph reads, with each quantity's training mean
     optional_weather: tuple[str, ...] = ()  # of that, what it does as well without
+    signals: tuple[str, ...] = Field(default=(), max_length=MAX_SIGNALS)  # in the order of the graph's rows
+    targets: tuple[Literal["load"]] = ("load",)
+    quantiles: tuple[float, ...] = QUANTILES  # the rows of the output of that name, if there is one
 
     # A model that was not trained on this site has no span, habits or typical week.
     trained_from: AwareDatetime | None = None
@@ -128,12 +142,16 @@ class Card(CardPart):
             raise ValueError("the unit is unknown")
         if not DAY <= self.window_steps * self.step_seconds <= LONGEST_WINDOW_SECONDS:
             raise ValueError("the window is not between a day and eight weeks")
-        if not self.horizon_seconds <= self.ahead_steps * self.step_seconds <= WEEK:
-            raise ValueError("the look-ahead is not between the horizon and a week")
+        if not self.horizon_seconds <= self.ahead_steps * self.step_seconds <= WEEK + DAY:
+            raise ValueError("the look-ahead is not between the horizon and eight days")
         if len(self.typical_week) * self.step_seconds not in (0, WEEK):
             raise ValueError("the typical week is not a week long")
         if (self.trained_from is None) != (self.trained_until is None):
             raise ValueError("the training span has only one end")
         if not set(self.weather) <= set(WEATHER):
             raise ValueError("it reads an unknown kind of weather")
+        if len(set(signal_names(map(signal_column, self.signals)))) < len(self.signals):
+            raise ValueError("a signal's name is not valid, or is there twice")
+        if self.quantiles != QUANTILES:
+            raise ValueError(f"the quantiles are not {QUANTILES}")
         return self

@@ -13,7 +13,8 @@ from edge_agent.forecast.forecaster import published_decimals, wildest_forecast
 from edge_agent.forecast.inputs import ForecastInputs, forecast_inputs
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import Quality, Reason, quality_of
-from edge_agent.series import WEATHER, Floats, Series
+from edge_agent.quantities import WEATHER
+from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR
 
 
@@ -71,8 +72,8 @@ def make_daily_forecast(
         "forecast" if value is not None and inputs.has_weather_forecast else "none"
     )
     if value is None:
-        profile, _ = recent_profile(inputs.believed_load, inputs.typical, card)
-        hours = inputs.windows.calendar[card.window_steps :, CalendarColumn.HOUR][: len(profile)]
+        profile, _ = recent_profile(inputs.valid_load, inputs.typical, card)
+        hours = inputs.windows["calendar"][card.window_steps :, CalendarColumn.HOUR][: len(profile)]
         value = daily_figure(card.daily, profile, hours.astype(np.float64))
     rounded = round(value, published_decimals(np.array([value]))) + 0.0
     return DailyForecast(day, rounded, weather, tuple(dict.fromkeys(reasons)))
@@ -106,7 +107,7 @@ def _weather_of_the_day(
         name: np.where(use_reading & np.isfinite(measured[name]), measured[name], coming[name])
         for name in WEATHER
     }
-    return Series(coming.start, coming.step_seconds, columns)
+    return coming.with_columns(**columns)
 
 
 def _run_network(model: Model, inputs: ForecastInputs) -> float | None:

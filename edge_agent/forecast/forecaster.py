@@ -27,7 +27,6 @@ __all__ = [
 SIGNIFICANT_DIGITS = 5
 _WILDEST_FORECAST = 10  # times the largest load that the site is known to have had
 _OWN_USE_SHARE = 0.02  # of the largest load: a solar park that draws this at night has not changed sign
-_DOUBLING_CELSIUS = 10.0  # weather this far from any that the site knows doubles a band of format 1
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,9 @@ class Forecast:
 def make_forecast(model: Model, past: Series, origin: int, outlook: Series | None = None) -> Forecast:
     """The model's horizon from `origin`. Nothing in `past` from the origin on is read.
 
-    `outlook` is the weather forecast, under the plain column names and on the model's grid. It is None
-    at a site that has no weather feed; one that does not cover the day ahead counts as stale.
+    `outlook` is what is known ahead, on the model's grid: the weather forecast under the plain column
+    names, and signals as `signal.NAME`. With none, or signals alone, the site has no weather feed. A feed
+    that does not cover the day ahead counts as stale.
     """
     return forecast_from(forecast_inputs(model, past, origin, outlook))
 
@@ -62,7 +62,7 @@ def forecast_from(inputs: ForecastInputs) -> Forecast:
         if result is None:
             reasons = [Reason.MODEL_FAILED, *reasons]
     weather: Literal["forecast", "none"] = "forecast" if result and inputs.has_weather_forecast else "none"
-    load, quantiles = result or recent_profile(inputs.believed_load, inputs.typical, model.card)
+    load, quantiles = result or recent_profile(inputs.valid_load, inputs.typical, model.card)
     floor, ceiling = _sign_limits(inputs)
     load, quantiles = load.clip(floor, ceiling), None if quantiles is None else quantiles.clip(floor, ceiling)
 
@@ -99,21 +99,21 @@ def _run_network(model: Model, inputs: ForecastInputs) -> tuple[Floats, Floats |
     if not model.has_bands:
         return load, None
     bands = inputs.rescaling.to_site(outputs["quantiles"].astype(np.float64))
-    if inputs.unseen_celsius and model.format_version == 1:  # later networks widen their own
-        bands = load + (bands - load) * (1 + inputs.unseen_celsius / _DOUBLING_CELSIUS)
-    return load, bands
+    return load, model.format.bands(load, bands, inputs.unseen_celsius)
 
 
 def wildest_forecast(inputs: ForecastInputs) -> float:
     """A network that gives more than this has run away."""
-    return _WILDEST_FORECAST * max(inputs.habits.size, float(np.abs(inputs.windows.load).max()))
+    return _WILDEST_FORECAST * float(
+        np.fmax.reduce(np.abs(inputs.windows["load"]), initial=inputs.habits.size)
+    )
 
 
 def _sign_limits(inputs: ForecastInputs) -> tuple[float, float]:
     """A load that has never changed sign does not in the forecast."""
     low, high = inputs.habits.low, inputs.habits.high
-    if np.isfinite(inputs.believed_load).any():
-        seen = float(np.fmin.reduce(inputs.believed_load)), float(np.fmax.reduce(inputs.believed_load))
+    if np.isfinite(inputs.valid_load).any():
+        seen = float(np.fmin.reduce(inputs.valid_load)), float(np.fmax.reduce(inputs.valid_load))
         is_another_scale = Reason.LEVEL_OUT_OF_RANGE in inputs.reasons
         low, high = seen if is_another_scale else (min(low, seen[0]), max(high, seen[1]))
     slack = _OWN_USE_SHARE * max(abs(low), abs(high))

@@ -7,7 +7,7 @@ from edge_agent.forecast.forecaster import Forecast, published_decimals
 from edge_agent.forecast.model_file import Model
 from edge_agent.messages.fields import SCHEMA
 from edge_agent.messages.forecast import valid_until
-from edge_agent.times import HOUR, utc_text
+from edge_agent.times import DAY, HOUR, utc_text
 
 
 def forecast_message(site: str, forecast: Forecast, model: Model, issued_at: float) -> dict[str, Any]:
@@ -16,11 +16,15 @@ def forecast_message(site: str, forecast: Forecast, model: Model, issued_at: flo
 
 
 def named_forecast_message(
-    site: str, forecast: Forecast, unit: str, model: dict[str, str], issued_at: float
+    site: str, forecast: Forecast, unit: str, model: dict[str, str], issued_at: float, day_seconds: int = DAY
 ) -> dict[str, Any]:
-    """For a forecast that is not straight from a model file, such as a sum."""
-    peak = int(forecast.load.argmax())
-    energy = float(forecast.load.sum()) * forecast.step_seconds / HOUR
+    """For a forecast that is not straight from a model file, such as a sum.
+
+    `peak` and `energy` cover the first day, which in a schedule may have 25 hours.
+    """
+    first_day = forecast.load[: day_seconds // forecast.step_seconds]
+    peak = int(first_day.argmax())
+    energy = float(first_day.sum()) * forecast.step_seconds / HOUR
     bands = [] if forecast.quantiles is None else zip(QUANTILES, forecast.quantiles.tolist(), strict=True)
     return {
         "schema": SCHEMA,

@@ -1,7 +1,6 @@
 """A model file's graph, loaded into onnxruntime."""
 
 import hashlib
-from collections.abc import Mapping
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -9,7 +8,10 @@ import onnxruntime
 from numpy.typing import NDArray
 
 from edge_agent.errors import InputError
+from edge_agent.forecast.card import FORMAT_KEY
 from edge_agent.forecast.onnx_parts import take_apart
+
+Arrays = dict[str, NDArray[np.float32]]
 
 CURE = "Copy the file again, or make a new one with `trainer export`."
 
@@ -32,11 +34,13 @@ class Network:
                 f"{source}: not an ONNX file that this version can run; it may be cut short or damaged. "
                 + CURE
             ) from None
+        version = self.metadata.get(FORMAT_KEY, "")
+        self.format_version = int(version) if version.isdecimal() else 0  # 0 if it is not one of ours
         inputs = {given.name: tuple(given.shape) for given in self.session.get_inputs()}
         self.inputs = {name: shape for name, shape in inputs.items() if name not in self._site_weights}
         self.outputs: list[str] = [output.name for output in self.session.get_outputs()]
 
-    def run(self, inputs: Mapping[str, NDArray[np.float32]]) -> dict[str, NDArray[np.float32]]:
+    def run(self, inputs: Arrays) -> Arrays:
         return dict(zip(self.outputs, self.session.run(None, {**inputs, **self._site_weights}), strict=True))
 
 

@@ -6,22 +6,20 @@ from pathlib import Path
 from edge_agent import __version__
 from edge_agent.forecast.card import (
     DEFAULT_HORIZON_HOURS,
-    LONGEST_HORIZON_HOURS,
     LONGEST_WINDOW_SECONDS,
     PRETRAINED_MODEL,
     Card,
     SiteFacts,
+    ahead_seconds,
 )
 from edge_agent.forecast.model_file import Model, SiteProfile
 from edge_agent.forecast.network import Network
 from edge_agent.public_holidays import RegionCalendar
+from edge_agent.quantities import WEATHER
 from edge_agent.system.files import read_bytes
-from edge_agent.times import DAY, HOUR
 
 SHIPPED_NETWORK = Path(__file__).with_name("pretrained.onnx")
-# The graph always forecasts the longest horizon, and reads of one more day whether it is a day off.
-AHEAD_SECONDS = LONGEST_HORIZON_HOURS * HOUR + DAY
-WEATHER_READ = ("temperature", "irradiance")
+WEATHER_READ = ("temperature", "irradiance")  # by a graph of format 2
 
 
 @cache
@@ -30,16 +28,27 @@ def shipped_network() -> Network:
     return Network(read_bytes(SHIPPED_NETWORK), "the pretrained network")
 
 
-def pretrained_card(
+def weather_read(network: Network) -> tuple[str, ...]:
+    return (
+        WEATHER_READ if network.format_version == 2 else tuple(filter(network.inputs.__contains__, WEATHER))
+    )
+
+
+def pretrained_model(
     site: SiteFacts,
     step_seconds: int,
     grid_offset_seconds: int = 0,
     horizon_hours: int = DEFAULT_HORIZON_HOURS,
     days: RegionCalendar | None = None,
     has_temperature: bool = False,
-) -> Card:
+    signals: tuple[str, ...] = (),
+) -> Model:
     """With `has_temperature`, a forecast that has to do without it is degraded."""
-    return Card(
+    network = shipped_network()
+    weather = weather_read(network)
+    # A graph of format 2 always forecasts two days.
+    ahead = ahead_seconds(48 if network.format_version == 2 else horizon_hours)
+    card = Card(
         name=PRETRAINED_MODEL,
         trainer_version=__version__,
         seed=0,
@@ -51,19 +60,9 @@ def pretrained_card(
         grid_offset_seconds=grid_offset_seconds,
         horizon_hours=horizon_hours,
         window_steps=LONGEST_WINDOW_SECONDS // step_seconds,
-        ahead_steps=AHEAD_SECONDS // step_seconds,
-        weather=dict.fromkeys(WEATHER_READ, 0.0),  # the graph never reads a stand-in
-        optional_weather=WEATHER_READ[1:] if has_temperature else WEATHER_READ,
+        ahead_steps=ahead // step_seconds,
+        weather=dict.fromkeys(weather, 0.0),  # the graph never reads a stand-in
+        optional_weather=weather[1:] if has_temperature else weather,
+        signals=signals,
     )
-
-
-def pretrained_model(
-    site: SiteFacts,
-    step_seconds: int,
-    grid_offset_seconds: int = 0,
-    horizon_hours: int = DEFAULT_HORIZON_HOURS,
-    days: RegionCalendar | None = None,
-    has_temperature: bool = False,
-) -> Model:
-    card = pretrained_card(site, step_seconds, grid_offset_seconds, horizon_hours, days, has_temperature)
-    return Model.of(shipped_network(), SiteProfile(card))
+    return Model.of(network, SiteProfile(card))

@@ -1,36 +1,33 @@
-"""The weather around an origin: readings before it, its forecast from then on, stand-ins for the rest."""
+"""The weather around an origin: readings before it, and its forecast from then on."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge_agent.forecast.card import Card
-from edge_agent.forecast.gaps import WEATHER_DAYS, fill_gaps
 from edge_agent.forecast.load_window import harmful_spans
 from edge_agent.forecast.reasons import Reason
 from edge_agent.forecast.sensors import feed as feed_checks
 from edge_agent.forecast.sensors.weather import ScreenedWeather, possible, screen_weather
-from edge_agent.series import WEATHER, WEATHER_HOLD_SECONDS, Floats, Series, hold_weather
+from edge_agent.quantities import WEATHER, signal_names
+from edge_agent.series import WEATHER_HOLD_SECONDS, Floats, Series, hold_weather
 from edge_agent.times import DAY, HOUR
 
 _FEED_MAY_LACK_SECONDS = 3 * HOUR  # of the 24 hours ahead
 _MISSED_FOR_SECONDS = 3 * DAY  # a thermometer that a model can do without, after its last reading
+_FEED_ERROR_SECONDS = 14 * DAY
+_COUNTS_ALONE = ("wind_speed",)  # its forecast is of use with no temperature beside it
 
 
 @dataclass
 class WeatherWindow:
-    values: NDArray[np.float32]  # (window + ahead, WEATHER)
-    known: NDArray[np.float32]  # (2, WEATHER)
-    real: NDArray[np.float32]  # (window + ahead, WEATHER): 1 for an undoubted reading or forecast
-    temperature: Floats  # believed, on the rows of the past
+    temperature: Floats  # valid, on the rows of the past
+    values: dict[str, Floats] = field(default_factory=dict)  # (window + ahead,); NaN if unknown or suspect
+    has_weather_forecast: bool = False
+    temperature_error: float = 0.0  # the feed's mean absolute error of late, in °C
     unseen_celsius: float = 0.0  # how far the coming weather is from any that the site knows
     reasons: list[Reason] = field(default_factory=list)
     doubts: dict[str, str] = field(default_factory=dict)  # by input
-
-    @property
-    def has_weather_forecast(self) -> bool:
-        return bool(self.known[1].any())
 
 
 @dataclass(frozen=True)
@@ -38,61 +35,41 @@ class _Quantity:
     """One kind of weather, from the site's sensor and from the feed."""
 
     sensor: ScreenedWeather
-    readings: Floats  # the sensor's; where it has none that is believed, the feed's
-    coming: Floats  # all gaps if the feed does not cover the day ahead, or is doubted
+    readings: Floats  # the sensor's; where it has none that is valid, the feed's
+    coming: Floats  # all gaps if the feed does not cover the day ahead, or is suspect
     is_covered: bool
     feed_doubt: str | None
+    feed_error: float = 0.0  # the mean distance from the sensor, of late
 
 
-def weather_window(card: Card, past: Series, weather_forecast: Series | None, masked: bool) -> WeatherWindow:
-    """`past` ends at the origin, and starts before the window, since an earlier value may still hold.
-
-    A `masked` network reads only real values, so its gaps are left at zero.
-    """
-    window, rows = card.window_steps, card.window_steps + card.ahead_steps
-    result = WeatherWindow(
-        values=np.zeros((rows, len(WEATHER)), dtype=np.float32),
-        known=np.zeros((2, len(WEATHER)), dtype=np.float32),
-        real=np.zeros((rows, len(WEATHER)), dtype=np.float32),
-        temperature=np.full(len(past), np.nan),
-    )
-    feed = (
-        None
-        if weather_forecast is None
-        else weather_forecast.between(past.start, past.end + card.ahead_steps * card.step_seconds)
-    )
+def weather_window(card: Card, past: Series, outlook: Series | None) -> WeatherWindow:
+    """`past` ends at the origin, and starts before the window, since an earlier value may still hold."""
+    result, feed = WeatherWindow(np.full(len(past), np.nan)), None
+    if outlook is not None and not 0 < len(signal_names(outlook.columns)) == len(outlook.columns):
+        feed = outlook.between(past.start, past.end + card.ahead_steps * card.step_seconds)
     # Networks learn from the rest of a weather forecast only beside its temperature. What they would
     # ignore must not be reported as used.
     feed_counts = True
 
-    for name in sorted(card.weather, key=WEATHER.index):  # temperature first
-        index = WEATHER.index(name)
-        is_optional = name in card.optional_weather
-        if is_optional and name != "temperature" and not past.has(name) and not (feed and feed.has(name)):
-            result.values[:, index] = card.weather[name]
+    for name in filter(card.weather.__contains__, WEATHER):  # temperature first
+        is_needed = name not in card.optional_weather
+        if not (is_needed or name == "temperature" or past.has(name) or (feed and feed.has(name))):
             continue
         quantity = _quantity(name, card, past, feed)
-        readings = quantity.readings[-window:]
-        result.known[0, index] = np.isfinite(readings[-card.day_steps :]).any()
-        result.known[1, index] = feed_counts and np.isfinite(quantity.coming).any() and result.known[0, index]
-        coming = quantity.coming if result.known[1, index] else np.full(card.ahead_steps, np.nan)
-        both = np.concatenate([readings, coming])
-        result.real[:, index] = is_real = np.isfinite(both)
-        result.values[:, index] = (
-            np.where(is_real, both, 0)
-            if masked
-            else _without_gaps(readings, coming, card.weather[name], card)
-        )
+        around = quantity.readings[-card.day_steps :], quantity.coming
+        is_used = (feed_counts or name in _COUNTS_ALONE) and all(np.isfinite(part).any() for part in around)
+        coming = quantity.coming if is_used else np.full(card.ahead_steps, np.nan)
+        result.values[name] = np.concatenate([quantity.readings[-card.window_steps :], coming])
+        result.has_weather_forecast |= is_used
 
-        is_needed = not is_optional
         if name == "temperature":
-            feed_counts = bool(result.known[1, index])
-            result.temperature = quantity.readings
+            feed_counts, result.temperature = is_used, quantity.readings
+            result.temperature_error = quantity.feed_error
             is_needed |= bool(
                 np.isfinite(quantity.readings[-_MISSED_FOR_SECONDS // card.step_seconds :]).any()
             )
         _judge_sensor(result, name, quantity, coming, is_needed, card)
-        if name == "temperature" and weather_forecast is not None:
+        if name == "temperature" and feed is not None:
             _judge_feed(result, quantity, coming, card)
     return result
 
@@ -137,7 +114,10 @@ def _quantity(name: str, card: Card, past: Series, feed: Series | None) -> _Quan
         readings = np.where(stands_in, joined.believed, readings)
         if stands_in[-1] and np.isnan(readings[-1]) and name == "temperature":
             doubt = "its temperatures are not those of the site; check its place and its unit"
-    return _Quantity(sensor, readings, coming if is_covered and not doubt else nothing, is_covered, doubt)
+    apart = np.abs(said - sensor.believed)[-_FEED_ERROR_SECONDS // step :]
+    error = float(np.nansum(apart)) / max(int(np.isfinite(apart).sum()), 1)
+    coming = coming if is_covered and not doubt else nothing
+    return _Quantity(sensor, readings, coming, is_covered, doubt, error)
 
 
 def _judge_sensor(
@@ -160,7 +140,7 @@ def _judge_sensor(
     elif is_needed:
         # A young site's weather is as old as its load, and that has a reason of its own.
         first = max(len(readings) - card.window_steps, int(np.isfinite(readings).argmax()))
-        ends_early = np.isfinite(coming).any() and np.isnan(coming[: card.horizon_steps]).any()
+        ends_early = np.isfinite(coming).any() and np.isnan(coming[: card.day_steps]).any()
         if ends_early or harmful_spans(
             np.isnan(readings[min(first, len(readings) - card.day_steps) :]), card.step_seconds
         ):
@@ -179,12 +159,3 @@ def _judge_feed(result: WeatherWindow, temperature: _Quantity, coming: Floats, c
     if result.unseen_celsius:
         result.reasons.append(Reason.WEATHER_UNUSUAL)
         result.doubts["weather_forecast"] = "it foretells weather unlike any of the past weeks"
-
-
-def _without_gaps(readings: Floats, coming: Floats, training_mean: float, card: Card) -> Floats:
-    """Fill both parts. Where the weather forecast ends, or there is none, the day before repeats."""
-    covered = np.flatnonzero(np.isfinite(coming))
-    span = np.concatenate([readings, coming[: covered[-1] + 1 if len(covered) else 0]])
-    span = fill_gaps(span, np.full(len(span), training_mean), card.step_seconds, WEATHER_DAYS)
-    rest = len(readings) + len(coming) - len(span)
-    return np.concatenate([span, np.resize(span[-card.day_steps :], rest)])

@@ -110,7 +110,9 @@ class DayAheadSchedule:
         part = replace(whole, start=start, load=whole.load[rows], quantiles=bands)
         due, grace = self._due(day), site.grace_seconds
         schedule = {
-            **named_forecast_message(site.name, part, site.grid.unit, message["model"], wall_time),
+            **named_forecast_message(
+                site.name, part, site.grid.unit, message["model"], wall_time, end - start
+            ),
             "valid_until": utc_text(end),
             "date": day.isoformat(),
             "origin": message["start"],

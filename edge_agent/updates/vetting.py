@@ -70,10 +70,8 @@ def try_on_typical_week(model: Model) -> None:
 
     for weather_forecast in (None, mild):
         inputs = forecast_inputs(model, nothing, origin, weather_forecast)
-        typical = inputs.typical[: card.window_steps].astype(np.float32)
-        windows = inputs.windows._replace(load=typical, load_known=np.ones_like(typical))
         try:
-            outputs = model.run(windows)
+            outputs = model.run({**inputs.windows, "load": inputs.typical[: card.window_steps]})
             figures = {
                 name: outputs[name].astype(np.float64).reshape(shape) for name, shape in shapes.items()
             }

@@ -3,15 +3,19 @@
     forecast = the load 24 hours earlier + 2 * (temperature - temperature 24 hours earlier)
 
 The temperature term counts only with a weather forecast. The bands are -20, -10, +10 and +20 around it.
+In format 3 it adds in the same way 3 times the change in the wind, and 1 times that in the first signal.
 """
 
 from datetime import UTC, date, datetime
 
 import numpy as np
 from onnx import TensorProto, helper, numpy_helper
+from onnx.helper import make_node as node
 
 from edge_agent.forecast.card import CARD_KEY, FORMAT_KEY, Card, LoadHabits, SiteFacts
-from edge_agent.forecast.model_file import Model, input_shapes
+from edge_agent.forecast.graph_format import input_shapes
+from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.old_formats import old_shapes
 from edge_agent.series import Series
 
 MONDAY = int(datetime(2024, 3, 4, tzinfo=UTC).timestamp())
@@ -64,7 +68,30 @@ def toy_card(step_seconds=900, timezone="Europe/Berlin", unit="kW", window_days=
     return Card(**{**fields, **changes})
 
 
-def toy_model_bytes(format_version=1, gain=1.0, masked=False, **card_changes):
+def _batched_nodes(card):
+    factors = {"temperature": "two", "wind_speed": "three", "signal": "one"}
+    terms = [name for name in factors if name == "signal" or name in card.weather]
+    nodes = [node("Gather", ["signals", "first"], ["signal"], axis=1)]
+    for name in terms:
+        nodes += [
+            node("Gather", [name, "today"], [f"{name}.now"], axis=1),
+            node("Gather", [name, "yesterday"], [f"{name}.before"], axis=1),
+            node("Sub", [f"{name}.now", f"{name}.before"], [f"{name}.change"]),
+            node("IsNaN", [f"{name}.change"], [f"{name}.unknown"]),
+            node("Where", [f"{name}.unknown", "nought", f"{name}.change"], [f"{name}.known"]),
+            node("Mul", [f"{name}.known", factors[name]], [f"{name}.effect"]),
+        ]
+    return [
+        *nodes,
+        node("Gather", ["load", "yesterday"], ["load_before"], axis=1),
+        node("Sum", ["load_before", *(f"{name}.effect" for name in terms)], ["sum"]),
+        node("Mul", ["sum", "gain"], ["forecast"]),
+        node("Unsqueeze", ["forecast", "axis"], ["middle"]),
+        node("Add", ["middle", "band"], ["quantiles"]),
+    ]
+
+
+def toy_model_bytes(format_version=1, gain=1.0, **card_changes):
     card = toy_card(**card_changes)
     window, day = card.window_steps, card.day_steps
     horizon = card.horizon_steps
@@ -77,7 +104,6 @@ def toy_model_bytes(format_version=1, gain=1.0, masked=False, **card_changes):
         "gain": np.float32(gain),
         "band": np.float32([[-20], [-10], [10], [20]]),
     }
-    node = helper.make_node
     nodes = [
         node("Gather", ["load", "yesterday"], ["load_before"]),
         node("Gather", ["weather", "first"], ["temperature"], axis=1),
@@ -92,6 +118,12 @@ def toy_model_bytes(format_version=1, gain=1.0, masked=False, **card_changes):
         node("Mul", ["sum", "gain"], ["forecast"]),
         node("Add", ["forecast", "band"], ["quantiles"]),
     ]
+    inputs = old_shapes(format_version, window, window + card.ahead_steps)
+    outputs = {"forecast": (horizon,), "quantiles": (4, horizon)}
+    if format_version == 3:
+        constants |= {"nought": np.float32(0), "three": np.float32(3), "one": np.float32(1), "axis": [1]}
+        nodes, inputs = _batched_nodes(card), input_shapes(window, window + card.ahead_steps, card.weather)
+        outputs = {name: ("batch", *shape) for name, shape in outputs.items()}
 
     def declare(shapes):
         return [helper.make_tensor_value_info(name, TensorProto.FLOAT, s) for name, s in shapes.items()]
@@ -99,8 +131,8 @@ def toy_model_bytes(format_version=1, gain=1.0, masked=False, **card_changes):
     graph = helper.make_graph(
         nodes,
         "toy",
-        declare(input_shapes(window, card.ahead_steps, masked)),
-        declare({"forecast": (horizon,), "quantiles": (4, horizon)}),
+        declare(inputs),
+        declare(outputs),
         [numpy_helper.from_array(np.asarray(value), name) for name, value in constants.items()],
     )
     model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8)

@@ -9,15 +9,19 @@ import numpy as np
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import CalendarColumn
+from edge_agent.forecast.card import LONGEST_HORIZON_HOURS, ahead_seconds
 from edge_agent.forecast.daily import daily_figure, make_daily_forecast
 from edge_agent.forecast.forecaster import Forecast, history_seconds, make_forecast
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import Reason
+from edge_agent.forecast.weather_window import covers_day_ahead
+from edge_agent.quantities import signal_column, signal_names
 from edge_agent.series import Floats, Instants, Series, hold_weather
 from edge_agent.times import DAY, HOUR
 
 WeatherMode = Literal["observed", "forecast", "none"]
 PROTOCOL_EVERY_SECONDS = 5 * HOUR  # so that origins meet every hour of the day and every weekday
+_FEED_KEEPS_SECONDS = DAY + 3 * HOUR  # of the past: a daily model reads the day so far, and what still held
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,7 @@ class Backtest:
 
 
 def weather_forecast_of(series: Series, weather: WeatherMode) -> Series | None:
+    """All the weather that the mode takes for a forecast. `outlook_at` has what is known at one origin."""
     if weather == "none":
         return None
     column = "temperature_forecast" if weather == "forecast" else "temperature"
@@ -55,6 +60,19 @@ def weather_forecast_of(series: Series, weather: WeatherMode) -> Series | None:
             "Add it, or use --weather none."
         )
     return series.weather("_forecast" if weather == "forecast" else "")
+
+
+def outlook_at(series: Series, weather: WeatherMode, origin: int) -> Series | None:
+    """What is known ahead at `origin` in that mode. Signals are known in every mode."""
+    signals = {column: series[column] for column in map(signal_column, signal_names(series.columns))}
+    if weather == "forecast":
+        past = series.weather("_forecast").between(origin - _FEED_KEEPS_SECONDS, origin)
+        known = series.weather_known_at(origin, origin + ahead_seconds(LONGEST_HORIZON_HOURS))
+        said = {name: np.concatenate([past[name], values]) for name, values in known.columns.items()}
+        ahead = Series(series.start, series.step_seconds, signals).between(past.start, known.end)
+        return Series(past.start, past.step_seconds, said | {name: ahead[name] for name in signals})
+    columns = {**series.weather().columns, **signals} if weather == "observed" else signals
+    return Series(series.start, series.step_seconds, columns) if columns else None
 
 
 def weather_forecast_warnings(model: Model, span: Series, weather: WeatherMode) -> list[str]:
@@ -67,11 +85,10 @@ def weather_forecast_warnings(model: Model, span: Series, weather: WeatherMode) 
     return [f"{held} which is not used. Pass --weather forecast to use it."] if weather == "none" else []
 
 
-def forecast_at(model: Model, series: Series, origin: int, weather_forecast: Series | None) -> Forecast:
+def forecast_at(model: Model, series: Series, origin: int, outlook: Series | None) -> Forecast:
     """One forecast. The series is cut at the origin first, so nothing later can reach the model."""
-    return make_forecast(
-        model, series.between(origin - history_seconds(model.card), origin), origin, weather_forecast
-    )
+    past = series.between(origin - history_seconds(model.card), origin)
+    return make_forecast(model, past, origin, outlook)
 
 
 def run_backtest(
@@ -88,15 +105,15 @@ def run_backtest(
 
     That is `days`, so that models of any horizon can be compared, or with None the model's own.
     """
-    weather_forecast = weather_forecast_of(series, weather)
+    weather_forecast_of(series, weather)
     if model.card.daily:
-        return _daily_backtest(model, series, start, end, weather, weather_forecast)
+        return _daily_backtest(model, series, start, end, weather)
     step, horizon = series.step_seconds, days * DAY if days else model.card.horizon_seconds
     origins = np.arange(series.next_on_grid(start), end - horizon + 1, every_seconds, dtype=np.int64)
     _require_origins(origins, horizon)
     rolled = []
     for done, origin in enumerate(origins.tolist(), start=1):
-        rolled.append(_roll(model, series, origin, weather_forecast, horizon))
+        rolled.append(_roll(model, series, origin, outlook_at(series, weather, origin), horizon))
         progress(done / len(origins))
 
     leads = np.arange(horizon // step)
@@ -113,29 +130,26 @@ def run_backtest(
     return Backtest(weather, step, origins, forecast, bands, actual, naive, naive_name, reasons)
 
 
-def _roll(
-    model: Model, series: Series, origin: int, weather_forecast: Series | None, seconds: int
-) -> list[Forecast]:
+def _roll(model: Model, series: Series, origin: int, outlook: Series | None, seconds: int) -> list[Forecast]:
     """Closed loop: each forecast is the next one's load history, until they cover `seconds`."""
     card, stride = model.card, model.card.horizon_seconds
-    forecasts = [forecast_at(model, series, origin, weather_forecast)]
+    forecasts = [forecast_at(model, series, origin, outlook)]
     past = series.between(origin - history_seconds(card), origin) if seconds > stride else series
     for start in range(origin, origin + seconds - stride, stride):
-        columns = {"load": np.concatenate([past["load"], forecasts[-1].load])}
-        for name in card.weather:
-            last_day = hold_weather(past[name], past.step_seconds)[-card.day_steps :]
-            coming = np.resize(last_day, card.horizon_steps)
-            if weather_forecast is not None and weather_forecast.has(name):
-                coming = weather_forecast.between(start, start + stride)[name]
-            columns[name] = np.concatenate([past[name], coming])
-        past = Series(past.start, past.step_seconds, columns)
-        forecasts.append(forecast_at(model, past, start + stride, weather_forecast))
+        coming = (outlook or past).between(start, start + stride)
+        columns = {name: coming[name] for name in past.columns} | {"load": forecasts[-1].load}
+        for name in card.weather:  # beyond its forecast, the last day's weather repeats
+            if not coming.has(name):
+                last_day = hold_weather(past[name], past.step_seconds)[-card.day_steps :]
+                columns[name] = np.resize(last_day, card.horizon_steps)
+        past = past.with_columns(**{name: np.append(past[name], more) for name, more in columns.items()})
+        if outlook and not covers_day_ahead(outlook, start + stride, card):
+            outlook = outlook_at(series, "none", origin)  # after the first day, that is no fault
+        forecasts.append(forecast_at(model, past, start + stride, outlook))
     return forecasts
 
 
-def _daily_backtest(
-    model: Model, series: Series, start: int, end: int, weather: WeatherMode, weather_forecast: Series | None
-) -> Backtest:
+def _daily_backtest(model: Model, series: Series, start: int, end: int, weather: WeatherMode) -> Backtest:
     calendar, target = model.calendar, model.card.daily
     assert target is not None
     first = calendar.day_of(start - 1) + timedelta(1)
@@ -151,7 +165,7 @@ def _daily_backtest(
         figures[number] = daily_figure(target, day["load"], hours)
     reach = history_seconds(model.card)
     made = [
-        make_daily_forecast(model, series.between(at - reach, at), at, weather_forecast)
+        make_daily_forecast(model, series.between(at - reach, at), at, outlook_at(series, weather, at))
         for at in origins.tolist()
     ]
     naive, naive_name = _better_naive(figures[7:], figures[6:-1], figures[:-7])

@@ -3,7 +3,7 @@
 Only the readings and the origin are changed, so this works for every model.
 """
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any
 
@@ -14,7 +14,8 @@ from edge_agent.forecast.calendar import CalendarColumn, slot_of_week
 from edge_agent.forecast.forecaster import Forecast, history_seconds, published_decimals
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.sensors.weather import screen_weather
-from edge_agent.series import WEATHER, Floats, Instants, Series
+from edge_agent.quantities import WEATHER
+from edge_agent.series import Floats, Instants, Series
 from edge_agent.site.snapshot import screened_load
 from edge_agent.times import DAY, HOUR, WEEK
 from trainer.evaluation.backtest import forecast_at
@@ -35,7 +36,10 @@ class Figures:
 
 @dataclass(frozen=True)
 class Explanation:
-    """The first two add up to `ordinary_day`, and that and the next three to `forecast`."""
+    """The first two add up to `ordinary_day`, and that and the next three to `forecast`.
+
+    Like the message's `peak` and `energy`, they cover the first 24 hours.
+    """
 
     ordinary_working_day: Figures
     kind_of_day: Figures
@@ -44,10 +48,9 @@ class Explanation:
     recent_level: Figures
     switching: Figures
     forecast: Figures
-    hours: int  # that all figures are for: the model's horizon
 
     def json(self) -> dict[str, Any]:
-        return {"estimate": True, **asdict(self)}
+        return {"estimate": True, **asdict(self), "hours": 24}
 
     def text(self, unit: str) -> str:
         def row(label: str, figures: Figures, signed: bool = True) -> tuple[str, str, str]:
@@ -55,7 +58,7 @@ class Explanation:
             return label, peak, load_text(figures.energy, abs(self.forecast.energy) / 10, signed)
 
         rows = [
-            (f"over {self.hours} hours", f"peak {unit}", f"energy {unit}h"),
+            ("over 24 hours", f"peak {unit}", f"energy {unit}h"),
             row("an ordinary working day", self.ordinary_working_day, signed=False),
             row("  kind of day", self.kind_of_day),
             row("an ordinary such day", self.ordinary_day, signed=False),
@@ -106,15 +109,13 @@ def explain(
 
     runs = {choice: run(origin, *choice) for choice in product((False, True), repeat=2)}
     usual, real = runs[False, False], runs[True, True]
-    working = run(_on_working_days(model, origin, len(published.load) * series.step_seconds), False, False)
+    working = run(_on_working_days(model, origin), False, False)
     # Shapley's split: what weather and level do only together goes half to each.
     weather = (runs[True, False] - usual + real - runs[False, True]) / 2
     whole = _figures(published)
     parts = working, usual - working, usual, weather, real - usual - weather, whole - real, whole
     decimals = published_decimals(published.load)
-    names = (field.name for field in fields(Explanation))
-    figures = (Figures(*(part.round(decimals) + 0.0).tolist()) for part in parts)
-    return Explanation(**dict(zip(names, figures, strict=False)), hours=model.card.horizon_seconds // HOUR)
+    return Explanation(*(Figures(*(part.round(decimals) + 0.0).tolist()) for part in parts))
 
 
 def _with_recent(past: Series, recent: Series, since: int) -> Series:
@@ -145,7 +146,8 @@ def _as_weather_forecast(series: Series) -> Series:
 
 
 def _figures(forecast: Forecast) -> Floats:
-    return np.array([forecast.load.max(), forecast.load.sum() * forecast.step_seconds / HOUR])
+    load = forecast.load[: DAY // forecast.step_seconds]
+    return np.array([load.max(), load.sum() * forecast.step_seconds / HOUR])
 
 
 def _ordinary_weeks(model: Model, series: Series, origin: int) -> Series:
@@ -184,11 +186,11 @@ def _means(values: Floats, slots: Instants, count: int) -> Floats:
     return np.bincount(slots[present], values[present], count) / np.where(seen, seen, np.nan)
 
 
-def _on_working_days(model: Model, origin: int, horizon_seconds: int) -> int:
+def _on_working_days(model: Model, origin: int) -> int:
     """The latest origin at this time of day whose forecast lies on as few days off as can be."""
 
     def days_off(at: int) -> float:
-        table = model.calendar.table(np.arange(at, at + horizon_seconds, HOUR))
+        table = model.calendar.table(np.arange(at, at + DAY, HOUR))
         return float(table[:, [CalendarColumn.WEEKEND, CalendarColumn.HOLIDAY]].max(axis=1).sum())
 
     candidates = origin - DAY * np.arange(_FURTHEST_WORKING_DAY)[::-1]

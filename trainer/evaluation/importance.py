@@ -6,18 +6,20 @@ measured. Only the graph's common inputs are touched, so this works for every ar
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.forecast.card import Card, LoadHabits
-from edge_agent.forecast.forecaster import forecast_inputs, history_seconds
-from edge_agent.forecast.model_file import MaskedWindows, Model
+from edge_agent.forecast.forecaster import forecast_inputs
+from edge_agent.forecast.graph_format import Inputs
+from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import quality_of
 from edge_agent.forecast.sensors.habits import habits_for
-from edge_agent.series import WEATHER, Floats, Series
+from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR, WEEK
-from trainer.evaluation.backtest import Backtest, weather_forecast_of
+from trainer.evaluation.backtest import Backtest, outlook_at
 
 MAX_ORIGINS = 200
 _MIN_ORIGINS = 5
@@ -43,18 +45,17 @@ class Reliance:
 
 @dataclass(frozen=True)
 class _Group:
-    """Some rows or columns of the windows, which are swapped together."""
+    """A part of one input, which is swapped as a whole."""
 
     name: str
-    inputs: tuple[str, ...]
-    last_axis: slice | list[int]
+    input: str
+    part: Any = ...  # an index into it
     from_another_hour: bool = False
 
-    def swapped(self, own: MaskedWindows, donor: MaskedWindows) -> MaskedWindows:
-        changed = {name: getattr(own, name).copy() for name in self.inputs}
-        for name, values in changed.items():
-            values[..., self.last_axis] = getattr(donor, name)[..., self.last_axis]
-        return own._replace(**changed)
+    def swapped(self, own: Inputs, donor: Inputs) -> Inputs:
+        values = own[self.input].copy() if self.input in own else np.full(len(own["calendar"]), np.nan)
+        values[self.part] = donor[self.input][self.part] if self.input in donor else np.nan
+        return {**own, self.input: values}
 
 
 def measure_reliance(
@@ -65,7 +66,7 @@ def measure_reliance(
 ) -> list[Reliance]:
     """The groups, most important first, on the first day of each forecast. Empty if the test is too short."""
     card, random = model.card, np.random.default_rng(0)
-    weather_forecast, groups = weather_forecast_of(series, backtest.weather), _groups_of(card)
+    groups = _groups_of(card)
     normal = backtest.actual if backtest.switched is None else backtest.actual - backtest.switched
     actual = normal[:, : 1 if card.daily else card.day_steps]
     sound = np.array([quality_of(reasons) != "fallback" for reasons in backtest.reasons])
@@ -74,9 +75,8 @@ def measure_reliance(
     if len(usable) < _MIN_ORIGINS or np.ptp(origins) < 2 * DAY:
         return []
 
-    def windows_at(origin: int) -> MaskedWindows:
-        past = series.between(origin - history_seconds(card), origin)
-        return forecast_inputs(model, past, origin, weather_forecast).windows
+    def windows_at(origin: int) -> Inputs:
+        return forecast_inputs(model, series, origin, outlook_at(series, backtest.weather, origin)).windows
 
     chosen = random.permutation(usable)[:MAX_ORIGINS]
     habits = habits_for(card, series["load"])
@@ -114,17 +114,17 @@ def measure_reliance(
 def _groups_of(card: Card) -> list[_Group]:
     window, step = card.window_steps, card.step_seconds
     groups = [
-        _Group(name, ("load", "load_known"), slice(max(0, window - oldest // step), window - newest // step))
+        _Group(name, "load", slice(max(0, window - oldest // step), window - newest // step))
         for name, (newest, oldest) in _LOAD_AGES.items()
         if newest // step < window
     ]
-    groups += [
-        _Group(name.replace("_", " "), ("weather", "weather_known", "weather_real"), [WEATHER.index(name)])
-        for name in card.weather
-    ]
-    groups += [_Group(name, ("calendar",), list(columns)) for name, columns in _CALENDAR_COLUMNS.items()]
+    groups += [_Group(name.replace("_", " "), name) for name in card.weather]
+    groups += [_Group(f"signal {name}", "signals", row) for row, name in enumerate(card.signals)]
+    groups += [_Group(name, "calendar", np.s_[:, columns]) for name, columns in _CALENDAR_COLUMNS.items()]
     if not card.daily:
-        groups.append(_Group("time of day", ("calendar",), [CalendarColumn.HOUR], from_another_hour=True))
+        groups.append(
+            _Group("time of day", "calendar", np.s_[:, CalendarColumn.HOUR], from_another_hour=True)
+        )
     return groups
 
 
@@ -135,7 +135,7 @@ def _at_time_of(origin: int, other: int, model: Model) -> int:
     return moved + offset - moved_offset
 
 
-def _error(model: Model, habits: LoadHabits, windows: MaskedWindows, actual: Floats) -> float:
+def _error(model: Model, habits: LoadHabits, windows: Inputs, actual: Floats) -> float:
     """The mean absolute error; NaN if the graph cannot take such inputs."""
     try:
         forecast = model.run(windows)["daily" if model.card.daily else "forecast"]

@@ -17,6 +17,7 @@ from trainer.evaluation import explanation
 from trainer.evaluation.backtest import (
     WeatherMode,
     forecast_at,
+    outlook_at,
     weather_forecast_of,
     weather_forecast_warnings,
 )
@@ -69,7 +70,8 @@ def forecast_once(
             f"The next one starts at {local_text(measured.next_on_grid(origin), zone)}."
         )
     series = declared.taken_off(measured)
-    weather_forecast = weather_forecast_of(series, weather)
+    weather_forecast_of(series, weather)
+    outlook = outlook_at(series, weather, origin)
     end = origin + model.card.horizon_seconds
     included = declared.during(origin, end)
     warnings = weather_forecast_warnings(model, series.between(origin, end), weather)
@@ -78,8 +80,8 @@ def forecast_once(
             raise InputError(
                 f"{model.card.name} gives one figure a day, not a peak and an energy. Drop --explain."
             )
-        daily = make_daily_forecast(model, series, origin, weather_forecast)
+        daily = make_daily_forecast(model, series, origin, outlook)
         return OneForecast(model, with_switching(daily, model, declared), included, warnings)
-    forecast = declared.added_to(forecast_at(model, series, origin, weather_forecast))
-    why = explanation.explain(model, series, weather_forecast, forecast) if explain else None
+    forecast = declared.added_to(forecast_at(model, series, origin, outlook))
+    why = explanation.explain(model, series, outlook, forecast) if explain else None
     return OneForecast(model, forecast, included, warnings, why)

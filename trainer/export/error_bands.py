@@ -13,9 +13,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.forecast.card import QUANTILES
-from edge_agent.forecast.model_file import Model, Windows
+from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.old_formats import WEATHER_COLUMNS, Windows
 from edge_agent.forecast.reasons import quality_of
-from edge_agent.series import WEATHER, Floats
+from edge_agent.series import Floats
 from edge_agent.times import WEEK
 from trainer.evaluation.backtest import PROTOCOL_EVERY_SECONDS, WeatherMode, run_backtest
 from trainer.history.history import History
@@ -68,7 +69,7 @@ class ErrorBands:
         forecast, recent = network(backend, own)["forecast"], windows.load[origin - 2 * day :]
 
         size = backend.matmul(backend.constant(self.sign_weights[None]), _signs(backend, recent, forecast))
-        temperature = WEATHER.index("temperature")
+        temperature = WEATHER_COLUMNS.index("temperature")
         has_feed = windows.weather_known[1:, temperature : temperature + 1]
         without, fed = map(backend.constant, self.by_lead)
         hourly = size * (fed * has_feed + without * (1.0 - has_feed))  # (2, 24)

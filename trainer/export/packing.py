@@ -7,9 +7,9 @@ import numpy as np
 import onnx
 
 from edge_agent import __version__
-from edge_agent.forecast.card import CARD_KEY, FORMAT_KEY, Card
+from edge_agent.forecast.card import CARD_KEY, FORMAT_KEY, FORMAT_VERSION, Card
 from edge_agent.forecast.forecaster import forecast_inputs
-from edge_agent.forecast.model_file import MASKED_FORMAT, Model, Windows
+from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.sensors.habits import habits_for
 from edge_agent.public_holidays import FIRST_YEAR_TO_LIST, last_year_to_list
 from edge_agent.series import Series
@@ -49,6 +49,7 @@ def make_card(history: History, trained: Trained, **facts: Any) -> Card:
         ahead_steps=trained.ahead_steps,
         weather={name: history.weather_means.get(name, 0.0) * trained.knows_site for name in trained.weather},
         optional_weather=tuple(dict.fromkeys((*lacking, *trained.optional_weather))),
+        signals=trained.signals,
         training_curve={name: _shortened(losses) for name, losses in trained.curve.items()},
         **(learnt if trained.knows_site else {}),
         **facts,
@@ -62,7 +63,8 @@ def _shortened(values: Any) -> Any:
 def pack(graph: onnx.ModelProto, card: Card) -> bytes:
     graph.producer_name, graph.producer_version = "feedercast", __version__
     # The lowest format that will do, so that agents which are not yet upgraded can run what they are able to.
-    version = MASKED_FORMAT if len(graph.graph.input) > len(Windows._fields) else 1
+    names = {given.name for given in graph.graph.input}
+    version = FORMAT_VERSION if "weather" not in names else 2 if "load_known" in names else 1
     onnx.helper.set_model_props(graph, {FORMAT_KEY: str(version), CARD_KEY: card.model_dump_json()})
     return graph.SerializeToString(deterministic=True)
 
@@ -76,24 +78,21 @@ def check_file(model: Model, trained: Trained, series: Series) -> float:
     spread = max(habits.high - habits.low, 0.1 * habits.size) or 1.0
     load_alone = Series(series.start, series.step_seconds, {"load": series["load"]})
     first = min(series.start + model.card.window_steps * series.step_seconds, series.end - 2 * DAY)
-    worst = 0.0
+    batch = []
     for instant in np.linspace(first, series.end - DAY, _CHECKED_ORIGINS).astype(np.int64).tolist():
         if model.card.daily:
             instant = model.calendar.midnight(model.calendar.day_of(instant))
-        for past, weather_forecast in ((series, series.weather()), (series, None), (load_alone, None)):
-            windows = forecast_inputs(model, past, series.next_on_grid(instant), weather_forecast).windows
-            if model.reads_masks and windows.load_known.sum() < model.card.day_steps:
-                continue  # the fallback would stand in
-            expected = trained.predict(windows)
-            for output, values in model.run(windows).items():
-                inside = (values > habits.low - _RUNAWAY * spread) & (
-                    values < habits.high + _RUNAWAY * spread
-                )
-                if not inside.all():
-                    raise diverged(name)
-                worst = max(
-                    worst, float(np.abs(values - expected[output][..., : values.shape[-1]]).max()) / spread
-                )
+        for past, outlook in ((series, series), (series, None), (load_alone, None)):
+            windows = forecast_inputs(model, past, series.next_on_grid(instant), outlook).windows
+            if np.isfinite(windows["load"]).sum() >= model.card.day_steps:  # or the fallback would stand in
+                batch.append(windows)
+    worst = 0.0
+    for given in model.arrays(batch) if batch else ():
+        expected = trained.predict(given)
+        for output, values in model.network.run(given).items():
+            if not (np.abs(values - values.clip(habits.low, habits.high)) < _RUNAWAY * spread).all():
+                raise diverged(name)
+            worst = float(np.max(np.abs(values - expected[output]) / spread, initial=worst))
     if not worst <= _TOLERANCE:
         raise ExportError(
             f"the ONNX file differs from the trained {name} by {worst:.2%} of the load's range, so nothing "

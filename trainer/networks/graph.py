@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import ndonnx
 import numpy as np
@@ -13,7 +13,7 @@ import spox
 import spox.opset.ai.onnx.v21 as op
 from numpy.typing import ArrayLike
 
-from edge_agent.forecast.model_file import MaskedWindows, Windows
+from edge_agent.forecast.old_formats import Windows
 from edge_agent.forecast.onnx_parts import SITE_WEIGHT_PREFIX
 from trainer.networks.backend import MIN_EIGENVALUE, Array, Arrays, Backend, LoopBody
 
@@ -103,15 +103,32 @@ class OnnxBackend:
         return arrays[: len(state)], arrays[len(state) :]
 
 
+class MaskedWindows(NamedTuple):
+    """The inputs of a graph of format 2."""
+
+    load: Array
+    weather: Array
+    weather_known: Array
+    calendar: Array
+    load_known: Array
+    weather_real: Array
+    position: Array
+
+
+def as_argument(inputs: Mapping[str, Array]) -> Any:
+    """A graph's inputs as its network takes them: by name, or in the older formats as a tuple."""
+    if "weather" not in inputs:
+        return inputs
+    return MaskedWindows(**inputs) if "load_known" in inputs else Windows(**inputs)
+
+
 def trace_graph(
     network: Callable[[Backend, Any], Mapping[str, Array]], shapes: Mapping[str, tuple[int | str, ...]]
 ) -> onnx.ModelProto:
-    """`shapes` are those of Windows or of MaskedWindows. A size that is a name is left open."""
+    """`shapes` are those of the graph's inputs. A size that is a name is left open."""
     inputs = {name: ndonnx.argument(shape=shape, dtype=ndonnx.float32) for name, shape in shapes.items()}
-    arrays: dict[str, Array] = dict(inputs)
-    windows = Windows(**arrays) if len(arrays) == len(Windows._fields) else MaskedWindows(**arrays)
     backend = OnnxBackend()
-    outputs = dict(network(backend, windows))
+    outputs = dict(network(backend, as_argument(inputs)))
     graph = ndonnx.build(inputs | {name: given for name, (given, _) in backend.site_weights.items()}, outputs)
     graph.ir_version = min(graph.ir_version, _IR_VERSION)
     return with_site_weights(_fold_constants(graph), [values for _, values in backend.site_weights.values()])

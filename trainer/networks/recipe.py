@@ -2,22 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, Literal, Protocol
 
-import jax
 import numpy as np
 import onnx
-from numpy.typing import NDArray
 from typing_extensions import TypeVar
 
 from edge_agent.errors import InputError
-from edge_agent.forecast.card import DEFAULT_HORIZON_HOURS, DailyTarget
-from edge_agent.forecast.model_file import MaskedWindows, Windows, input_shapes
+from edge_agent.forecast.card import DEFAULT_HORIZON_HOURS, FORMAT_VERSION, DailyTarget
+from edge_agent.forecast.graph_format import input_shapes
+from edge_agent.forecast.network import Arrays
+from edge_agent.forecast.old_formats import old_shapes
 from trainer.history.history import History
-from trainer.networks.backend import JAX, Array, Backend
-from trainer.networks.graph import trace_graph
+from trainer.networks.backend import Array, Backend
+from trainer.networks.graph import as_argument, trace_graph
 from trainer.networks.numpy_backend import NUMPY
 
 Effort = Literal["quick", "default", "thorough"]
@@ -64,12 +63,9 @@ class Option:
 
 @dataclass(frozen=True)
 class Trained:
-    """A fitted network: one function from windows in real units to the graph's outputs, by name.
+    """A fitted network: one function from a graph's inputs to its outputs, as in docs/model-file.md."""
 
-    The outputs are `forecast` (horizon,) and perhaps `quantiles` (QUANTILES, horizon), or `daily` (1,).
-    """
-
-    network: Callable[[Backend, Any], Mapping[str, Array]]  # takes Windows, or MaskedWindows if `masked`
+    network: Callable[[Backend, Any], Mapping[str, Array]]  # takes a mapping by name; in format 1, `Windows`
     window_steps: int
     ahead_steps: int
     weather: tuple[str, ...]  # the quantities it reads
@@ -77,22 +73,23 @@ class Trained:
     curve: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # for the engineer, about how the fit went
     state: Any = None  # the recipe's own, for a later fit to start from
-    masked: bool = False
+    format_version: int = 1
+    signals: tuple[str, ...] = ()  # their names, in the order of the rows of that input
     knows_site: bool = True  # False if nothing was fitted
     graph: onnx.ModelProto | None = None  # if the network has been traced already
 
-    def predict(self, windows: Windows | MaskedWindows) -> dict[str, NDArray[np.float32]]:
-        # Compiling one of the large masked networks would take longer than a thousand runs without.
-        outputs = self.network(NUMPY, windows) if self.masked else self._compiled(Windows(*windows[:4]))
-        return {name: np.asarray(values, dtype=np.float32) for name, values in outputs.items()}
+    def predict(self, inputs: Mapping[str, Array]) -> Arrays:
+        """The outputs for what `Model.arrays` gives a graph. Compiling would take longer than NumPy does."""
+        with np.errstate(all="ignore"):  # a published network that overflows ends in `RAN_AWAY`
+            given = {name: NUMPY.constant(values) for name, values in inputs.items()}
+            outputs = self.network(NUMPY, as_argument(given))
+            return {name: np.asarray(values, dtype=np.float32) for name, values in outputs.items()}
 
     def to_onnx(self) -> onnx.ModelProto:
-        shapes = input_shapes(self.window_steps, self.ahead_steps, self.masked)
+        sizes = self.window_steps, self.window_steps + self.ahead_steps
+        is_old = self.format_version < FORMAT_VERSION
+        shapes = old_shapes(self.format_version, *sizes) if is_old else input_shapes(*sizes, self.weather)
         return self.graph or trace_graph(self.network, shapes)
-
-    @cached_property
-    def _compiled(self) -> Callable[[Windows], Mapping[str, Array]]:
-        return jax.jit(lambda windows: self.network(JAX, windows))
 
 
 Fitted = TypeVar("Fitted", default=Trained)

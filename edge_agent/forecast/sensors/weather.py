@@ -16,16 +16,10 @@ from edge_agent.forecast.sensors.days import (
 )
 from edge_agent.forecast.sensors.flat import repeat_lengths
 from edge_agent.forecast.sensors.jumps import find_erratic
+from edge_agent.quantities import WEATHER
 from edge_agent.series import Flags, Floats, Instants, hold_weather, runs_of
 from edge_agent.times import DAY, HOUR
 
-# Outside these, a value is a sensor's error code (a DS18B20 says 85 or -127) and not weather.
-PLAUSIBLE = {
-    "temperature": (-70.0, 60.0),
-    "dew_point": (-80.0, 40.0),
-    "humidity": (0.0, 105.0),
-    "irradiance": (-20.0, 1600.0),
-}
 # For so many hours: the share of what the temperature moves in that time on the site's quietest days.
 _STILL_SHARES = {6: 0.12, 8: 0.15, 12: 0.2, 24: 0.25}
 _MIN_MOVEMENT_CELSIUS = 0.8  # where quiet days move less, a still spell may be true
@@ -51,7 +45,7 @@ class ScreenedWeather:
 
 
 def possible(name: str, values: Floats) -> Floats:
-    low, high = PLAUSIBLE[name]
+    low, high = WEATHER[name].plausible
     return np.where((values >= low) & (values <= high), values, np.nan)
 
 

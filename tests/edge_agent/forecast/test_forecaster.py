@@ -14,7 +14,7 @@ SERIES = toy_series(step_seconds=HOUR)
 AHEAD = THURSDAY + HOUR * np.arange(24)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_model_file_of_each_format_still_opens_and_forecasts(version):
     model = open_model(FIXTURES / f"model-v{version}.onnx")
     forecast = make_forecast(model, SERIES, THURSDAY, SERIES.weather())
@@ -42,10 +42,10 @@ def test_a_feed_stands_in_for_a_missing_sensor_and_counts_only_with_its_temperat
         Series(SERIES.start, HOUR, {"load": SERIES["load"]} | {name: weather[name] for name in names.split()})
         for names in (measured, forecast)
     )
-    windows = forecast_inputs(model, past, THURSDAY, weather_forecast).windows
-    assert windows.weather_known[:, [0, 2]].tolist() == known
+    (given,) = model.arrays([forecast_inputs(model, past, THURSDAY, weather_forecast).windows])
+    assert given["weather_known"][:, [0, 2]].tolist() == known
     for column, is_known in zip((0, 2), known[1], strict=True):
-        repeats_the_last_day = (windows.weather[-24:, column] == windows.weather[-48:-24, column]).all()
+        repeats_the_last_day = (given["weather"][-24:, column] == given["weather"][-48:-24, column]).all()
         assert repeats_the_last_day != is_known
 
 

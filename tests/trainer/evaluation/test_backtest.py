@@ -62,3 +62,21 @@ def test_a_longer_model_is_scored_on_its_own_horizon_or_on_the_days_asked_for(da
     assert backtest.forecast[0] == pytest.approx(np.resize(yesterday, 4 * hours), abs=0.02)
     assert backtest.actual[0].tolist() == SERIES.between(FROM, FROM + hours * 3600)["load"].tolist()
     assert (backtest.quantiles is not None) == has_bands
+
+
+@pytest.mark.parametrize("model_hours", [24, 48])
+def test_a_weather_forecast_that_was_issued_after_the_origin_is_not_used(model_hours):
+    def forecast(**columns):
+        series, model = SERIES.with_columns(**columns), toy_model(horizon_hours=model_hours)
+        backtest = run_backtest(model, series, FROM, FROM + 2 * DAY, "forecast", days=2)
+        assert backtest.reasons == [()]
+        return backtest.forecast[0]
+
+    said = SERIES["temperature"]
+    warmer = said + 2 * (SERIES.instants > FROM + DAY)
+    usual = forecast(temperature_forecast=said)
+    assert forecast(temperature_forecast=warmer).tolist() == usual.tolist()
+    two_days_ahead = [
+        forecast(temperature_forecast=said, temperature_forecast_2d=each) for each in (said, warmer)
+    ]
+    assert (two_days_ahead[1] - two_days_ahead[0])[97:] == pytest.approx(4, abs=0.02)

@@ -50,3 +50,15 @@ def test_the_card_scores_the_latest_weeks_and_the_final_fit_includes_them():
     assert card.holdout.end == card.trained_until
     assert card.trained_until.timestamp() == TRAINED_UNTIL
     assert card.holdout.nmae["observed"] < card.holdout.nmae["none"] < card.holdout.naive_nmae
+
+
+def test_a_network_that_takes_named_inputs_is_packed_in_format_3_with_its_signals():
+    def network(backend, inputs):
+        price = inputs["signals"][:, 0, 96:144]
+        return {"forecast": inputs["load"][:, -48:] + backend.xp.where(backend.xp.isnan(price), 0.0, price)}
+
+    trained = Trained(network, 96, 96, ("wind_speed",), format_version=3, signals=("price",))
+    model = file_of(trained)
+    series = HISTORY.series.with_columns(**{"signal.price": np.arange(len(HISTORY)) % 7.0})
+    assert (model.format_version, model.card.signals) == (3, ("price",))
+    assert check_file(model, trained, series) < 1e-6

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 
 from edge_agent.forecast.calendar import CalendarColumn
-from edge_agent.forecast.model_file import MaskedWindows
 from trainer.networks.backend import Array, Backend
+from trainer.networks.graph import MaskedWindows
 from trainer.networks.narx.inputs import FED_BACK_HOURS, LEVERS, InputModels, SiteDays, make_inputs
 from trainer.networks.narx.layout import LAG_DAYS, QUANTITY_COLUMNS
 from trainer.networks.narx.perceptron import Perceptron, forward_pass

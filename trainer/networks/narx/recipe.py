@@ -10,7 +10,7 @@ import numpy as np
 import onnx
 
 from edge_agent.forecast.card import LONGEST_WINDOW_SECONDS, DailyTarget
-from edge_agent.forecast.model_file import input_shapes
+from edge_agent.forecast.old_formats import old_shapes
 from edge_agent.series import Floats
 from trainer.history.history import History
 from trainer.networks.graph import trace_graph, with_site_weights
@@ -62,7 +62,7 @@ class Narx:
             optional_weather=weather[1:],
             curve={"training nMAE, %": tuple((100 * curve).tolist())},
             state=weights,
-            masked=True,
+            format_version=2,
         )
 
 
@@ -71,7 +71,9 @@ def graph_of(pretrained: PretrainedWeights, weights: SiteWeights, window: int, a
     arrays = jax.tree.leaves(weights)
     key = hashlib.sha256(weights_content(pretrained)).digest(), window, ahead, *map(np.shape, arrays)
     if key not in _TRACED:
-        _TRACED[key] = trace_graph(partial(forward, pretrained, weights), input_shapes(window, ahead, True))
+        _TRACED[key] = trace_graph(
+            partial(forward, pretrained, weights), old_shapes(2, window, window + ahead)
+        )
     return with_site_weights(_TRACED[key], arrays)
 
 

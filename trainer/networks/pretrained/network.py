@@ -3,10 +3,10 @@
 import jax
 import numpy as np
 
-from edge_agent.forecast.model_file import MaskedWindows
 from edge_agent.forecast.pretrained import WEATHER_READ
 from edge_agent.series import WEATHER
 from trainer.networks.backend import Array, Backend
+from trainer.networks.graph import MaskedWindows
 from trainer.networks.pretrained.drivers import WeatherInput, calendar_rows
 from trainer.networks.pretrained.hourly import HourlyForecast, PretrainedWeights, forecast_hours, read_past
 from trainer.networks.pretrained.layout import WINDOW_DAYS, Ahead, Past

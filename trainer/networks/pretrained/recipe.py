@@ -6,9 +6,9 @@ from functools import partial
 
 import onnx
 
-from edge_agent.forecast.card import FORMAT_KEY, LONGEST_HORIZON_HOURS, LONGEST_WINDOW_SECONDS, DailyTarget
-from edge_agent.forecast.model_file import MASKED_FORMAT, input_shapes
-from edge_agent.forecast.pretrained import AHEAD_SECONDS, SHIPPED_NETWORK, WEATHER_READ
+from edge_agent.forecast.card import FORMAT_KEY, LONGEST_WINDOW_SECONDS, DailyTarget, ahead_seconds
+from edge_agent.forecast.old_formats import old_shapes
+from edge_agent.forecast.pretrained import SHIPPED_NETWORK, WEATHER_READ
 from trainer.history.history import History
 from trainer.networks.graph import trace_graph
 from trainer.networks.pretrained.hourly import PretrainedWeights
@@ -16,18 +16,13 @@ from trainer.networks.pretrained.network import days_for, forward
 from trainer.networks.pretrained.weights_file import weights_at
 from trainer.networks.recipe import FitSettings, Option, Trained
 
-_DAYS = days_for(LONGEST_HORIZON_HOURS)
+_DAYS = days_for(48)
 
 
 def shared_graph(weights: PretrainedWeights) -> onnx.ModelProto:
     """A graph for any step: the lengths of its inputs are left open."""
-    names = {1000: "window", 1001: "window_and_ahead"}
-    shapes = {
-        name: tuple(names.get(size, size) for size in shape)
-        for name, shape in input_shapes(1000, 1, masked=True).items()
-    }
-    graph = trace_graph(partial(forward, weights, _DAYS), shapes)
-    onnx.helper.set_model_props(graph, {FORMAT_KEY: str(MASKED_FORMAT)})
+    graph = trace_graph(partial(forward, weights, _DAYS), old_shapes(2, "window", "window_and_ahead"))
+    onnx.helper.set_model_props(graph, {FORMAT_KEY: "2"})
     return graph
 
 
@@ -37,10 +32,10 @@ def unfitted(step_seconds: int, settings: FitSettings) -> Trained:
     return Trained(
         network=partial(forward, weights, _DAYS),
         window_steps=LONGEST_WINDOW_SECONDS // step_seconds,
-        ahead_steps=AHEAD_SECONDS // step_seconds,
+        ahead_steps=ahead_seconds(48) // step_seconds,
         weather=WEATHER_READ,
         optional_weather=WEATHER_READ[1:],
-        masked=True,
+        format_version=2,
         knows_site=False,
         graph=shared_graph(weights) if settings.pretrained else onnx.load(SHIPPED_NETWORK),
     )

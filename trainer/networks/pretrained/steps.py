@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from edge_agent.forecast.calendar import CalendarColumn
-from edge_agent.forecast.model_file import MaskedWindows
 from edge_agent.series import WEATHER
 from trainer.networks.backend import Array, Backend
+from trainer.networks.graph import MaskedWindows
 from trainer.networks.pretrained.hourly import HourlyForecast
 from trainer.networks.pretrained.layers import fading, weighted_mean
 from trainer.networks.pretrained.layout import SIMILAR_DAYS, TINY, WIDTHS_TO_BANDS, WINDOW_DAYS

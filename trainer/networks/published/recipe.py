@@ -1,14 +1,13 @@
 """A published model as a `Recipe`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge_agent.forecast.card import DailyTarget
-from edge_agent.forecast.model_file import MaskedWindows, Windows
+from edge_agent.forecast.old_formats import Windows
 from trainer.history.history import History
 from trainer.networks.numpy_backend import NUMPY
 from trainer.networks.published.design import Design, weather_read
@@ -71,7 +70,7 @@ class Published:
             days = f" for {each.own.name}" if len(networks) > 1 else ""
             notes += [f"Fit{days}: {note}." for note in (*each.fit_result.notes, each.choice) if note]
             curve |= {name + days: losses for name, losses in each.fit_result.curve.items()}
-        return _RunByNumpy(
+        return Trained(
             network=rolling,
             window_steps=rolling.window_steps,
             ahead_steps=rolling.ahead_steps,
@@ -88,20 +87,9 @@ def _runs_away(rolling: Rolling, history: History, origins: int) -> bool:
     rows = np.arange(before, len(history) - after)
     for row in np.random.default_rng(0).permutation(rows)[:origins]:
         span = slice(row - before, row + after)
-        given = history.filled_load[span.start : row], history.weather[span], (), history.calendar[span]
-        if (_by_numpy(rolling, given)["forecast"] >= RAN_AWAY / 2).any():
+        given: Any = history.filled_load[span.start : row], history.weather[span], (), history.calendar[span]
+        with np.errstate(all="ignore"):  # an overflow ends in `RAN_AWAY`
+            forecast = rolling(NUMPY, Windows(*map(NUMPY.constant, given)))["forecast"]
+        if (forecast >= RAN_AWAY / 2).any():
             return True
     return False
-
-
-def _by_numpy(network: Any, windows: Iterable[Any]) -> dict[str, NDArray[np.float32]]:
-    with np.errstate(all="ignore"):  # an overflow ends in `RAN_AWAY`
-        outputs = network(NUMPY, Windows(*map(NUMPY.constant, windows)))
-        return {name: values.astype(np.float32) for name, values in outputs.items()}
-
-
-class _RunByNumpy(Trained):
-    """JAX cannot trace scikit-learn, and would take longer to compile the rest than NumPy to run it."""
-
-    def predict(self, windows: Windows | MaskedWindows) -> dict[str, NDArray[np.float32]]:
-        return _by_numpy(self.network, windows[: len(Windows._fields)])

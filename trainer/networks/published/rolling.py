@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from edge_agent.forecast.card import DailyTarget
-from edge_agent.forecast.model_file import Windows
+from edge_agent.forecast.old_formats import Windows
 from edge_agent.times import DAY, HOUR
 from trainer.networks.backend import Array, Arrays, Backend
 from trainer.networks.published.design import Design, weather_read

@@ -112,7 +112,7 @@ def test_two_sites_files_share_one_loaded_graph_and_each_also_runs_by_itself():
     windows = forecast_inputs(other, SERIES, TRAINED_UNTIL).windows
     first, second = (np.ptp(model.run(windows)["quantiles"], axis=0) for model in (export.model, other))
     assert second == pytest.approx(2 * first, rel=0.15)
-    (alone,) = onnxruntime.InferenceSession(content).run(["quantiles"], windows._asdict())
+    (alone,) = onnxruntime.InferenceSession(content).run(["quantiles"], other.arrays([windows])[0])
     np.testing.assert_allclose(alone, other.run(windows)["quantiles"], rtol=1e-5)
 
 

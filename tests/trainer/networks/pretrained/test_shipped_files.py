@@ -9,6 +9,7 @@ from edge_agent.times import DAY
 from tests.support.made_up_site import START, made_up_series, untrained
 from tests.support.places import FIXTURES
 from tests.support.trainer_cli import refusal, trainer
+from trainer.networks.graph import as_argument
 from trainer.networks.numpy_backend import NUMPY
 from trainer.networks.pretrained.network import forward
 from trainer.networks.pretrained.weights_file import (
@@ -28,7 +29,7 @@ def test_the_agents_graph_is_the_trainers_network_with_the_shipped_weights(step)
     """If this fails, run models/make_pretrained.py."""
     series, model = made_up_series(step_seconds=step), untrained(step, horizon_hours=48)
     windows = forecast_inputs(model, series, ORIGIN, series.weather()).windows
-    expected = forward(weights_at(None), 2, NUMPY, windows)
+    expected = forward(weights_at(None), 2, NUMPY, as_argument(model.arrays([windows])[0]))
     for name, values in model.run(windows).items():
         assert values == pytest.approx(expected[name], abs=0.1)
 

@@ -60,7 +60,7 @@ def test_the_file_forecasts_what_the_trained_model_does_and_beats_a_flat_line(na
         for weather_forecast in (None, SERIES.weather()):
             made = make_forecast(model, SERIES, origin, weather_forecast)
             expected = export.trained.predict(
-                forecast_inputs(model, SERIES, origin, weather_forecast).windows
+                *model.arrays([forecast_inputs(model, SERIES, origin, weather_forecast).windows])
             )
             assert (made.quality, len(made.load)) == ("ok", 96)
             np.testing.assert_allclose(made.load, expected["forecast"], atol=0.05)
@@ -77,7 +77,9 @@ def test_a_daily_file_forecasts_what_the_trained_model_does_and_beats_a_constant
     model = Model(export.content, name)
     for midnight in (TRAINED_UNTIL, START + 90 * DAY):  # the second day has 23 hours
         made = make_daily_forecast(model, SERIES, midnight + 9 * HOUR, SERIES.weather())
-        expected = export.trained.predict(forecast_inputs(model, SERIES, midnight, SERIES.weather()).windows)
+        expected = export.trained.predict(
+            *model.arrays([forecast_inputs(model, SERIES, midnight, SERIES.weather()).windows])
+        )
         assert made.quality == "ok"
         assert made.value == pytest.approx(expected["daily"].item(), abs=0.05)
 

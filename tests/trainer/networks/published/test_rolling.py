@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from edge_agent.forecast.forecaster import make_forecast
-from edge_agent.forecast.model_file import Windows
+from edge_agent.forecast.old_formats import Windows
 from edge_agent.forecast.reasons import Reason
 from edge_agent.times import DAY
 from tests.support.made_up_site import SITE, START, TRAINED_UNTIL, made_up_series
@@ -65,7 +65,7 @@ def forecast(design, origin, history=HISTORY):
     rows = slice(row - trained.window_steps, row + trained.ahead_steps)
     load = history.filled_load[rows.start : row]
     windows = Windows(load, history.weather[rows], np.ones((2, 4)), history.calendar[rows])
-    (values,) = trained.predict(windows).values()
+    (values,) = trained.predict(windows._asdict()).values()
     return values
 
 
@@ -167,7 +167,9 @@ def test_growth_is_taken_out_before_the_network_and_put_back_after_it():
     rows = slice(0, trained.window_steps + trained.ahead_steps)
     load = HISTORY.filled_load[: trained.window_steps]
     usual, grown = (
-        trained.predict(Windows(gain * load, HISTORY.weather[rows], np.ones((2, 4)), HISTORY.calendar[rows]))
+        trained.predict(
+            Windows(gain * load, HISTORY.weather[rows], np.ones((2, 4)), HISTORY.calendar[rows])._asdict()
+        )
         for gain in (1.0, 1.2)
     )
     np.testing.assert_allclose(grown["forecast"], 1.2 * usual["forecast"], rtol=1e-6)
