@@ -6,6 +6,8 @@ from typing import Annotated, Final, Literal
 from pydantic import AfterValidator, Field, WithJsonSchema
 from typing_extensions import TypedDict
 
+from edge_agent.times import utc_text
+
 SCHEMA: Final = 1
 
 
@@ -55,6 +57,11 @@ class SiteMessage(TypedDict):
     schema: Literal[1]
     site: str
     issued_at: Time
+
+
+def heading(site: str, now: float) -> SiteMessage:
+    """The fields that open each of a site's messages."""
+    return {"schema": SCHEMA, "site": site, "issued_at": utc_text(now)}
 
 
 class ModelName(TypedDict):

@@ -1,20 +1,19 @@
 """Fetching from the broker what a new update still needs: any note of its withdrawal, and its pieces."""
 
-import hashlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from edge_agent.messages.fields import SCHEMA
+from edge_agent.messages.fields import heading
 from edge_agent.messages.publication import Publication
 from edge_agent.messages.schemas import read_message
 from edge_agent.messages.updates import ModelProgressMessage, WithdrawalMessage
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.mqtt.subscriptions import TopicFilter
 from edge_agent.payloads.payload import Message
-from edge_agent.times import utc_text
 from edge_agent.topics import MODEL_PROGRESS, piece_topic, site_topic, update_topic, withdrawal_topic
 from edge_agent.updates.envelope import PiecesHeader, Update
+from edge_agent.updates.model_store import sha256_of
 from edge_agent.updates.pieces import read_piece
 from edge_agent.updates.refusal import ModelRefused, RefusalReason
 
@@ -69,7 +68,7 @@ class Downloads:
             self._link.unsubscribe([withdrawal_topic(topic), download.next_piece_topic])
             self._current = None
 
-    def hear(self, message: Message, now: float) -> list[Publication]:
+    def receive(self, message: Message, now: float) -> list[Publication]:
         if (download := self._current) is None:
             return []
         if message.topic == withdrawal_topic(download.topic):
@@ -125,7 +124,7 @@ class Downloads:
             self._waiting_since = time.monotonic()
             return self._report_progress(download.update, received, header.size, now)
         model = b"".join(download.pieces)
-        if hashlib.sha256(model).hexdigest() != header.sha256:
+        if sha256_of(model) != header.sha256:
             text = (
                 "its pieces were changed on the way, and are not the model that was signed. Publish it again."
             )
@@ -137,15 +136,9 @@ class Downloads:
         if time.monotonic() - self._reported_at < _PROGRESS_SECONDS:
             return []
         self._reported_at = time.monotonic()
-        progress: ModelProgressMessage = {
-            "schema": SCHEMA,
-            "site": update.header.site,
-            "issued_at": utc_text(now),
-            "update": update.id,
-            "received": received,
-            "size": size,
-        }
-        return [Publication(site_topic(update.header.site, MODEL_PROGRESS), progress, retain=False)]
+        site = update.header.site
+        progress = ModelProgressMessage(**heading(site, now), update=update.id, received=received, size=size)
+        return [Publication(site_topic(site, MODEL_PROGRESS), progress, retain=False)]
 
     def _end(self, download: Download, refusal: ModelRefused | None, now: float) -> list[Publication]:
         self.cancel(download.topic)

@@ -10,17 +10,17 @@ import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import AwareDatetime, BaseModel, Field
+from pydantic import AwareDatetime, BaseModel
 
 from edge_agent.errors import InputError
+from edge_agent.messages.fields import Sha256
 from edge_agent.system.files import read_bytes, write_atomically
 from edge_agent.system.folder_lock import folder_lock
 
 FORMAT_VERSION = 1
 
-Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
 
 class StoredModel(BaseModel):
@@ -35,10 +35,6 @@ class Slot(BaseModel):
     current: StoredModel
     previous: StoredModel | None = None
     file_sha256: Sha256 | None  # of the config's file when `current` was chosen; any other is newer
-
-    def followed_by(self, kept: StoredModel, file_sha256: str | None) -> "Slot":
-        previous = self.previous if kept.sha256 == self.current.sha256 else self.current
-        return Slot(current=kept, previous=previous, file_sha256=file_sha256)
 
 
 class Accepted(BaseModel):
@@ -69,6 +65,19 @@ class Record(BaseModel):
     @staticmethod
     def target(daily: str | None) -> str:
         return "model" if daily is None else f"daily/{daily}"
+
+    def put(self, slot: str, kept: StoredModel, file_sha256: str | None) -> None:
+        """Make a model the current one, and the one that it replaces the previous."""
+        old = self.slots.get(slot)
+        previous = old and (old.previous if kept.sha256 == old.current.sha256 else old.current)
+        self.slots[slot] = Slot(current=kept, previous=previous, file_sha256=file_sha256)
+
+    def withdrawn(self, slot: str, daily: str | None) -> list[str]:
+        """The updates that were accepted here, and then undone."""
+        if slot not in self.slots or not (history := self.updates.get(self.target(daily))):
+            return []
+        current = self.slots[slot].current.signed_at
+        return [one.update for one in history.newest.values() if not current or one.signed_at > current]
 
 
 class RecordDamaged(InputError):
@@ -140,12 +149,14 @@ class ModelStore:
     def keep(self, content: bytes) -> None:
         self._write(self._copy_path(sha256_of(content)), content)
 
-    def copy_of(self, kept: StoredModel) -> bytes:
-        path = self._copy_path(kept.sha256)
-        with contextlib.suppress(OSError):
-            if sha256_of(content := path.read_bytes()) == kept.sha256:
-                return content
-        raise InputError(f"{path} is damaged or missing. Publish the model again.")
+    def content_of(self, kept: StoredModel, configured: Path | None) -> bytes:
+        """The model's bytes, from the config's file if that still holds them, or else from its copy."""
+        copy = self._copy_path(kept.sha256)
+        for path in filter(None, (configured, copy)):
+            with contextlib.suppress(OSError):
+                if sha256_of(content := path.read_bytes()) == kept.sha256:
+                    return content
+        raise InputError(f"{copy} is damaged or missing. Publish the model again.")
 
     def _copy_path(self, sha256: str) -> Path:
         return self.folder / f"{sha256}.onnx"

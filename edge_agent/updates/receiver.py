@@ -2,13 +2,14 @@
 
 import contextlib
 import time
+from typing import Literal
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import FORMAT_VERSION as NEWEST_MODEL_FORMAT
 from edge_agent.forecast.model_file import Model
-from edge_agent.messages.fields import SCHEMA
+from edge_agent.messages.fields import heading
 from edge_agent.messages.publication import Publication
-from edge_agent.messages.updates import ModelResultMessage, UpdateOutcome, WithdrawalMessage
+from edge_agent.messages.updates import ModelResultMessage, WithdrawalMessage
 from edge_agent.payloads.payload import Message
 from edge_agent.system.pacing import TokenBucket
 from edge_agent.times import utc_text
@@ -19,21 +20,25 @@ from edge_agent.updates.envelope import PiecesHeader, Update, unseal, update_id
 from edge_agent.updates.keys import TrustedKeys
 from edge_agent.updates.model_store import Accepted, Record, StoredModel, UpdateAttempt, UpdateHistory
 from edge_agent.updates.refusal import ModelRefused, RefusalReason
+from edge_agent.updates.site_models import MAIN
 
 # One death during a trial may be a power cut, and so may two.
 _MAX_TRIAL_STARTS = 3
 _UNSIGNED = (RefusalReason.TOO_LARGE, RefusalReason.UNTRUSTED)
+_WORDS = {"accepted": "makes the next forecast", "unchanged": "is in use already"}
+
+Taken = Literal["accepted", "unchanged"]
 
 
 class UpdateReceiver:
     """The topic is retained, so the same update comes again at every connection. That changes nothing."""
 
-    def __init__(self, active_models: ActiveModels, trusted: TrustedKeys, downloads: Downloads) -> None:
-        self._active_models, self._trusted, self._name = active_models, trusted, active_models.site.name
-        self._downloads = downloads
+    def __init__(self, active: ActiveModels, trusted: TrustedKeys, downloads: Downloads) -> None:
+        self._active, self._models, self._name = active, active.models, active.site.name
+        self._trusted, self._downloads = trusted, downloads
         self._answers_to_strangers = TokenBucket(per_second=1, burst=20)
         self._unfit: dict[str, tuple[str, RefusalReason, str]] = {}  # by slot: an update, and why
-        self._announced: dict[str | None, list[str]] = {}
+        self._announced: dict[str, list[str]] = {}  # by slot
 
     def receive(self, message: Message, now: float) -> list[Publication]:
         if not message.payload:  # somebody has cleared the retained update
@@ -42,107 +47,85 @@ class UpdateReceiver:
         try:
             update = unseal(message.payload, self._trusted)
         except ModelRefused as refusal:
-            answer = self._refuse(update_id(message.payload), None, refusal, now)
-            is_heard = refusal.reason not in _UNSIGNED or self._answers_to_strangers.take(time.monotonic())
-            return answer if is_heard else []
-        return self._consider(update, now, may_be_withdrawn=message.retained)
+            self._active.note_refusal(refusal, "an update", now)
+            if refusal.reason in _UNSIGNED and not self._answers_to_strangers.take(time.monotonic()):
+                return []
+            return self._answer(update_id(message.payload), None, refusal, now)
+        return self._consider(update, None, now, may_be_withdrawn=message.retained)
 
     def announce_withdrawals(self, now: float) -> list[Publication]:
         """The broker keeps an update that was rolled back, so this gateway's successor must be told."""
         notes = []
-        for daily, updates in self._active_models.withdrawn.items():
-            if updates and updates != self._announced.get(daily):
-                self._announced[daily] = updates
-                note: WithdrawalMessage = {
-                    "schema": SCHEMA,
-                    "site": self._name,
-                    "issued_at": utc_text(now),
-                    "updates": updates,
-                }
+        for slot, choice in self._models.choices.items():
+            daily = None if slot == MAIN else choice.model.card.name
+            if (updates := self._models.record.withdrawn(slot, daily)) not in ([], self._announced.get(slot)):
+                self._announced[slot] = updates
+                note: WithdrawalMessage = {**heading(self._name, now), "updates": updates}
                 notes.append(Publication(withdrawal_topic(update_topic(self._name, daily)), note))
         return notes
 
-    def _consider(self, update: Update, now: float, may_be_withdrawn: bool = False) -> list[Publication]:
-        daily = update.header.daily
-        try:
-            taken = self._take(update, may_be_withdrawn)
-        except ModelRefused as refusal:
-            is_news = refusal.reason is not RefusalReason.WITHDRAWN  # to whoever did that here
-            return self._refuse(update.id, daily, refusal, now, is_news)
-        if taken is None:
-            self._downloads.add(update, self._finish)
-            return []
-        return self._answer(update.id, daily, *taken, now)
-
-    def _finish(self, update: Update, refusal: ModelRefused | None, now: float) -> list[Publication]:
-        if refusal:
-            return self._refuse(update.id, update.header.daily, refusal, now)
-        return self._consider(update, now)
-
-    def _refuse(
-        self, identity: str, daily: str | None, refusal: ModelRefused, now: float, is_news: bool = True
+    def _consider(
+        self, update: Update, failure: ModelRefused | None, now: float, may_be_withdrawn: bool = False
     ) -> list[Publication]:
-        if is_news:
-            self._active_models.note_refusal(refusal, "an update", now)
-        return self._answer(identity, daily, "refused", str(refusal), now, refusal.reason.value)
+        """`failure` is that of its download."""
+        outcome: Taken | ModelRefused | None
+        try:
+            outcome = failure or self._take(update, may_be_withdrawn)
+        except ModelRefused as refusal:
+            outcome = refusal
+        if outcome is None:
+            self._downloads.add(update, self._consider)
+            return []
+        # A withdrawal at this gateway is no news to whoever made it.
+        if isinstance(outcome, ModelRefused) and (failure or outcome.reason is not RefusalReason.WITHDRAWN):
+            self._active.note_refusal(outcome, "an update", now)
+        return self._answer(update.id, update.header.daily, outcome, now)
 
     def _answer(
-        self,
-        identity: str,
-        daily: str | None,
-        outcome: UpdateOutcome,
-        text: str,
-        now: float,
-        reason: str | None = None,
+        self, identity: str, daily: str | None, outcome: Taken | ModelRefused, now: float
     ) -> list[Publication]:
-        selection = self._active_models.selection
-        in_use = selection.choices[selection.slot_of(daily) or next(iter(selection.choices))].model
+        in_use = self._models.choices[self._models.slot_of(daily) or MAIN].model
+        name, sha256 = in_use.card.name, in_use.sha256
         answer: ModelResultMessage = {
-            "schema": SCHEMA,
-            "site": self._name,
-            "issued_at": utc_text(now),
+            **heading(self._name, now),
             "update": identity,
-            "outcome": outcome,
-            "reason": reason,
-            "message": text,
-            "model": {"name": in_use.card.name, "sha256": in_use.sha256},
+            "outcome": outcome if isinstance(outcome, str) else "refused",
+            "reason": None if isinstance(outcome, str) else outcome.reason.value,
+            "message": f"{name} {sha256[:12]} {_WORDS[outcome]}." if isinstance(outcome, str) else str(outcome),
+            "model": {"name": name, "sha256": sha256},
         }
         return [Publication(site_topic(self._name, MODEL_RESULT), answer, retain=False)]
 
-    def _take(self, update: Update, may_be_withdrawn: bool) -> tuple[UpdateOutcome, str] | None:
+    def _take(self, update: Update, may_be_withdrawn: bool) -> Taken | None:
         """None if more is needed from the broker. Whatever can be refused without that is refused first."""
-        active_models, header, sha256 = self._active_models, update.header, update.sha256
-        slot = self._slot_for(update)
-        with active_models.record() as record:
+        header, sha256, slot = update.header, update.sha256, self._slot_for(update)
+        with self._active.record() as record:
             history = record.updates.setdefault(Record.target(header.daily), UpdateHistory())
-            in_use = active_models.selection.choices[slot].model
-            unchanged = f"{in_use.card.name} {sha256[:12]} is in use already."
+            in_use = self._models.choices[slot]
+            content, is_new = update.model, in_use.model.sha256 != sha256
             if self._was_accepted(update, history):
-                if in_use.sha256 == sha256:
-                    return "unchanged", unchanged
-                # If it is still the choice, its copy was damaged, and this one mends that.
+                if not is_new:
+                    return "unchanged"
+                # If it is still the choice, its copy was damaged, and this one replaces that.
                 if slot in record.slots and record.slots[slot].current.sha256 != sha256:
                     raise ModelRefused(
                         RefusalReason.WITHDRAWN,
                         "it was rolled back or replaced at the gateway. To use it, publish it again.",
                     )
-            content, is_new = update.model, in_use.sha256 != sha256
             if is_new:
                 self._check_chances(update, slot, history.trial)
             elif content is None:
                 with contextlib.suppress(InputError):
-                    content = active_models.content_in_use(slot)
+                    content = self._models.store.content_of(in_use.kept, in_use.path)
             if content is None or (is_new and may_be_withdrawn):
                 return None
-            model = self._vet(update, content, slot, record, history) if is_new else in_use
+            model = self._vet(update, content, slot, record, history) if is_new else in_use.model
             history.trial = None
             history.newest[update.key] = Accepted(update=update.id, signed_at=header.signed_at)
             kept = StoredModel(sha256=sha256, source="update", signed_at=header.signed_at)
-            active_models.install(record, slot, model, content, kept)
+            self._active.install(record, slot, model, content, kept)
         self._downloads.cancel(update_topic(self._name, header.daily))
-        if is_new:
-            return "accepted", f"{model.card.name} {sha256[:12]} makes the next forecast."
-        return "unchanged", unchanged
+        return "accepted" if is_new else "unchanged"
 
     def _slot_for(self, update: Update) -> str:
         header = update.header
@@ -151,7 +134,7 @@ class UpdateReceiver:
                 RefusalReason.WRONG_SITE,
                 f"it was signed for the site {header.site[:64]!r}. Publish it with --site {self._name}.",
             )
-        slot = self._active_models.selection.slot_of(header.daily)
+        slot = self._models.slot_of(header.daily)
         if slot is None:
             raise ModelRefused(
                 RefusalReason.WRONG_KIND,
@@ -203,12 +186,12 @@ class UpdateReceiver:
     ) -> Model:
         starts = history.trial.starts if history.trial and history.trial.update == update.id else 0
         history.trial = UpdateAttempt(update=update.id, starts=starts + 1)
-        self._active_models.save(record)
+        self._active.save(record)
         try:
-            return self._active_models.vet(slot, content, "the model")
+            return self._active.vet(slot, content, "the model")
         except ModelRefused as refusal:
             self._unfit[slot] = update.id, refusal.reason, str(refusal)
             failed = refusal.reason is RefusalReason.TRIAL_FAILED
             history.trial = UpdateAttempt(update=update.id, failure=str(refusal)) if failed else None
-            self._active_models.save(record)
+            self._active.save(record)
             raise

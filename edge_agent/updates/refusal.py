@@ -1,6 +1,10 @@
 """Why a model was not put to use. Scripts rely on these words."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
+
+from edge_agent.errors import InputError
 
 
 class RefusalReason(StrEnum):
@@ -19,7 +23,16 @@ class RefusalReason(StrEnum):
     NOT_STORED = "not_stored"
 
 
-class ModelRefused(Exception):
+class ModelRefused(InputError):
     def __init__(self, reason: RefusalReason, message: str) -> None:
         super().__init__(message)
         self.reason = reason
+
+
+@contextmanager
+def refused_as(reason: RefusalReason) -> Iterator[None]:
+    """Give that reason to any InputError of the block that has none."""
+    try:
+        yield
+    except InputError as error:
+        raise error if isinstance(error, ModelRefused) else ModelRefused(reason, str(error)) from None

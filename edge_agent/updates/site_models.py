@@ -2,21 +2,18 @@
 
 import contextlib
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from edge_agent.config.agent import Config
-from edge_agent.config.site import SiteSettings
 from edge_agent.errors import InputError
 from edge_agent.forecast.model_file import Model, require_rolling
 from edge_agent.site.daily_models import check_daily_model
 from edge_agent.system.files import read_bytes
 from edge_agent.units import load_factor
-from edge_agent.updates.model_store import ModelStore, Record, Slot, StoredModel, sha256_of
-from edge_agent.updates.refusal import ModelRefused
+from edge_agent.updates.model_store import ModelStore, Record, StoredModel, sha256_of
+from edge_agent.updates.refusal import RefusalReason, refused_as
 from edge_agent.updates.vetting import try_on_typical_week
 
 MAIN = "model"
@@ -25,13 +22,7 @@ SHIPPED = "the pretrained network"
 _open_models: WeakValueDictionary[str, Model] = WeakValueDictionary()
 
 
-class SiteModels(NamedTuple):
-    main: Model
-    daily: list[Model]
-
-
-@dataclass(frozen=True)
-class SelectedModel:
+class SelectedModel(NamedTuple):
     path: Path | None  # the config's file, whether or not that is what is used
     model: Model
     kept: StoredModel
@@ -39,96 +30,99 @@ class SelectedModel:
 
     @property
     def is_shipped(self) -> bool:
-        return means_shipped(self.kept, self.path)
+        """Where the config names no file, the network that this release ships stands in its place."""
+        return self.path is None and self.kept.source == "file"
 
 
-@dataclass
-class ModelSelection:
-    """A site's models, by their slot in the model store."""
+class SiteModels:
+    """A site's models, by their slot in the model store. Choosing them never writes to the store."""
 
-    choices: dict[str, SelectedModel] = field(default_factory=dict)
-    record: Record = field(default_factory=Record)  # as it was when these were chosen
-    problem: str | None = None  # with the model store itself
+    def __init__(self, config: Config, name: str) -> None:
+        self.settings, self.store = config.sites[name], ModelStore(config.site_folder(name))
+        self.choices: dict[str, SelectedModel] = {}
+        self.record = Record()  # as it was last read or written
+        self.store_problem: str | None = None
+        try:
+            self.record = self.store.read()
+        except InputError as error:
+            self.store_problem = str(error)
+        dailies = {_daily_slot(config, path): path for path in self.settings.daily_models}
+        try:
+            for slot, path in {MAIN: self.settings.model, **dailies}.items():
+                self.choices[slot] = self._choose(slot, path)
+        except InputError as error:
+            raise InputError(f"site {name}: {error}") from None
 
     @property
-    def models(self) -> SiteModels:
-        main, *daily = (choice.model for choice in self.choices.values())
-        return SiteModels(main, daily)
+    def main(self) -> Model:
+        return self.choices[MAIN].model
 
     @property
-    def first_problem(self) -> str | None:
-        return next(filter(None, [self.problem, *(choice.problem for choice in self.choices.values())]), None)
+    def daily(self) -> list[Model]:
+        return [choice.model for slot, choice in self.choices.items() if slot != MAIN]
+
+    @property
+    def problem(self) -> str | None:
+        return self.store_problem or next((one.problem for one in self.choices.values() if one.problem), None)
 
     def slot_of(self, daily_name: str | None) -> str | None:
         named = (slot for slot, choice in self.choices.items() if choice.model.card.name == daily_name)
         return MAIN if daily_name is None else next((slot for slot in named if slot != MAIN), None)
 
+    def open(self, path: Path | None, kept: StoredModel | None, source: str) -> SelectedModel:
+        """The model that a record names, or with None the config's."""
+        if kept and (path or kept.source == "update"):
+            return SelectedModel(path, shared_model(self.store.content_of(kept, path), source), kept)
+        model = shared_model(read_bytes(path), source) if path else self.settings.shipped_model()
+        return SelectedModel(path, model, StoredModel(sha256=model.sha256, source="file"))
 
-def open_site_models(config: Config, name: str) -> SiteModels:
-    return choose_models(config, name).models
+    def check(self, slot: str, model: Model, source: str) -> None:
+        """Raise ModelRefused unless the model suits the config and the site's other models."""
+        card, settings = model.card, self.settings
+        if slot != MAIN:
+            with refused_as(RefusalReason.WRONG_KIND):
+                check_daily_model(card, self.main.card, source)
+                if self.slot_of(card.name) not in (None, slot):
+                    raise InputError(f'daily_models has two models named "{card.name}". Keep one.')
+            return
+        with refused_as(RefusalReason.WRONG_KIND):  # such as too short a horizon for the site's schedule
+            require_rolling(model, source)
+            settings.check_agrees_with(card, source)
+            for part in settings.load:
+                load_factor(part.power_unit, card.site.unit)
+            settings.check_against(card.site.unit, model.calendar.zone, card.horizon_seconds)
+        with refused_as(RefusalReason.WRONG_STEP):
+            for daily in self.daily:
+                check_daily_model(daily.card, card, f"the daily model {daily.card.name}")
 
-
-def choose_models(config: Config, name: str) -> ModelSelection:
-    """Reads the model store, and never writes to it."""
-    settings, model_store, selection = (
-        config.sites[name],
-        ModelStore(config.site_folder(name)),
-        ModelSelection(),
-    )
-    try:
-        selection.record = model_store.read()
-    except InputError as error:
-        selection.problem = str(error)
-    paths: list[tuple[str, Path | None]] = [(MAIN, settings.model)]
-    paths += [(_daily_slot(config, path), path) for path in settings.daily_models]
-    try:
-        for slot, path in paths:
-            check = model_check(settings, selection, slot)
-            selection.choices[slot] = _choose(
-                settings, path, selection.record.slots.get(slot), model_store, check
-            )
-    except InputError as error:
-        raise InputError(f"site {name}: {error}") from None
-    return selection
-
-
-def model_check(settings: SiteSettings, others: ModelSelection, slot: str) -> Callable[[Model, str], None]:
-    """Whether a model, from a source of that name, suits the config and the site's other models."""
-
-    def check_main(model: Model, source: str) -> None:
-        require_rolling(model, source)
-        settings.check_agrees_with(model.card, source)
-        for part in settings.load:
-            load_factor(part.power_unit, model.card.site.unit)
-        settings.check_against(model.card.site.unit, model.calendar.zone, model.card.horizon_seconds)
-
-    def check_daily(model: Model, source: str) -> None:
-        check_daily_model(model.card, others.models.main.card, source)
-        if others.slot_of(model.card.name):
-            raise InputError(f'daily_models has two models named "{model.card.name}". Keep one.')
-
-    return check_main if slot == MAIN else check_daily
+    def _choose(self, slot: str, path: Path | None) -> SelectedModel:
+        """Whichever came last, the file or the model store's choice. If that is unusable, the next best."""
+        stored = self.record.slots.get(slot)
+        candidates: list[StoredModel | None] = [*filter(None, (stored.current, stored.previous))] if stored else []
+        file_is_new = stored is None or file_sha256(path) != stored.file_sha256
+        candidates.insert(0 if file_is_new else len(candidates), None)
+        errors: list[str] = []
+        for kept in candidates:
+            source = f"the kept model {kept.sha256[:12]}" if kept else str(path or SHIPPED)
+            try:
+                choice = self.open(path, kept, source)
+                self.check(slot, choice.model, source)
+                if file_is_new and path and stored and not errors:  # or a restart lets in what SIGHUP refused
+                    try_on_typical_week(choice.model, f"{source}: ")
+            except InputError as error:
+                errors.append(str(error))
+                continue
+            problem = f"{errors[0]} Until then, model {choice.kept.sha256[:12]} is used." if errors else None
+            return choice._replace(problem=problem)
+        raise InputError(errors[0])
 
 
 def shared_model(content: bytes, source: str) -> Model:
-    """Sites with the same model hold it in memory once."""
-    model = _open_models.get(sha256_of(content)) or Model(content, source)
+    """The opened model. Sites with the same one hold it in memory once."""
+    with refused_as(RefusalReason.UNKNOWN_FORMAT):
+        model = _open_models.get(sha256_of(content)) or Model(content, source)
     _open_models[model.sha256] = model
     return model
-
-
-def means_shipped(kept: StoredModel | None, path: Path | None) -> bool:
-    """Where the config names no file, the network that this release ships stands in its place."""
-    return path is None and (kept is None or kept.source == "file")
-
-
-def open_stored(
-    settings: SiteSettings, kept: StoredModel | None, path: Path | None, model_store: ModelStore, source: str
-) -> Model:
-    """The model that a record names, or with None the config's."""
-    if kept and not means_shipped(kept, path):
-        return shared_model(content_of(kept, path, model_store), source)
-    return shared_model(read_bytes(path), source) if path else settings.shipped_model()
 
 
 def file_sha256(path: Path | None) -> str | None:
@@ -137,46 +131,5 @@ def file_sha256(path: Path | None) -> str | None:
     return None
 
 
-def content_of(kept: StoredModel, path: Path | None, model_store: ModelStore) -> bytes:
-    with contextlib.suppress(InputError):
-        if path and sha256_of(content := read_bytes(path)) == kept.sha256:
-            return content
-    return model_store.copy_of(kept)
-
-
 def _daily_slot(config: Config, path: Path) -> str:
     return "daily_models:" + os.path.relpath(path.parent.resolve() / path.name, config.state_dir.resolve())
-
-
-def _choose(
-    settings: SiteSettings,
-    path: Path | None,
-    slot: Slot | None,
-    model_store: ModelStore,
-    check: Callable[[Model, str], None],
-) -> SelectedModel:
-    """Whichever came last, the file or the model store's choice. If that is unusable, the next best."""
-    the_file = None
-    candidates: list[StoredModel | None] = [the_file]
-    if slot:
-        shelved = [kept for kept in (slot.current, slot.previous) if kept]
-        candidates = [*shelved, the_file] if file_sha256(path) == slot.file_sha256 else [the_file, *shelved]
-    errors: list[InputError] = []
-    for kept in candidates:
-        kept = the_file if means_shipped(kept, path) else kept
-        source = f"the kept model {kept.sha256[:12]}" if kept else str(path or SHIPPED)
-        try:
-            model = open_stored(settings, kept, path, model_store, source)
-            check(model, source)
-            # So that a restart does not let in what SIGHUP refused.
-            if kept is the_file and path and slot and not errors:
-                try_on_typical_week(model)
-        except ModelRefused as refusal:
-            errors.append(InputError(f"{source}: {refusal}"))
-            continue
-        except InputError as error:
-            errors.append(error)
-            continue
-        problem = f"{errors[0]} Until then, model {model.sha256[:12]} is used." if errors else None
-        return SelectedModel(path, model, kept or StoredModel(sha256=model.sha256, source="file"), problem)
-    raise errors[0]

@@ -39,7 +39,7 @@ def check_fit(new: Card, old: Card, any_step: bool = False) -> None:
             raise ModelRefused(reason, f"the model is for {its}, and the site runs on {the_sites}. {cure}")
 
 
-def try_out(new: Model, old: Model, store: SiteStore) -> None:
+def try_out(new: Model, old: Model, store: SiteStore | None) -> None:
     """The graph runs on the model's own typical week, which needs no history, and on the site's readings."""
     try_on_typical_week(new)
     reasons = _reasons_on_history(new, store)
@@ -54,7 +54,7 @@ def try_out(new: Model, old: Model, store: SiteStore) -> None:
         )
 
 
-def try_on_typical_week(model: Model) -> None:
+def try_on_typical_week(model: Model, place: str = "") -> None:
     card, grid = model.card, Grid.of(model.card)
     nothing = Series(grid.offset_seconds, grid.step_seconds, {})
     origin = nothing.next_on_grid(
@@ -76,19 +76,18 @@ def try_on_typical_week(model: Model) -> None:
                 name: outputs[name].astype(np.float64).reshape(shape) for name, shape in shapes.items()
             }
         except Exception:  # onnxruntime's errors share no base class
-            raise _failed("did not run") from None
+            raise _failed("did not run", place) from None
         if not all(np.isfinite(values).all() for values in figures.values()):
-            raise _failed("holds values that are not numbers")
+            raise _failed("holds values that are not numbers", place)
         load = figures["daily" if card.daily else "forecast"]
         if card.habits and beyond_range(load, card.habits).mean() > 0.5:
-            raise _failed("lies far outside the loads that the model was trained on")
+            raise _failed("lies far outside the loads that the model was trained on", place)
 
 
-def _reasons_on_history(model: Model, store: SiteStore) -> tuple[Reason, ...]:
+def _reasons_on_history(model: Model, store: SiteStore | None) -> tuple[Reason, ...]:
     grid = Grid.of(model.card)
     try:
-        extent = store.extent()
-        if extent is None:
+        if store is None or (extent := store.extent()) is None:
             return ()
         origin = grid.start_of(extent[1])
         past = store.read(origin - history_seconds(model.card) - 2 * DAY, origin, grid)
@@ -97,9 +96,9 @@ def _reasons_on_history(model: Model, store: SiteStore) -> tuple[Reason, ...]:
     return (make_daily_forecast if model.card.daily else make_forecast)(model, past, origin).reasons
 
 
-def _failed(how: str) -> ModelRefused:
+def _failed(how: str, place: str = "") -> ModelRefused:
     return ModelRefused(
-        RefusalReason.TRIAL_FAILED, f"its trial forecast {how}. Check it with `trainer backtest`."
+        RefusalReason.TRIAL_FAILED, f"{place}its trial forecast {how}. Check it with `trainer backtest`."
     )
 
 

@@ -15,7 +15,6 @@ from edge_agent.system.files import read_bytes
 from edge_agent.topics import check_name, piece_topic, update_topic
 from edge_agent.updates.envelope import check_size, update_id
 from edge_agent.updates.pieces import cut, read_piece
-from edge_agent.updates.refusal import ModelRefused
 from trainer.remote.signing import SigningKey, sign_model, sign_pieces
 
 RECEIPT_SECONDS = 1200  # for the broker to take one message: the largest update needs this at 64 kbit/s
@@ -39,10 +38,7 @@ class ModelForSite:
     def read(cls, site: str, path: Path) -> Self:
         content = read_bytes(path)
         model = Model(content, str(path))
-        try:
-            check_size(len(content))
-        except ModelRefused as refusal:
-            raise InputError(f"{path}: {refusal}") from None
+        check_size(len(content))
         daily = check_name(model.card.name) if model.card.daily else None
         return cls(check_name(site), daily, content, model.format_version)
 
