@@ -26,7 +26,7 @@ from edge_agent.site import scorecard
 from edge_agent.store.changes import StoreChanges
 from edge_agent.store.grid import Grid
 from edge_agent.times import DAY
-from edge_agent.updates.site_models import open_site_models
+from edge_agent.updates.site_models import SiteModels
 
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLE_MODEL = ROOT / "models" / "victoria.onnx"
@@ -106,7 +106,7 @@ def site_topics(name: str) -> dict[str, str]:
 def backfill(config: Path, past: Series, sites: Sequence[str] = ()) -> None:
     """The sites' models must share a step and a unit."""
     settings = read_config(config)
-    grid = Grid.of(open_site_models(settings, next(iter(settings.sites))).main.card)
+    grid = Grid.of(SiteModels(settings, next(iter(settings.sites))).main.card)
     first, *others = (settings.store(name) for name in sites or settings.sites)
     first.backfill(past, grid)
     for store in others:
@@ -118,10 +118,10 @@ def store_past_forecasts(config: Path, past: Series) -> None:
     """As after a month of running, when the window of the accuracy message is full."""
     settings = read_config(config)
     origins = range(past.end - scorecard.WINDOW_SECONDS - DAY, past.end, past.step_seconds)
-    model = open_site_models(settings, next(iter(settings.sites))).main
+    model = SiteModels(settings, next(iter(settings.sites))).main
     digest = scorecard.digest_of(make_forecast(model, past, past.end), past)
     for name, site in settings.sites.items():
-        model = open_site_models(settings, name).main if site.model else model
+        model = SiteModels(settings, name).main if site.model else model
         changes = StoreChanges(forecasts=dict.fromkeys(origins, (model.sha256, digest)))
         settings.store(name).save(changes, Grid.of(model.card))
 

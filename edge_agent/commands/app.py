@@ -13,7 +13,7 @@ import typer
 
 from edge_agent import state_dir
 from edge_agent.canonical_csv import canonical_text
-from edge_agent.commands.check import check_surroundings, describe_site
+from edge_agent.commands.check import check_config
 from edge_agent.commands.listen import Listener
 from edge_agent.commands.past_forecasts import past_forecasts_csv
 from edge_agent.commands.status_text import is_healthy, status_lines
@@ -24,14 +24,12 @@ from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import SiteCalendar
 from edge_agent.series import Series
 from edge_agent.service.agent import serve
-from edge_agent.service.sums import describe_sum, plan_of_sum
 from edge_agent.store.grid import Grid
 from edge_agent.system.command_line import CommandLine
 from edge_agent.system.files import check_writable, write_atomically
 from edge_agent.times import local_text
-from edge_agent.updates.keys import TrustedKeys
 from edge_agent.updates.rollback import roll_back, wait_for_agent
-from edge_agent.updates.site_models import choose_models, open_site_models
+from edge_agent.updates.site_models import SiteModels
 
 app = CommandLine(help="Forecast a site's load from MQTT readings, on the gateway.")
 
@@ -58,20 +56,7 @@ def check(
 ) -> None:
     """Check the config, the models and the history. With --listen, exit 1 if an input gave no reading."""
     config = read_config(path)
-    selections = {name: choose_models(config, name) for name in config.sites}
-    for name, selection in selections.items():
-        if selection.first_problem:
-            raise InputError(f"site {name}: {selection.first_problem}")
-    models = {name: selection.models for name, selection in selections.items()}
-    cards = {name: site.main.card for name, site in models.items()}
-    sums = {name: plan_of_sum(config, name, cards) for name in config.sums}
-    check_surroundings(config)
-    keys = TrustedKeys(config.trusted_keys).fingerprints
-    print(*(line for name in models for line in describe_site(config, name, models[name])), sep="\n")
-    for name, plan in sums.items():
-        print(*describe_sum(config, name, plan), sep="\n")
-    if keys:
-        print(f"Model updates are taken from the keys {', '.join(keys)}.")
+    cards = check_config(config)
     print(f"{path} is ready to run.")
     if listen and not Listener(config, cards, functools.partial(print, flush=True)).listen(seconds):
         raise typer.Exit(1)
@@ -130,7 +115,7 @@ def backfill(
     """
     config = read_config(path)
     name = config.pick_site(site)
-    model = open_site_models(config, name).main
+    model = SiteModels(config, name).main
     series = read_for_site(data, model.card, unit)
     check_owner(config.state_dir)
     config.store(name).backfill(series, Grid.of(model.card))

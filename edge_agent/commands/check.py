@@ -3,17 +3,41 @@
 import os
 from collections.abc import Iterator
 
+from edge_agent.commands.status_text import Row, labelled
 from edge_agent.commands.transfer import unreadable_history_notes
 from edge_agent.config.agent import Config
+from edge_agent.config.site import ReportSettings, SumSettings
 from edge_agent.errors import InputError
+from edge_agent.forecast.card import Card
 from edge_agent.forecast.forecaster import history_seconds
-from edge_agent.service.sums import describe_reports
+from edge_agent.limits.ratings import MONTHS
 from edge_agent.store.database import StoreDamaged
-from edge_agent.times import DAY, utc_text
+from edge_agent.sums.plan import SumPlan, plan_of_sum
+from edge_agent.times import DAY, HOUR, utc_text
+from edge_agent.updates.keys import TrustedKeys
 from edge_agent.updates.site_models import SiteModels
 
 
-def check_surroundings(config: Config) -> None:
+def check_config(config: Config) -> dict[str, Card]:
+    """Print what would be served, and give the sites' cards. Raises InputError at the first fault."""
+    models = {name: SiteModels(config, name) for name in config.sites}
+    for name, site in models.items():
+        if site.problem:
+            raise InputError(f"site {name}: {site.problem}")
+    cards = {name: site.main.card for name, site in models.items()}
+    sums = {name: plan_of_sum(config, name, cards) for name in config.sums}
+    _check_surroundings(config)
+    keys = TrustedKeys(config.trusted_keys).fingerprints
+    rows = {name: list(describe_site(config, name, site)) for name, site in models.items()}
+    rows |= {name: list(_describe_sum(config.sums[name], plan)) for name, plan in sums.items()}
+    for name, each in rows.items():
+        print(*labelled(name, each), sep="\n")
+    if keys:
+        print(f"Model updates are taken from the keys {', '.join(keys)}.")
+    return cards
+
+
+def _check_surroundings(config: Config) -> None:
     config.broker.password()
     config.broker.tls_context()
     nearest = next(path for path in (config.state_dir, *config.state_dir.parents) if os.path.lexists(path))
@@ -23,35 +47,32 @@ def check_surroundings(config: Config) -> None:
         )
 
 
-def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[str]:
+def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[Row]:
     settings, card = config.sites[name], models.main.card
-    yield name
-    yield (
-        f"  {'model':<17} {card.name}: {card.step_seconds // 60}-minute steps in {card.site.unit}, "
-        f"{card.site.timezone}, {card.training_text}"
-    )
+    steps = f"{card.step_seconds // 60}-minute steps in {card.site.unit}"
+    yield "model", f"{card.name}: {steps}, {card.site.timezone}, {card.training_text}"
     for daily in models.daily:
-        yield f"  {'daily model':<17} {daily.card.name}"
+        yield "daily model", daily.card.name
     for quantity, source in [*(("load", part) for part in settings.load), *settings.weather.items()]:
         metric = "" if source.metric is None else f", metric {source.metric}"
-        yield f"  {quantity:<17} {source.topic}{metric} ({source.unit})"
+        yield quantity, f"{source.topic}{metric} ({source.unit})"
     if settings.weather_forecast:
-        yield f"  {'weather_forecast':<17} {settings.weather_forecast.topic}"
+        yield "weather_forecast", settings.weather_forecast.topic
     if settings.switching:
-        yield f"  {'switching':<17} {settings.switching.topic}"
-    yield from describe_reports(settings, card.site.unit)
+        yield "switching", settings.switching.topic
+    yield from _describe_reports(settings, card.site.unit)
 
     notes = [
         f"the model reads {quantity}, which has no topic here, so forecasts will be degraded"
         for quantity in card.weather
-        if quantity not in settings.weather and quantity not in card.optional_weather
+        if quantity not in (*settings.weather, *card.optional_weather) and not settings.weather_forecast
     ]
     if overruled := settings.overruled_by(card):
         notes.append(f"the model in use has its own {', '.join(overruled)}; the config's does not apply")
     if not settings.model and not card.site.holiday_region and not card.trained_until:
         notes.append('holidays will be forecast as ordinary days; name a region, as in holidays = "DE"')
-    if settings.weather_forecast and not (settings.temperature and "temperature" in card.weather):
-        notes.append("weather_forecast is used only with a temperature topic and a model that reads it")
+    if settings.weather_forecast and not card.weather:
+        notes.append("the model reads no weather, so weather_forecast is only stored")
     size = card.habits.size if card.habits else None
     for limit in settings.limits_in(card.site.unit):
         if size and limit.sign > 0 and not all(size / 10 < each < size * 10 for each in limit.by_month):
@@ -66,9 +87,28 @@ def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[str
         store.check()
         extent = store.extent()
         span = " to ".join(map(utc_text, extent)) if extent else "none; `edge-agent backfill` can add some"
-        yield f"  {'history':<17} {span}"
+        yield "history", span
         notes += unreadable_history_notes(store, card)
     except StoreDamaged as error:
         notes.append(str(error))
     for note in notes:
-        yield f"  {'note':<17} {note}"
+        yield "note", note
+
+
+def _describe_sum(settings: SumSettings, plan: SumPlan) -> Iterator[Row]:
+    steps = f"{plan.horizon_seconds // HOUR} hours of {plan.grid.step_seconds // 60}-minute steps"
+    yield "sum", f"{' + '.join(plan.factors)}: {steps} in {plan.grid.unit}, {plan.calendar.zone.key}"
+    yield from _describe_reports(settings, plan.grid.unit)
+
+
+def _describe_reports(settings: ReportSettings, unit: str) -> Iterator[Row]:
+    """The limits as the alerts will use them, and the schedule."""
+    for limit in settings.limits_in(unit):
+        seasons = []
+        for value in dict.fromkeys(limit.by_month):
+            months = [str(month) for month in MONTHS if limit.by_month[month - 1] == value]
+            when = f" in month {', '.join(months)}" if len(months) < len(MONTHS) else ""
+            seasons.append(f"{value:.8g} {unit}{when}")
+        yield f"{limit.name} limit", "; ".join(seasons)
+    if settings.schedule_at:
+        yield "schedule", f"issued at {settings.schedule_at:%H:%M} local time"

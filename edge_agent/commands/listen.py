@@ -83,7 +83,7 @@ class Listener:
         return all(self._readings[counters.site, counters.name] for counters in all_counters)
 
     def _receive(self, message: Message) -> None:
-        hear = next((reader.hear for reader in self._readers if reader.claims(message.topic)), self._hear)
+        hear = next((reader.receive for reader in self._readers if reader.claims(message.topic)), self._hear)
         hear(message)
 
     def _list_metrics(self, sender: SparkplugAddress, metrics: list[Metric]) -> None:

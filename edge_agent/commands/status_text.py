@@ -1,10 +1,12 @@
 """The status message, for a person at the gateway."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from edge_agent.forecast.card import NOT_TRAINED
 from edge_agent.times import DAY, HOUR
+
+Row = tuple[str, str]  # a label and its text
 
 
 def status_lines(status: dict[str, Any], running: bool) -> Iterator[str]:
@@ -18,9 +20,11 @@ def status_lines(status: dict[str, Any], running: bool) -> Iterator[str]:
         if unsent := status["counters"].get("unsent"):
             yield f"WARNING: {unsent} messages were too large or too many to send. See the log."
     for name, site in status["sites"].items():
-        yield f"\n{name}"
-        for label, text in _site_rows(site):
-            yield f"  {label:<17} {text}"
+        yield from labelled(f"\n{name}", _site_rows(site))
+
+
+def labelled(title: str, rows: Iterable[Row]) -> list[str]:
+    return [title, *(f"  {label:<17} {text}" for label, text in rows)]
 
 
 def is_healthy(status: dict[str, Any]) -> bool:
@@ -31,7 +35,7 @@ def is_healthy(status: dict[str, Any]) -> bool:
     )
 
 
-def _site_rows(site: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _site_rows(site: dict[str, Any]) -> Iterator[Row]:
     if "error" in site:
         yield "NOT SERVED", site["error"]
         return
@@ -75,7 +79,7 @@ def _site_rows(site: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield "", f"last dropped as {given['last_drop']}"
 
 
-def _model_rows(site: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _model_rows(site: dict[str, Any]) -> Iterator[Row]:
     yield "model", _model_text(site["model"])
     for model in site["daily_models"]:
         yield "daily model", _model_text(model)

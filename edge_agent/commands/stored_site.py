@@ -5,16 +5,16 @@ from pathlib import Path
 from edge_agent.commands.transfer import stored_history, unreadable_history_notes
 from edge_agent.config.agent import Config
 from edge_agent.series import Series
-from edge_agent.service.sums import plan_of_sum
 from edge_agent.store.grid import Grid
-from edge_agent.updates.site_models import open_site_models
+from edge_agent.sums.plan import plan_of_sum
+from edge_agent.updates.site_models import SiteModels
 
 
 class StoredSite:
     def __init__(self, config: Config, name: str) -> None:
         self.name, self.store = name, config.store(name)
         self._config = config
-        models = {feeder: open_site_models(config, feeder).main for feeder in config.feeders_of(name)}
+        models = {feeder: SiteModels(config, feeder).main for feeder in config.feeders_of(name)}
         self._cards = {feeder: model.card for feeder, model in models.items()}
         self._plan = plan_of_sum(config, name, self._cards) if name in config.sums else None
         self.grid = self._plan.grid if self._plan else Grid.of(models[name].card)

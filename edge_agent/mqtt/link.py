@@ -1,4 +1,4 @@
-"""A connection to the broker that mends itself, driven from the caller's own thread."""
+"""A connection to the broker that restores itself, driven from the caller's own thread."""
 
 import itertools
 import logging
@@ -57,7 +57,7 @@ class BrokerLink:
         self.on_receipt: Callable[[int, str | None], None] | None = None  # a message's number, and any no
         self._settings, self._client_id, self._will = settings, client_id, will
         self._dialler = Dialler(settings, client_id, keepalive_seconds)
-        self._filters = {one.topic: one for one in map(_as_filter, topics)}
+        self._filters: dict[str, TopicFilter] = {}
         self._on_message, self._on_connect = on_message, on_connect
         self._losses = ConnectionLosses()
         self._numbers = itertools.count(1)
@@ -70,6 +70,7 @@ class BrokerLink:
         self._retry_seconds = _FIRST_RETRY_SECONDS
         self._failures = self._packets = 0
         self._quiet = self._dials_again = False
+        self.subscribe(topics)
 
     @property
     def unacknowledged(self) -> int:
@@ -81,8 +82,8 @@ class BrokerLink:
         sessions = [link._session for link in self._chain() if link._session]
         return {topic: why for session in sessions for topic, why in session.subscriptions.refused.items()}
 
-    def waiting_bytes(self, *priorities: Priority) -> int:
-        return sum(self._session.outbox.waiting_bytes[one] for one in priorities) if self._session else 0
+    def waiting_bytes(self, priority: Priority) -> int:
+        return self._session.outbox.waiting_bytes[priority] if self._session else 0
 
     def largest_payload(self, topic: str) -> int:
         """For a message that can be split, or cut short."""
@@ -159,9 +160,9 @@ class BrokerLink:
             self._note_unsent(dropped.topic, "the line is too slow for so many messages.", subject="line")
         return message.number
 
-    def subscribe(self, filters: Iterable[TopicFilter]) -> None:
+    def subscribe(self, filters: Iterable[str | TopicFilter]) -> None:
         """Until `unsubscribe`, also on later connections."""
-        added = {one.topic: one for one in filters}
+        added = {one.topic: one for one in (TopicFilter(f) if isinstance(f, str) else f for f in filters)}
         self._filters |= added
         if self._session:
             self._deadline = time.monotonic() + ANSWER_SECONDS
@@ -179,12 +180,12 @@ class BrokerLink:
         earlier: list[str] = []
         for first in range(0, len(topics), _FETCHED_AT_ONCE):
             asked = topics[first : first + _FETCHED_AT_ONCE]
-            passing = [topic for topic in asked if topic not in self._filters]
+            transient = [topic for topic in asked if topic not in self._filters]
             self.subscribe([self._filters.get(topic, TopicFilter(topic, qos=0)) for topic in asked])
             while self.connected and not self.is_subscribed and time.monotonic() < self._deadline:
                 self.poll(0.05)
             self.unsubscribe(earlier)  # only now, since a broker may send them some time after its answer
-            earlier = passing
+            earlier = transient
         until = time.monotonic() + _RETAINED_SECONDS
         while topics and time.monotonic() < until:
             self.poll(0.05)
@@ -343,7 +344,3 @@ class BrokerLink:
             self._overflow.close()
         self._client = self._session = self._overflow = None
         self.connected = False
-
-
-def _as_filter(given: str | TopicFilter) -> TopicFilter:
-    return TopicFilter(given) if isinstance(given, str) else given

@@ -10,28 +10,26 @@ from typing import Any
 
 from edge_agent import __version__, state_dir
 from edge_agent.config.agent import Config, read_config
-from edge_agent.errors import InputError
 from edge_agent.forecast.card import FORMAT_VERSION as MODEL_FORMAT
 from edge_agent.ingest.intake import LONGEST_UNHEARD_SECONDS
 from edge_agent.ingest.rate_limit import TopicRateLimit
-from edge_agent.messages.fields import SCHEMA, instant_of
-from edge_agent.messages.publication import Kind, Priority, Publication, encode_json
-from edge_agent.messages.status import SiteStatus, StatusMessage
+from edge_agent.messages.fields import SCHEMA
+from edge_agent.messages.publication import Publication, encode_json
+from edge_agent.messages.status import StatusMessage
 from edge_agent.mqtt.bridges import BridgeWatch
 from edge_agent.mqtt.dialling import Will
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.mqtt.losses import MODEST_PAYLOAD_BYTES
-from edge_agent.mqtt.subscriptions import TopicFilter
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
 from edge_agent.service.configured_extensions import open_extensions
 from edge_agent.service.control_topics import ControlTopics
 from edge_agent.service.duplicate_id import DuplicateIdCheck
 from edge_agent.service.extensions import Extension, input_filters
-from edge_agent.service.health import site_health, site_news
-from edge_agent.service.retained import EncodedPublication, RetainedTopics
+from edge_agent.service.health import health_of, news_of
+from edge_agent.service.retained import RetainedTopics
+from edge_agent.service.served_sites import ServedSites
 from edge_agent.service.status_sender import StatusSender, naming_sites
-from edge_agent.service.sums import open_sum, sum_health
 from edge_agent.site.site import Site
 from edge_agent.sums.sum_site import SumSite
 from edge_agent.system.heap import release_free_memory
@@ -40,19 +38,14 @@ from edge_agent.system.pacing import Heartbeat
 from edge_agent.system.systemd import Systemd
 from edge_agent.times import utc_text
 from edge_agent.topics import status_topic
-from edge_agent.updates.active_models import ActiveModels
 from edge_agent.updates.envelope import FORMAT_VERSION as UPDATE_FORMAT
 from edge_agent.updates.keys import TrustedKeys
-from edge_agent.updates.model_store import ModelStore
-from edge_agent.updates.site_models import choose_models
 
 log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.25
 _HEAP_SECONDS = 60
 _MODEL_STORE_SECONDS = 1  # between looks for a rollback
-# With so few sites, their other messages delay a forecast by a second at 64 kbit/s. They may stay before it.
-_MAX_SITES_IN_ORDER = 8
 
 
 def serve(config_path: Path) -> None:
@@ -75,12 +68,8 @@ def _on_hang_up(action: Callable[[], None]) -> None:
 class Agent:
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.sites: dict[str, Site] = {}
-        self.sums: dict[str, SumSite] = {}
-        self._site_errors: dict[str, str] = {}
-        self._active_models: dict[str, ActiveModels] = {}
-        trusted = TrustedKeys(config.trusted_keys)
-        self._open_sites()
+        trusted, self._served = TrustedKeys(config.trusted_keys), ServedSites(config)
+        self.sites, self.sums = self._served.sites, self._served.sums
         self._sites_by_topic: dict[str, list[Site]] = {}
         for site in self.sites.values():
             for topic in site.topics:
@@ -111,10 +100,8 @@ class Agent:
             on_connect=self._greet_broker,
             will=Will(status_topic(config.id), will),
         )
-        self._control = ControlTopics(config, self._active_models.values(), trusted, self.link)
-        self.link.subscribe(
-            [*map(TopicFilter, self._control.filters), *self._bridges.filters, self._duplicate_id.filter]
-        )
+        self._control = ControlTopics(config, self._served.models, trusted, self.link)
+        self.link.subscribe([*self._control.filters, *self._bridges.filters, self._duplicate_id.filter])
         self._retained = RetainedTopics(config, self.link)
         self._status_sender = StatusSender(self.link, self._retained, self.status, config.status_every)
 
@@ -150,19 +137,12 @@ class Agent:
         self._reload_asked = True
 
     def publish(self, publication: Publication) -> None:
-        self._send(publication)
+        self._retained.send(publication)
         for extension in self._extensions:
             self._run_guarded(extension, extension.follow, publication)
 
     def status(self) -> StatusMessage:
         now = time.time()
-        takes_updates = bool(self.config.trusted_keys)
-        sites: dict[str, SiteStatus] = {
-            name: site_health(active_models, takes_updates, now)
-            for name, active_models in self._active_models.items()
-        }
-        sites |= {name: sum_health(site) for name, site in self.sums.items()}
-        sites |= {name: {"error": error} for name, error in self._site_errors.items()}
         all_counters = [counters for site in self.sites.values() for counters in site.intake.all_counters]
         return {
             **self._last_will(),
@@ -184,7 +164,7 @@ class Agent:
                 "unsent": self.link.unsent,
                 "internal_errors": self._internal_errors,
             },
-            "sites": sites,
+            "sites": health_of(self._served, bool(self.config.trusted_keys), now),
         }
 
     def _warning(self) -> str | None:
@@ -209,50 +189,18 @@ class Agent:
         for total in self.sums.values():
             self._run_guarded(total, total.history.close)
 
-    def _open_sites(self) -> None:
-        config = self.config
-        for name, settings in config.sites.items():
-            try:
-                selection, store = choose_models(config, name), config.store(name)
-                main, daily = selection.models
-                site = Site(name, settings, main, config.clock, store, int(config.keep_history), daily)
-                self._active_models[name] = ActiveModels(
-                    site, selection, ModelStore(config.site_folder(name)), store
-                )
-                self.sites[name], site.on_new_step = site, self._open_sums
-            except InputError as error:
-                self._site_errors[name] = str(error)
-        self._open_sums()
-        if not self.sites:
-            raise InputError(next(iter(self._site_errors.values())))
-        for name, problem in self._site_errors.items():
-            log.error("%s The other sites go on.", problem, extra={"subject": name})
-
-    def _open_sums(self) -> None:
-        """Also when a feeder's step changes, since a sum's own step follows from its feeders'."""
-        for site in self.sites.values():
-            site.followers.clear()
-        for name in self.config.sums:
-            if earlier := self.sums.pop(name, None):
-                earlier.history.close()
-            try:
-                self.sums[name] = open_sum(self.config, name, self.sites)
-                self._site_errors.pop(name, None)
-            except InputError as error:
-                self._site_errors[name] = str(error)
-
     def _poll(self, timeout: float) -> None:
         others = [link for extension in self._extensions for link in extension.links]
         BrokerLink.poll_together([self.link, *others], timeout)
 
     def _receive(self, message: Message) -> None:
         if message.topic == self._duplicate_id.filter.topic:
-            self._duplicate_id.hear(message)
+            self._duplicate_id.receive(message)
             return
         self._bridges.mark(message)
         for extension in self._extensions:
             if extension.claims(message.topic):
-                self._run_guarded(extension, extension.hear, message)
+                self._run_guarded(extension, extension.receive, message)
                 return
         self._deliver(message)
 
@@ -278,9 +226,9 @@ class Agent:
     def _tick(self) -> None:
         if self.link.is_subscribed:
             self._last_connected = time.monotonic()
-        deaf = time.monotonic() - self._last_connected > LONGEST_UNHEARD_SECONDS
+        cut_off = time.monotonic() - self._last_connected > LONGEST_UNHEARD_SECONDS
         for site in self.sites.values():
-            if deaf and site.intake.live:
+            if cut_off and site.intake.live:
                 site.intake.end_holds(time.time())
             if self._run_guarded(site, site.tick, time.time()):
                 self._poll(0)  # so that readings do not wait for a hundred forecasts
@@ -297,8 +245,7 @@ class Agent:
         now = time.monotonic()
         link = (self.link.connections, self.link.problem, self._warning(), self._duplicate_id.foreign_wills)
         faults = (self._internal_errors > 0, self.link.unsent > 0)
-        sums = [(total.reporter.alert_level, total.waiting_for) for total in self.sums.values()]
-        news = (link, faults, sums, list(map(site_news, self._active_models.values())))
+        news = (link, faults, news_of(self._served))
         if self._file_beat.is_due(now, news):
             state_dir.write_status(self.config.state_dir, encode_json(self.status()))
         self._status_sender.send_if_due(news)
@@ -308,13 +255,13 @@ class Agent:
     def _look_after_models(self) -> None:
         if self._reload_asked:
             self._reload_asked = False
-            for active_models in self._active_models.values():
-                self._run_guarded(active_models.site, active_models.reload_files, time.time())
+            for active in self._served.models:
+                self._run_guarded(active.site, active.reload_files, time.time())
                 self._poll(0)
                 self._systemd.pet_watchdog()
         if self._model_store_beat.is_due(time.monotonic(), None):
-            for active_models in self._active_models.values():
-                self._run_guarded(active_models.site, active_models.follow_record)
+            for active in self._served.models:
+                self._run_guarded(active.site, active.follow_record)
 
     def _run_guarded(
         self,
@@ -323,7 +270,7 @@ class Agent:
         *arguments: Any,
     ) -> bool:
         """Publish what the work gives, and say whether there was any. A bug in it stops no other part."""
-        send = self._send if isinstance(part, Extension) else self.publish
+        send = self._retained.send if isinstance(part, Extension) else self.publish
         try:
             publications = list(work(*arguments) or ())
             for publication in publications:
@@ -333,17 +280,6 @@ class Agent:
             log.exception("%s: an internal error; please report it", part.name, extra={"subject": part.name})
             return False
         return bool(publications)
-
-    def _send(self, publication: Publication) -> None:
-        topic, message, retain, priority, qos, encode, _, kind = publication
-        if kind and len(self.sites) <= _MAX_SITES_IN_ORDER:
-            priority = Priority.URGENT
-        until = message.get("valid_until") if isinstance(message, dict) else None
-        if kind is Kind.SCHEDULE and self.config.clock == "readings":
-            until = None  # its day ends on the replay's clock, which the broker does not keep
-        self._retained.send(
-            EncodedPublication(topic, encode(message), retain, priority, qos, until and instant_of(until))
-        )
 
     def _greet_broker(self) -> None:
         self._retained.send_again()

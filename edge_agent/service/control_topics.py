@@ -21,19 +21,15 @@ class ControlTopics:
     name = "updates and history"  # for the log
 
     def __init__(
-        self,
-        config: Config,
-        all_active_models: Iterable[ActiveModels],
-        trusted: TrustedKeys,
-        link: BrokerLink,
+        self, config: Config, all_models: Iterable[ActiveModels], trusted: TrustedKeys, link: BrokerLink
     ) -> None:
         self._handlers: dict[str, Callable[[Message, float], list[Publication]]] = {}
         self._downloads, history = Downloads(link), HistoryResponder(link)
         self._receivers = []
-        for active_models in all_active_models:
-            site, name = active_models.site, active_models.site.name
+        for active in all_models:
+            site, name = active.site, active.site.name
             if trusted.fingerprints:
-                receiver = UpdateReceiver(active_models, trusted, self._downloads)
+                receiver = UpdateReceiver(active, trusted, self._downloads)
                 self._receivers.append(receiver)
                 # Some brokers send a wildcard no retained messages. It serves to refuse an unknown name.
                 dailies = filter(is_name, (model.card.name for model in site.daily_models))
@@ -51,7 +47,7 @@ class ControlTopics:
         """Takes any message: amqtt sends retained ones that nobody asked for."""
         topic = message.topic
         handler = self._handlers.get(topic) or self._handlers.get(topic.rpartition("/")[0] + "/+")
-        return (handler or self._downloads.hear)(message, now)
+        return (handler or self._downloads.receive)(message, now)
 
     def tick(self, now: float) -> list[Publication]:
         notes = [note for receiver in self._receivers for note in receiver.announce_withdrawals(now)]

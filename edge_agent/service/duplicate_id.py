@@ -34,7 +34,7 @@ class DuplicateIdCheck:
             return None
         return f'another agent has the same id, "{self._id}". Give each agent its own id in its config.'
 
-    def hear(self, message: Message) -> None:
+    def receive(self, message: Message) -> None:
         if self.instance.encode() in message.payload:
             self._sightings = 0
             return

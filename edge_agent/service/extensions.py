@@ -15,17 +15,17 @@ class Extension:
     filters: Sequence[str] = ()  # to subscribe to on the agent's own connection
 
     def claims(self, topic: str) -> bool:
-        """Whether its `filters` cover the topic, whose messages then go to `hear` instead of the sites."""
+        """Whether its `filters` cover the topic, whose messages then go to `receive` instead of the sites."""
         return False
 
-    def hear(self, message: Message) -> None:
+    def receive(self, message: Message) -> None:
         pass
 
     def note_connection(self) -> None:
         """The agent's own connection has been made, or made again."""
 
     def follow(self, publication: Publication) -> Iterable[Publication]:
-        """Hear of a site's message. What this gives is sent after it, on the agent's own connection."""
+        """Take note of a site's message. What this gives is sent after it, on the agent's own connection."""
         return ()
 
     def tick(self, wall_time: float) -> Iterable[Publication]:

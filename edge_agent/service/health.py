@@ -1,19 +1,35 @@
-"""A site's part of the status message."""
-
-from collections.abc import Hashable
+"""The sites' part of the status message."""
 
 from edge_agent.ingest.input_counters import InputCounters
 from edge_agent.messages.status import InputStatus, ModelInUse, SiteStatus
-from edge_agent.site.reporter import Reporter
-from edge_agent.store.history import StoredHistory
+from edge_agent.service.served_sites import ServedSites
+from edge_agent.site.site import Site
+from edge_agent.sums.sum_site import SumSite
 from edge_agent.times import utc_text
 from edge_agent.updates.active_models import ActiveModels
 from edge_agent.updates.site_models import SelectedModel
 
 
-def site_health(active_models: ActiveModels, takes_updates: bool, wall_time: float) -> SiteStatus:
-    site = active_models.site
-    main, *daily = map(_model_health, active_models.selection.choices.values())
+def health_of(served: ServedSites, takes_updates: bool, wall_time: float) -> dict[str, SiteStatus]:
+    sites = {active.site.name: site_health(active, takes_updates, wall_time) for active in served.models}
+    sites |= {name: sum_health(total) for name, total in served.sums.items()}
+    return sites | {name: SiteStatus(error=error) for name, error in served.errors.items()}
+
+
+def news_of(served: ServedSites) -> object:
+    """Changes when a person would want to see the status again, not with every reading."""
+    sums = [(total.reporter.alert_level, total.waiting_for) for total in served.sums.values()]
+    return sums, list(map(_site_news, served.models))
+
+
+def sum_health(site: SumSite) -> SiteStatus:
+    about: SiteStatus = {"sum": list(site.plan.factors), "waiting_for": site.waiting_for}
+    return {**about, "timezone": site.plan.calendar.zone.key, **_report_health(site)}
+
+
+def site_health(active: ActiveModels, takes_updates: bool, wall_time: float) -> SiteStatus:
+    site = active.site
+    main, *daily = map(_model_health, active.models.choices.values())
     now = wall_time if site.intake.live else site.intake.now
     doubts = dict(site.latest.doubts) if site.latest else {}
     if "load" in doubts:  # a sum is not an input itself, so a doubt about it falls on each part
@@ -26,10 +42,10 @@ def site_health(active_models: ActiveModels, takes_updates: bool, wall_time: flo
         "daily_models": daily,
         "updates": {
             "enabled": takes_updates,
-            "problem": active_models.selection.first_problem,
-            "last_refusal": active_models.last_refusal,
+            "problem": active.models.problem,
+            "last_refusal": active.last_refusal,
         },
-        **report_health(site.reporter, site.history),
+        **_report_health(site),
         "inputs": {each.name: _input_health(each, now, doubts) for each in site.intake.all_counters},
     }
     if site.switching.topic:
@@ -37,8 +53,8 @@ def site_health(active_models: ActiveModels, takes_updates: bool, wall_time: flo
     return health
 
 
-def report_health(reporter: Reporter, history: StoredHistory) -> SiteStatus:
-    latest = reporter.latest
+def _report_health(site: Site | SumSite) -> SiteStatus:
+    reporter, history, latest = site.reporter, site.history, site.reporter.latest
     return {
         "forecasts": reporter.forecast_count,
         "forecast": {
@@ -58,15 +74,9 @@ def report_health(reporter: Reporter, history: StoredHistory) -> SiteStatus:
     }
 
 
-def site_news(active_models: ActiveModels) -> Hashable:
-    """Changes when a person would want to see the status again, not with every reading."""
-    site, selection = active_models.site, active_models.selection
-    refusal = active_models.last_refusal["message"] if active_models.last_refusal else None
-    models = (
-        *((one.model.sha256, one.kept.signed_at) for one in selection.choices.values()),
-        selection.first_problem,
-        refusal,
-    )
+def _site_news(active: ActiveModels) -> object:
+    site, refusal = active.site, active.last_refusal and active.last_refusal["message"]
+    models = [one.kept for one in active.models.choices.values()], active.models.problem, refusal
     inputs = tuple(
         (
             counters.accepted > 0,

@@ -5,20 +5,22 @@ import json
 import logging
 import time
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
 from edge_agent import state_dir
 from edge_agent.config.agent import Config
 from edge_agent.errors import InputError
-from edge_agent.messages.publication import Kind, Priority
+from edge_agent.messages.fields import instant_of
+from edge_agent.messages.publication import Kind, Priority, Publication
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.system.files import read_bytes, write_atomically
 from edge_agent.topics import ROOT, site_topic, status_topic
 
 log = logging.getLogger(__name__)
 
+# With so few sites, their other messages delay a forecast by a second at 64 kbit/s. They may stay before it.
+_MAX_SITES_IN_ORDER = 8
 _FIRST_KINDS = (Kind.FORECAST, Kind.INTERVAL, Kind.ACCURACY)  # that every site of version 0.1.0 had
 
 
@@ -29,47 +31,47 @@ class RetainedRecord(BaseModel):
     topics: list[str]
 
 
-class EncodedPublication(NamedTuple):
-    topic: str
-    payload: bytes
-    retain: bool
-    priority: Priority
-    qos: int = 1
-    valid_until: float | None = None
-
-
 class RetainedTopics:
     """It lists the topics on disk, so that a start with another config can clear those that have gone."""
 
     def __init__(self, config: Config, link: BrokerLink) -> None:
         self._link, self._path = link, config.state_dir / "retained.json"
         self._is_live = config.clock == "system"  # a replay gets every forecast that it asks for
-        self._newest: dict[str, EncodedPublication] = {}
+        self._newest: dict[str, tuple[Publication, str | None]] = {}  # encoded, with its valid_until
+        self._keeps_order = len(config.sites) <= _MAX_SITES_IN_ORDER
         self._listed = self._read_record() or _topics_of_old_status(config)
         self._produced = _topics_of(config)
         self._obsolete = self._listed - self._produced
         self._clearing_on = 0  # the number of the connection
         self._save()
 
-    def send(self, message: EncodedPublication) -> None:
-        if message.retain:
-            self._newest[message.topic] = message
-        lifetime = None if message.valid_until is None else message.valid_until - time.time()
-        self._link.publish(
-            message.topic,
-            message.payload,
-            message.retain,
-            qos=message.qos,
-            priority=message.priority,
-            lifetime_seconds=lifetime,
-            newest_only=message.retain and self._is_live,
-        )
+    def send(self, publication: Publication) -> None:
+        message, kind = publication.message, publication.kind
+        until = message.get("valid_until") if isinstance(message, dict) else None
+        if kind is Kind.SCHEDULE and not self._is_live:
+            until = None  # its day ends on the replay's clock, which the broker does not keep
+        priority = Priority.URGENT if kind and self._keeps_order else publication.priority
+        encoded = publication._replace(message=publication.encode(message), priority=priority)
+        if encoded.retain:
+            self._newest[encoded.topic] = encoded, until
+        self._publish(encoded, until)
 
     def send_again(self) -> None:
         """Only the newest message of each topic is worth sending, and the broker may have lost even that."""
         self._clear(self._obsolete)
-        for message in list(self._newest.values()):
-            self.send(message)
+        for encoded, until in self._newest.values():
+            self._publish(encoded, until)
+
+    def _publish(self, encoded: Publication, valid_until: str | None) -> None:
+        self._link.publish(
+            encoded.topic,
+            encoded.message,
+            encoded.retain,
+            qos=encoded.qos,
+            priority=encoded.priority,
+            lifetime_seconds=instant_of(valid_until) - time.time() if valid_until else None,
+            newest_only=encoded.retain and self._is_live,
+        )
 
     def exchange(self, gone: set[str], added: set[str]) -> None:
         """For topics that come and go while the agent runs."""

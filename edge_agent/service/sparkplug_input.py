@@ -37,7 +37,7 @@ class SparkplugInput(Extension):
     def claims(self, topic: str) -> bool:
         return self.host.follows(topic)
 
-    def hear(self, message: Message) -> None:
+    def receive(self, message: Message) -> None:
         for parsed in self.host.receive(message, _now()):
             self._deliver(parsed)
 

@@ -14,7 +14,7 @@ from edge_agent.times import HOUR, utc_text
 from edge_agent.topics import status_topic
 
 # The last will reports a death at once, so the regular status has only to renew the counts.
-_SHORTEST_PERIOD_SECONDS, _LONGEST_PERIOD_SECONDS = 15 * 60, HOUR
+_MIN_PERIOD_SECONDS, _MAX_PERIOD_SECONDS = 15 * 60, HOUR
 _REGULAR_BYTES_PER_SECOND = 20  # between those two, the period grows with the number of sites
 _NEWS_PER_PERIOD = 4
 _NEWS_BURST_BYTES, _MIN_NEWS_BURST = 48 * 1024, 2
@@ -42,7 +42,7 @@ class StatusSender:
     @property
     def _period_seconds(self) -> float:
         by_size = self._size / _REGULAR_BYTES_PER_SECOND
-        return self._given_period or min(max(by_size, _SHORTEST_PERIOD_SECONDS), _LONGEST_PERIOD_SECONDS)
+        return self._given_period or min(max(by_size, _MIN_PERIOD_SECONDS), _MAX_PERIOD_SECONDS)
 
     def note_connection(self) -> None:
         """The broker may have sent the last will, so a status is due."""
@@ -65,7 +65,7 @@ class StatusSender:
             self._credit, self._reported = max(credit - 1, 0), news
             self.send(self._describe())
 
-    def send(self, status: StatusMessage, priority: Priority = Priority.ROUTINE) -> None:
+    def send(self, status: StatusMessage) -> None:
         if status["state"] == "online":
             status["overdue_at"] = utc_text(time.time() + self._period_seconds + _OVERDUE_MARGIN_SECONDS)
         topic, payload = status_topic(status["agent"]), encode_json(status)
@@ -77,7 +77,7 @@ class StatusSender:
             self._retained.exchange(gone=self._part_topics, added=parts)
             self._part_topics = parts
         for topic, payload in payloads.items():
-            self._link.publish(topic, payload, retain=True, priority=priority, newest_only=True)
+            self._link.publish(topic, payload, retain=True, newest_only=True)
 
 
 def split_status(status: StatusMessage, largest: int) -> dict[str, bytes]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from edge_agent.config.agent import Config
 from edge_agent.config.site import SumSettings
 from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import SiteCalendar
@@ -24,6 +25,17 @@ class SumPlan:
         """A feeder's load in the sum's unit and step."""
         load = series["load"] * self.factors[feeder]
         return coarsen(Series(series.start, series.step_seconds, {"load": load}), self.grid)
+
+
+def plan_of_sum(config: Config, name: str, cards: Mapping[str, Card]) -> SumPlan:
+    """`cards` are those of the sites that can be served."""
+    feeders = config.feeders_of(name)
+    try:
+        if missing := [feeder for feeder in feeders if feeder not in cards]:
+            raise InputError(f"the sum needs {', '.join(missing)}, which is not served. Correct that first.")
+        return plan_sum(config.sums[name], {feeder: cards[feeder] for feeder in feeders})
+    except InputError as error:
+        raise InputError(f"site {name}: {error}") from None
 
 
 def plan_sum(settings: SumSettings, cards: Mapping[str, Card]) -> SumPlan:

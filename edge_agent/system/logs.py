@@ -8,7 +8,8 @@ from collections.abc import Callable, Hashable
 from edge_agent.times import HOUR
 
 _FIRST_PAUSE_SECONDS = 60
-_LONGEST_PAUSE_SECONDS = 6 * HOUR
+_MAX_PAUSE_SECONDS = 6 * HOUR
+MAX_REMEMBERED = 4096  # kinds of line: several for each of a thousand sites
 
 
 class Throttle(logging.Filter):
@@ -20,7 +21,7 @@ class Throttle(logging.Filter):
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__()
         self._clock = clock
-        self._pauses: dict[Hashable, tuple[float, float]] = {}  # when each began, and its length
+        self._pauses: dict[Hashable, tuple[float, float]] = {}  # start and length, the oldest first
 
     def filter(self, record: logging.LogRecord) -> bool:
         key, now = (record.msg, getattr(record, "subject", None)), self._clock()
@@ -28,7 +29,10 @@ class Throttle(logging.Filter):
         if now - began < pause:
             return False
         persists = now - began < 2 * pause
-        self._pauses[key] = now, min(4 * pause, _LONGEST_PAUSE_SECONDS) if persists else _FIRST_PAUSE_SECONDS
+        self._pauses.pop(key, None)
+        if len(self._pauses) >= MAX_REMEMBERED:
+            del self._pauses[next(iter(self._pauses))]
+        self._pauses[key] = now, min(4 * pause, _MAX_PAUSE_SECONDS) if persists else _FIRST_PAUSE_SECONDS
         return True
 
 

@@ -22,7 +22,6 @@ from edge_agent.system.folder_lock import folder_lock
 FORMAT_VERSION = 1
 
 
-
 class StoredModel(BaseModel):
     sha256: Sha256
     source: Literal["file", "update"]

@@ -91,7 +91,9 @@ class UpdateReceiver:
             "update": identity,
             "outcome": outcome if isinstance(outcome, str) else "refused",
             "reason": None if isinstance(outcome, str) else outcome.reason.value,
-            "message": f"{name} {sha256[:12]} {_WORDS[outcome]}." if isinstance(outcome, str) else str(outcome),
+            "message": f"{name} {sha256[:12]} {_WORDS[outcome]}."
+            if isinstance(outcome, str)
+            else str(outcome),
             "model": {"name": name, "sha256": sha256},
         }
         return [Publication(site_topic(self._name, MODEL_RESULT), answer, retain=False)]

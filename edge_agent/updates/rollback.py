@@ -32,7 +32,9 @@ def roll_back(config: Config, name: str, daily: str | None, to_file: bool) -> Mo
         before, seen = record.slots[slot], file_sha256(path)
         # A file that was copied while the agent is stopped is the change to undo.
         awaits_start = seen not in (before.file_sha256, before.current.sha256) and not problem
-        target = before.current if awaits_start and not state_dir.is_claimed(config.state_dir) else before.previous
+        target = (
+            before.current if awaits_start and not state_dir.is_claimed(config.state_dir) else before.previous
+        )
         if to_file:
             choice = models.open(path, None, configured)
             record.put(slot, choice.kept, seen)

@@ -98,7 +98,9 @@ class SiteModels:
     def _choose(self, slot: str, path: Path | None) -> SelectedModel:
         """Whichever came last, the file or the model store's choice. If that is unusable, the next best."""
         stored = self.record.slots.get(slot)
-        candidates: list[StoredModel | None] = [*filter(None, (stored.current, stored.previous))] if stored else []
+        candidates: list[StoredModel | None] = (
+            [*filter(None, (stored.current, stored.previous))] if stored else []
+        )
         file_is_new = stored is None or file_sha256(path) != stored.file_sha256
         candidates.insert(0 if file_is_new else len(candidates), None)
         errors: list[str] = []

@@ -19,7 +19,7 @@ from edge_agent.updates.downloads import Downloads
 from edge_agent.updates.keys import TrustedKeys
 from edge_agent.updates.model_store import ModelStore
 from edge_agent.updates.receiver import UpdateReceiver
-from edge_agent.updates.site_models import choose_models
+from edge_agent.updates.site_models import SiteModels
 from tests.support import toy_study
 from tests.support.agent_process import write_config
 from tests.support.schemas import check_message
@@ -79,10 +79,10 @@ class Substation:
     def start(self):
         """As after a restart: nothing is carried over but the disk."""
         config = self.config
-        selection, store = choose_models(config, "feeder7"), config.store("feeder7")
-        main, daily = selection.models
-        self.site = Site("feeder7", config.sites["feeder7"], main, "readings", store, daily_models=daily)
-        self.active_models = ActiveModels(self.site, selection, self.model_store, store)
+        models, store = SiteModels(config, "feeder7"), config.store("feeder7")
+        settings = config.sites["feeder7"]
+        self.site = Site("feeder7", settings, models.main, "readings", store, daily_models=models.daily)
+        self.active_models = ActiveModels(self.site, models)
         self.receiver = UpdateReceiver(
             self.active_models, TrustedKeys(config.trusted_keys), Downloads(idle_link())
         )

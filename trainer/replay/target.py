@@ -12,7 +12,7 @@ from edge_agent.series import Series
 from edge_agent.settings import check_topic
 from edge_agent.times import DAY
 from edge_agent.topics import check_name
-from edge_agent.updates.site_models import open_site_models
+from edge_agent.updates.site_models import SiteModels
 from trainer.replay.messages import ReplayTopics
 
 
@@ -42,7 +42,7 @@ def find_target(
 
     config = read_config(config_path)
     site = config.pick_site(site)
-    models = open_site_models(config, site)
+    models = SiteModels(config, site)
     card = models.main.card
     own = ReplayTopics.of_site(config.sites[site], card.site.unit)
     # The config's login is for its own broker alone.

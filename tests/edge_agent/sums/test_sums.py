@@ -6,10 +6,12 @@ import pytest
 from edge_agent.config.agent import read_config
 from edge_agent.errors import InputError
 from edge_agent.payloads.payload import Message
-from edge_agent.service.sums import open_sum, plan_of_sum, sum_health
+from edge_agent.service.health import sum_health
 from edge_agent.site.site import Site
 from edge_agent.store.grid import Grid
 from edge_agent.sums.bands import SumBands, error_correlation
+from edge_agent.sums.plan import plan_of_sum
+from edge_agent.sums.sum_site import SumSite
 from edge_agent.times import DAY, HOUR, utc_text
 from tests.support.agent_process import write_config
 from tests.support.gateway import THURSDAY
@@ -41,7 +43,9 @@ class Substation:
                 past = toy_series(days, model.card.step_seconds, THURSDAY - days * DAY)
                 store.backfill(past, Grid.of(model.card))
             self.sites[name] = Site(name, config.sites[name], model, store=store)
-        self.total = open_sum(config, "total", self.sites)
+        plan = plan_of_sum(config, "total", {name: site.model.card for name, site in self.sites.items()})
+        feeders = list(self.sites.values())
+        self.total = SumSite("total", config.sums["total"], plan, feeders, config.store("total"), 365 * DAY)
         self.tick()
 
     def tick(self, seconds=0):

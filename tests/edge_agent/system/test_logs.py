@@ -1,6 +1,6 @@
 import logging
 
-from edge_agent.system.logs import Throttle
+from edge_agent.system.logs import MAX_REMEMBERED, Throttle
 from edge_agent.times import DAY
 
 
@@ -21,3 +21,8 @@ def test_a_fault_that_repeats_all_day_is_logged_ever_more_rarely():
 
 def test_another_subject_or_a_fault_that_returns_later_is_logged_at_once():
     assert passed([(0, "a"), (1, "b"), (2, "a"), (DAY, "a"), (DAY + 60, "a")]) == [0, 1, DAY, DAY + 60]
+
+
+def test_endless_new_subjects_push_the_oldest_out_of_memory():
+    flood = [(0, number) for number in range(MAX_REMEMBERED)]
+    assert passed([(0, "a"), *flood, (1, "a"), (2, MAX_REMEMBERED - 1)])[-2:] == [0, 1]

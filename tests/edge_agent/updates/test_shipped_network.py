@@ -12,7 +12,7 @@ from edge_agent.payloads.payload import Message
 from edge_agent.service.agent import Agent
 from edge_agent.times import DAY
 from edge_agent.updates.rollback import roll_back
-from edge_agent.updates.site_models import open_site_models
+from edge_agent.updates.site_models import SiteModels
 from tests.support.agent_process import write_config
 from tests.support.schemas import check_message
 from tests.support.toy_model import MONDAY, toy_model, toy_model_bytes, toy_series
@@ -32,7 +32,7 @@ def station(tmp_path):
 
 
 def model_of(tmp_path, keys, site="feeder7"):
-    return open_site_models(read_config(write_config(tmp_path, sites=keys)), site).main
+    return SiteModels(read_config(write_config(tmp_path, sites=keys)), site).main
 
 
 def publish(station, model):
@@ -152,8 +152,8 @@ def test_a_default_zone_is_for_sites_with_no_model(tmp_path):
 
 def test_check_notes_the_keys_that_a_model_overrules(tmp_path):
     config = read_config(write_config(tmp_path, sites=SITE + 'model = "model.onnx"\nhorizon = "48h"'))
-    lines = list(describe_site(config, "feeder7", open_site_models(config, "feeder7")))
-    assert any("has its own horizon" in line for line in lines)
+    rows = list(describe_site(config, "feeder7", SiteModels(config, "feeder7")))
+    assert any("has its own horizon" in text for _, text in rows)
 
 
 @pytest.mark.parametrize(
