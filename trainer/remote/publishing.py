@@ -55,13 +55,13 @@ def publish_models(
     """Each site's answer, waiting so long after the last sign of life. One site's trouble stops no other."""
     if not models:
         return {}
-    heard: list[Message] = []
+    received: list[Message] = []
     site = check_name(next(iter(models))) if len(models) == 1 else "+"
     results, progress = site_topic(site, MODEL_RESULT), site_topic(site, MODEL_PROGRESS)
     topics = [TopicFilter(results), TopicFilter(progress, optional=True)]
     # On a slow line a ping waits behind a whole model.
-    with connected(broker, topics, heard.append, keepalive_seconds=RECEIPT_SECONDS) as link:
-        answers = _UpdateRound(models, link, heard, Uploader(link, key)).run(wait_seconds, whole)
+    with connected(broker, topics, received.append, keepalive_seconds=RECEIPT_SECONDS) as link:
+        answers = _UpdateRound(models, link, received, Uploader(link, key)).run(wait_seconds, whole)
     silent = [site for site in models if site not in answers]
     causes = explain_silence(broker, silent, about_updates=True) if wait_seconds else {}
     for site in silent:
@@ -70,12 +70,12 @@ def publish_models(
 
 
 class _UpdateRound:
-    """`heard` is where the link leaves its messages."""
+    """`received` is where the link leaves its messages."""
 
     def __init__(
-        self, models: Mapping[str, Path], link: BrokerLink, heard: list[Message], uploader: Uploader
+        self, models: Mapping[str, Path], link: BrokerLink, received: list[Message], uploader: Uploader
     ) -> None:
-        self._models, self._link, self._heard, self._uploader = models, link, heard, uploader
+        self._models, self._link, self._received, self._uploader = models, link, received, uploader
         self._answers: dict[str, Answer] = {}
         self._awaited: dict[str, str] = {}  # the id of each site's update
         self._in_pieces: set[str] = set()
@@ -86,10 +86,10 @@ class _UpdateRound:
             self._send(site, whole)
         deadline = time.monotonic() + wait_seconds
         while self._awaited and time.monotonic() < deadline:
-            self._link.poll(0 if self._heard else 0.1)
-            if self._heard and self._hear(self._heard.pop(0)):
+            self._link.poll(0 if self._received else 0.1)
+            if self._received and self._receive(self._received.pop(0)):
                 deadline = time.monotonic() + wait_seconds
-        self._uploader.clear_old_pieces(self._heard)
+        self._uploader.clear_old_pieces(self._received)
         return self._answers
 
     def _send(self, site: str, whole: bool) -> None:
@@ -107,24 +107,24 @@ class _UpdateRound:
                     return
             self._awaited[site] = self._uploader.send_whole(model)
         except InputError as error:
-            self._answers.setdefault(site, Answer("unsent", str(error)))
+            self._answers[site] = Answer("unsent", str(error))
 
     def _agents_formats(self) -> dict[str, NewestFormats]:
         """As far as the statuses tell. A last will does too, so it is known for a gateway that is away."""
         if self._formats is None:
-            statuses, known = FleetSubscriber(FleetState(), kinds=()), len(self._heard)
+            statuses, known = FleetSubscriber(FleetState(), kinds=()), len(self._received)
             self._link.subscribe(statuses.filters(optional=True))
             while not statuses.is_settled:
                 self._link.poll(0.1)
-                for message in self._heard[known:]:
+                for message in self._received[known:]:
                     statuses.receive(message)
-                known = len(self._heard)
+                known = len(self._received)
             self._link.unsubscribe(statuses.topics)
             agents = {name: statuses.fleet.agent_of(name) for name in statuses.fleet.sites}
             self._formats = {name: agent.formats or _FIRST_FORMATS for name, agent in agents.items() if agent}
         return self._formats
 
-    def _hear(self, message: Message) -> bool:
+    def _receive(self, message: Message) -> bool:
         """Whether it shows that an update is getting on."""
         match message.topic.split("/", 2):
             case [_, site, kind] if site in self._awaited and kind == MODEL_PROGRESS:
@@ -144,15 +144,12 @@ class _UpdateRound:
         is_first_version = result["message"].startswith(_FIRST_REFUSAL)
         if is_first_version:
             self._agents_formats()[site] = _FIRST_FORMATS
-        else:
-            self._answers[site] = answer
         if site in self._in_pieces and (is_first_version or reason == RefusalReason.INCOMPLETE):
             self._in_pieces.remove(site)
             self._send(site, whole=True)
-        if site in self._awaited:
-            self._answers.pop(site, None)
-        else:
-            self._answers.setdefault(site, answer)
+            if is_first_version or site in self._awaited:  # this answer has been overtaken
+                return
+        self._answers[site] = answer
 
 
 def _too_new(model: ModelForSite, formats: NewestFormats) -> Answer:

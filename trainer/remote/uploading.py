@@ -19,7 +19,7 @@ from trainer.remote.signing import SigningKey, sign_model, sign_pieces
 
 RECEIPT_SECONDS = 1200  # for the broker to take one message: the largest update needs this at 64 kbit/s
 _RECONNECT_SECONDS = 30
-_SMALLEST_PIECE_BYTES = 1500
+_MIN_PIECE_BYTES = 1500
 _LAST_PIECE = 99999
 
 
@@ -75,7 +75,7 @@ class Uploader:
 
     def send_in_pieces(self, model: ModelForSite) -> str:
         """The signed message goes last, so that no agent looks for pieces that are not there."""
-        if (largest := self._piece_bytes(model)) < _SMALLEST_PIECE_BYTES:
+        if (largest := self._piece_bytes(model)) < _MIN_PIECE_BYTES:
             raise InputError(
                 f"the broker's max_packet_size leaves {largest:,} bytes for a message. Raise it."
             )
@@ -88,11 +88,11 @@ class Uploader:
         self._piece_counts[model.topic] = len(pieces)
         return update_id(message)
 
-    def clear_old_pieces(self, heard: list[Message]) -> None:
+    def clear_old_pieces(self, received: list[Message]) -> None:
         """Those of a longer model would stay for good. The first of them says how many there are."""
         firsts = {piece_topic(topic, count + 1): topic for topic, count in self._piece_counts.items()}
         self._link.fetch_retained(list(firsts))
-        for message in heard:
+        for message in received:
             if message.topic in firsts and (piece := read_piece(message.payload)):
                 topic = firsts[message.topic]
                 for number in range(self._piece_counts[topic] + 1, piece.total + 1):

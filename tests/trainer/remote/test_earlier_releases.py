@@ -1,4 +1,4 @@
-"""Today's trainer with the real agent of version 0.1.0, taken from the repository's history."""
+"""Today's trainer with the real agent of each release, taken from the repository's history."""
 
 import json
 import subprocess
@@ -8,25 +8,27 @@ from types import SimpleNamespace
 import pytest
 
 from edge_agent.canonical_csv import canonical_text
+from edge_agent.config.agent import read_config
 from edge_agent.times import find_zone
+from edge_agent.updates.site_models import SiteModels
 from tests.support.agent_process import AgentProcess, write_config
 from tests.support.broker import Mosquitto
 from tests.support.places import FIXTURES, ROOT
 from tests.support.toy_model import toy_series
 from tests.support.trainer_cli import trainer
-from tests.support.updating import TRUSTING, new_key, padded, reading
+from tests.support.updating import TRUSTING, new_key, padded, reading, sha
 
 pytestmark = [pytest.mark.mosquitto, pytest.mark.slow]
 
-FIRST_RELEASE = "d753227"
+RELEASES = {"d753227": "0.1.0", "43173bc": "0.2.0"}
 MODEL = (FIXTURES / "model-v1.onnx").read_bytes()
 STATUS = "feedercast/agents/gw/status"
 
 
-@pytest.fixture(scope="module")
-def old(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("first-release")
-    archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE, "edge_agent"], capture_output=True)
+@pytest.fixture(scope="module", params=RELEASES)
+def old(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    archive = subprocess.run(["git", "-C", ROOT, "archive", request.param, "edge_agent"], capture_output=True)
     if archive.returncode:
         pytest.skip("needs the repository's history")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
@@ -49,8 +51,8 @@ def old(tmp_path_factory):
 
         with AgentProcess(config, command=command):
             status = heard.wait_for("/status")
-            assert status["version"] == "0.1.0"
-            yield SimpleNamespace(url=broker.url, heard=heard, status=status, publish=publish)
+            assert status["version"] == RELEASES[request.param]
+            yield SimpleNamespace(url=broker.url, heard=heard, status=status, config=config, publish=publish)
 
 
 @pytest.fixture(params=["known from its status", "with no status to read"])
@@ -59,11 +61,16 @@ def agent(old, request):
     return old
 
 
-def test_it_takes_a_model_that_a_newer_agent_would_get_in_pieces(agent, request):
-    assert agent.publish(padded(MODEL, 60_000 + len(request.node.name))).out.startswith("feeder7: accepted")
+def test_it_takes_a_large_model_and_what_it_stores_of_that_opens_today(agent, request):
+    model = padded(MODEL, 60_000 + 2 * len(request.node.name))
+    assert agent.publish(model).out.startswith("feeder7: accepted")
+    stored = SiteModels(read_config(agent.config), "feeder7")  # as after an upgrade
+    assert (stored.main.sha256, stored.problem, len(stored.record.updates)) == (sha(model), None, 1)
 
 
 def test_a_model_too_new_for_it_is_refused_with_the_cure(agent):
+    if agent.status["version"] != "0.1.0":
+        pytest.skip("it reads the newest format")
     refused = agent.publish((FIXTURES / "model-v2.onnx").read_bytes())
     assert (refused.status, "refused (unknown_format)" in refused.out) == (1, True)
     assert "format 2" in refused.out and "Upgrade feedercast on" in refused.out
