@@ -68,7 +68,7 @@ class Record(BaseModel):
     def put(self, slot: str, kept: StoredModel, file_sha256: str | None) -> None:
         """Make a model the current one, and the one that it replaces the previous."""
         old = self.slots.get(slot)
-        previous = old and (old.previous if kept.sha256 == old.current.sha256 else old.current)
+        previous = (old.previous if kept.sha256 == old.current.sha256 else old.current) if old else None
         self.slots[slot] = Slot(current=kept, previous=previous, file_sha256=file_sha256)
 
     def withdrawn(self, slot: str, daily: str | None) -> list[str]:

@@ -63,9 +63,10 @@ def test_check_describes_the_site_and_writes_nothing(cli):
 def test_check_notes_what_is_legal_but_probably_wrong(cli):
     edit("agent.toml", 'temperature = { topic = "yard", unit = "C" }', FEED + "limit = 0.63")
     output = cli("check")[1]
-    assert "weather_forecast is used only with a temperature topic" in output
-    assert "reads temperature, which has no topic" in output
+    assert "temperature" not in output  # the feed stands in for a thermometer
     assert "limit is far from the model's loads; is it in kW?" in output
+    edit("agent.toml", FEED, "")
+    assert "reads temperature, which has no topic" in cli("check")[1]
 
 
 @pytest.mark.parametrize(
