@@ -1,16 +1,25 @@
-"""The one kind of error that users see."""
+"""The one kind of error that users see, and the lasting faults that an agent reports."""
 
 import difflib
 import io
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 BAD_INPUT_EXIT = 2
 
 
 class InputError(Exception):
     """Something the user can put right. The message names the place, the cause and the cure."""
+
+
+class Problem(NamedTuple):
+    """A fault of a running agent, for as long as it lasts: what it concerns, its cause and its cure."""
+
+    subject: str  # such as an input's name, or "forecast"
+    cause: str
+    cure: str
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
