@@ -12,6 +12,7 @@ import re
 import sys
 import tomllib
 from pathlib import Path
+from unittest import mock
 
 import atheris
 
@@ -45,14 +46,14 @@ def try_payloads(data: bytes) -> None:
     if not data:
         return
     history = StoredHistory("fuzz", Grid.of(CARD))
-    history.set_state = lambda _name, value: json.dumps(value, allow_nan=False)
     intake = SystemClockIntake("fuzz", RECIPES[data[0] % len(RECIPES)], CARD, 0, history)
     for minute, payload in enumerate(data[1:].split(b"\xff")[:10]):
         for topic in intake.topics:
             intake.receive(Message(topic, payload), NOW + 60 * minute)
     closed = intake.close_due(NOW + CARD.step_seconds)
     json.dumps(closed, allow_nan=False)
-    intake.feeds.record(int(intake.open_since), CARD)
+    with mock.patch.object(history, "set_state", lambda _name, value: json.dumps(value, allow_nan=False)):
+        intake.feeds.record(int(intake.open_since), CARD)
     for counters in intake.all_counters:
         assert (counters.last_refusal or "").isprintable(), counters.last_refusal
 

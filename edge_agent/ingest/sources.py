@@ -168,7 +168,8 @@ def weather_source(quantity: Quantity) -> type[Source]:
     """The settings of that quantity's sensor. Its unit must be given wherever there is a choice."""
     units = tuple(quantity.conversions)
     default = units[0] if len(set(quantity.conversions.values())) == 1 else ...
-    return create_model(f"{quantity.name}_source", __base__=Source, unit=(Literal[units], default))
+    unit: Any = Literal[units]
+    return create_model(f"{quantity.name}_source", __base__=Source, unit=(unit, default))
 
 
 if TYPE_CHECKING:

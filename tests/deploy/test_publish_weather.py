@@ -97,7 +97,7 @@ def test_the_retained_forecast_reads_as_the_agent_needs_it(stand_in, guarded_bro
     )
     tomorrow = (int(time.time()) // DAY + 1) * DAY
     assert weather_forecast.between(tomorrow, tomorrow + DAY)["temperature"].tolist() == list(range(-7, 17))
-    assert all(map(weather_forecast.has, ("dew_point", "humidity", "irradiance")))
+    assert all(map(weather_forecast.has, ("dew_point", "humidity", "irradiance", "wind_speed")))
 
 
 @pytest.mark.mosquitto
