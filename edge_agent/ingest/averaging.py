@@ -44,13 +44,8 @@ class Averager:
         times = self.times
         if len(times) >= MAX_WAITING_READINGS:
             raise Refused(Refusal.TOO_FAST, f"{MAX_WAITING_READINGS} readings are waiting already")
-        if not times or time > times[-1]:
-            times.append(time)
-            self.values.append(value)
-            self._reaches.append(reach)
-            return
-        place = bisect_left(times, time)
-        if times[place] != time:
+        place = bisect_left(times, time) if times and time <= times[-1] else len(times)
+        if place == len(times) or times[place] != time:
             times.insert(place, time)
             self.values.insert(place, value)
             self._reaches.insert(place, reach)
@@ -64,11 +59,13 @@ class Averager:
         if place < len(self.times) and (self.times[place], self.values[place]) == (time, value):
             self._delete(slice(place, place + 1))
 
-    def end_hold(self, at: float) -> None:
-        """Let no reading taken before `at` speak for the time after it."""
+    def end_hold(self, at: float) -> float:
+        """Let no reading taken before `at` speak for later. Returns the time of the one that did, or inf."""
         place = bisect_left(self.times, at) - 1
-        if place >= 0 and not self.backward:
-            self._reaches[place] = min(self._reaches[place], at - self.times[place])
+        if place < 0 or self.backward or at - self.times[place] >= self._reaches[place]:
+            return math.inf
+        self._reaches[place] = at - self.times[place]
+        return self.times[place]
 
     def between(self, start: float, end: float) -> list[PlacedReading]:
         places = slice(bisect_left(self.times, start), bisect_left(self.times, end))

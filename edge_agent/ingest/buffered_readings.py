@@ -1,4 +1,4 @@
-"""The readings behind a closed interval, as they are kept so that late ones can join them."""
+"""The readings behind a closed interval, as they are buffered so that late ones can join them."""
 
 import json
 import math
@@ -8,18 +8,19 @@ from statistics import median
 from typing import Any
 
 from edge_agent.ingest.averaging import Averager, PlacedReading
+from edge_agent.ingest.channel import Channel
 
-MAX_KEPT_READINGS = 64  # of one input and interval: one a minute stays as it came
+_MAX_READINGS = 64  # of one input and interval: one a minute stays as it came
 _HOLE_OVER_USUAL = 1.5  # times the usual time between readings: one of them is missing
 
 
-def thinned(readings: list[PlacedReading], backward: bool, is_counter: bool) -> list[PlacedReading]:
+def _thinned(readings: list[PlacedReading], backward: bool, is_counter: bool) -> list[PlacedReading]:
     """Few readings with the same mean and the same holes, however fast the meter sends."""
-    if len(readings) <= MAX_KEPT_READINGS:
+    if len(readings) <= _MAX_READINGS:
         return readings
     runs = _runs(readings, backward)
     if is_counter:  # whose energy is the same without the totals in between
-        stride = math.ceil(2 * len(readings) / MAX_KEPT_READINGS)
+        stride = math.ceil(2 * len(readings) / _MAX_READINGS)
         return [reading for run in runs for reading in (*run[:-1:stride], run[-1])]
     kept = []
     for run in runs:
@@ -42,20 +43,21 @@ def _runs(readings: list[PlacedReading], backward: bool) -> list[list[PlacedRead
         is_uncovered = seconds > speaker.reach or math.isnan(earlier.value) != math.isnan(later.value)
         if is_uncovered or (seconds > usual and not speaker.is_run):
             holes.append((is_uncovered, seconds, place))
-    cuts = sorted(place for *_, place in sorted(holes)[-(MAX_KEPT_READINGS // 2 - 1) :])
+    cuts = sorted(place for *_, place in sorted(holes)[-(_MAX_READINGS // 2 - 1) :])
     return [readings[first:last] for first, last in pairwise([0, *cuts, len(readings)])]
 
 
-def as_rows(readings: list[PlacedReading], since: float, usual_reach: float) -> list[tuple[float, ...]]:
+def as_rows(channel: Channel, readings: list[PlacedReading], since: float) -> list[list[float]]:
+    """One interval's readings as JSON's types, with times that count from `since`."""
     return [
-        (time - since, value) if reach == usual_reach and not is_run else (time - since, value, reach, is_run)
-        for time, value, reach, is_run in readings
+        [time - since, value, *(() if reach == channel.reach and not is_run else (reach, is_run))]
+        for time, value, reach, is_run in _thinned(readings, channel.looks_back, channel.is_counter)
     ]
 
 
-def from_rows(rows: Any, since: float, usual_reach: float) -> list[PlacedReading]:
+def from_rows(channel: Channel, rows: Any, since: float) -> list[PlacedReading]:
     return [
-        PlacedReading(since + seconds, float(value), float(rest[0]) if rest else usual_reach, any(rest[1:]))
+        PlacedReading(since + seconds, float(value), float(rest[0]) if rest else channel.reach, any(rest[1:]))
         for seconds, value, *rest in rows
     ]
 

@@ -33,6 +33,8 @@ class Decoder:
             factor = load_factor(source.power_unit, load_unit)
         self.factor = factor * source.scale
         self._is_counter = isinstance(source, LoadSource) and source.counter
+        name = source.metric or source.value[-1]
+        self._value_name = (f"{name}=" if source.format == "influx" else f'"{name}"').encode()
         # The objects, from the record inwards, in which a flag may speak for the value.
         self.flag_places = [source.value[:depth] for depth in range(len(source.value))]
         if source.value[0] == "fields":
@@ -51,6 +53,8 @@ class Decoder:
         for record in records:
             try:
                 if reading := read(record, near):
+                    if message.retained and reading.time is None and not self._source.trust_retained:
+                        raise Refused(Refusal.RETAINED, "it has no time and is retained, so its age is unknown")
                     results.append(reading)
                     # So a backlog in local time finds its way through the hour that a clock change repeats.
                     near = near if reading.time is None else reading.time + 1
@@ -60,6 +64,10 @@ class Decoder:
             return results
         content = records[0] if len(records) == 1 else records
         return [Refused(Refusal.NO_VALUE, f'no "{".".join(self._source.value)}" in {quoted(content)}')]
+
+    def count_records(self, message: Message) -> int:
+        """How often the value's name stands in the payload, which is far quicker than parsing it."""
+        return message.payload.count(self._value_name) or 1
 
     def contexts(self, message: Message) -> list[Any]:
         """The JSON around each of this source's values."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from edge_agent.ingest.decoder import Reading
 from edge_agent.times import DAY
 
 FURTHEST_AHEAD_SECONDS = 300  # within this, either way, two clocks agree well enough
@@ -93,10 +94,16 @@ class MeterClock:
             self._judge(run.best_offset, seconds / (run.messages - 1))
         return self.is_settled
 
-    def note(self, reading: StampedReading) -> None:
-        is_in_doubt = abs(reading.offset - self.shift) > _NOTICEABLE_SECONDS
-        if is_in_doubt and len(self.uncertain) < _MAX_UNCERTAIN_READINGS:
-            self.uncertain.append(reading)
+    def time_of(self, stamp: float, arrival: float) -> float | None:
+        """Where a stamp belongs on the gateway's clock; None if that is too far ahead."""
+        return stamp - self.shift if stamp - self.shift <= arrival + self.furthest_ahead else None
+
+    def note(self, readings: list[Reading], newest: float, arrival: float) -> None:
+        """Remember a message's readings while its offset is in doubt."""
+        if abs(newest - arrival - self.shift) > _NOTICEABLE_SECONDS:
+            for stamp, value, *_ in readings[: _MAX_UNCERTAIN_READINGS - len(self.uncertain)]:
+                placed_at = self.time_of(stamp or newest, arrival)
+                self.uncertain.append(StampedReading(stamp or newest, value, newest - arrival, placed_at))
 
     def take_uncertain(self) -> list[StampedReading]:
         """Those that came with the offset which has now been judged."""

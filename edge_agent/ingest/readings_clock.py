@@ -6,9 +6,9 @@ from edge_agent.forecast.card import Card
 from edge_agent.ingest.channel import Channel
 from edge_agent.ingest.decoder import Reading
 from edge_agent.ingest.intake import Intake
-from edge_agent.ingest.recorder import IntervalArchive
 from edge_agent.ingest.sources import Inputs
 from edge_agent.payloads.refusal import Refusal, Refused
+from edge_agent.store.history import StoredHistory
 from edge_agent.times import DAY, WEEK, utc_text
 
 _STAMPS_TO_MOVE_THE_CLOCK = 3
@@ -20,8 +20,8 @@ class ReadingsClockIntake(Intake):
 
     live = False
 
-    def __init__(self, site: str, inputs: Inputs, card: Card, archive: IntervalArchive) -> None:
-        super().__init__(site, inputs, card, archive)
+    def __init__(self, site: str, inputs: Inputs, card: Card, history: StoredHistory) -> None:
+        super().__init__(site, inputs, card, history)
         self._strays: list[tuple[Channel, float, Reading]] = []
 
     def first_to_forecast(self, open_since: int) -> int:
@@ -33,29 +33,20 @@ class ReadingsClockIntake(Intake):
     def _expected_time(self, wall_time: float) -> float | None:
         return None if self.now is None else self.now + self.step / 2 + 1
 
-    def _place(self, channel: Channel, readings: list[Reading], retained: bool, wall_time: float) -> None:
-        for reading in readings:
-            try:
-                self._place_one(channel, reading, retained)
-            except Refused as refusal:
-                channel.counters.refuse(refusal.with_traceback(None))
-
-    def _place_one(self, channel: Channel, reading: Reading, retained: bool) -> None:
+    def _place(self, channel: Channel, reading: Reading) -> None:
         time = reading.time
         if time is None:
-            if retained and not channel.source.trust_retained:
-                raise Refused(Refusal.RETAINED, "a retained value with no time of its own may be of any age")
             if reading.why and self.now is not None:  # such as a device's death, which has no time
-                channel.end_hold(self._start_of(max(self.open_since, channel.heard_until)) + self.step)
+                channel.end_hold(self._recorder.start_of(max(self.now, channel.received_until)) + self.step)
                 raise reading.why
             if channel.is_load or self.now is None:
                 text = 'with clock = "readings", a reading needs a time of its own'
                 raise reading.why or Refused(Refusal.BAD_TIME, text)
             time = self.now
         if not channel.is_load:
-            channel.add(time, reading.value, self.open_since, reading.why)
+            channel.add(time, reading.value, reading.why)
         # A part that is only catching up with the others does not take the clock back.
-        elif self.now is None or min(self.now - DAY, channel.heard_until) <= time <= self.now + WEEK:
+        elif self.now is None or min(self.now - DAY, channel.received_until) <= time <= self.now + WEEK:
             self._strays.clear()
             self._add_load(channel, time, reading)
         else:
@@ -63,11 +54,14 @@ class ReadingsClockIntake(Intake):
 
     def _add_load(self, channel: Channel, time: float, reading: Reading) -> None:
         if self.now is None:
-            self._begin(time - 1 if channel.source.stamp == "end" else time, furthest_ahead=self.step)
+            self._recorder.begin(time - 1 if channel.source.stamp == "end" else time, furthest_ahead=self.step)
             self.now = self.open_since
-        channel.add(time, reading.value, self.open_since, reading.why)
-        heard = [part.heard_until for part in self.load_parts]
-        self.now = max(self.now, min(heard), max(heard) - _STEPS_TO_WAIT_FOR_A_PART * self.step)
+        try:
+            channel.add(time, reading.value, reading.why)
+        except Refused as refusal:  # a gap moves the clock too
+            channel.counters.refuse(refusal.with_traceback(None))
+        newest = [part.received_until for part in self.load_parts]
+        self.now = max(self.now, min(newest), max(newest) - _STEPS_TO_WAIT_FOR_A_PART * self.step)
 
     def _add_stray(self, channel: Channel, time: float, reading: Reading, goes_back: bool) -> None:
         strays = self._strays

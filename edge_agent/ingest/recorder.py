@@ -1,195 +1,175 @@
-"""Closed intervals into the history, and late readings into those intervals."""
+"""A site's intervals into its history: as they close, as late readings correct them, and across a restart."""
 
 import math
-from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from edge_agent.ingest.averaging import Averager, PlacedReading
+from edge_agent.forecast.card import Card
+from edge_agent.ingest.averaging import PlacedReading
 from edge_agent.ingest.buffered_readings import as_rows, from_rows, pack, unpack
 from edge_agent.ingest.channel import LATEST_SECONDS, Channel
-from edge_agent.payloads.refusal import Refusal, Refused
-from edge_agent.series import Series
+from edge_agent.ingest.late_readings import merge, times_to_correct
+from edge_agent.payloads.refusal import Refused
+from edge_agent.store.history import StoredHistory
 
+LONGEST_OUTAGE_SECONDS = 300  # for which a held reading stays valid when no change could be received
 _SAME_MEAN = 1e-11  # relative: the rounding of a sum taken in another order
+_OPEN_READINGS = "open_readings"
+_NO_ENTRY: tuple[float, list[Any]] = (math.nan, [])
 
 # By an interval's start and a channel's key: the mean that was stored, and the rows of its readings.
-Kept = dict[int, dict[str, Any]]
+_Buffered = dict[int, dict[str, Any]]
 
 
-class IntervalArchive(Protocol):
-    """What the intake needs of a site's history."""
-
-    def add_closed(self, start: int, values: Mapping[str, float]) -> None: ...
-    def add_series(self, series: Series) -> None: ...
-    def correct(self, changes: Iterable[tuple[int, str, float, float]]) -> None: ...
-    def add_readings(self, start: int, body: bytes) -> None: ...
-    def stored_readings(self, start: int, end: int) -> dict[int, bytes]: ...
-    def measured_until(self, now: int) -> int | None: ...
-    def set_state(self, name: str, value: Any) -> None: ...
-    def restore(self, name: str, take: Callable[[Any], None]) -> None: ...
-    def commit(self, now: int) -> None: ...
+class Interval(NamedTuple):
+    start: int
+    values: dict[str, float]  # by column; a gap is left out
 
 
 class Recorder:
-    """A mended interval has the mean that it would have had with every reading on time."""
-
-    def __init__(
-        self, channels: Sequence[Channel], archive: IntervalArchive, step_seconds: int, offset_seconds: int
-    ) -> None:
+    def __init__(self, channels: Sequence[Channel], history: StoredHistory, card: Card) -> None:
+        self.open_since = -math.inf  # the start of the first interval that is still open
+        self.behind_until = -math.inf  # how far the history reaches, while the clock is behind that
         self._channels = channels
-        self._archive = archive
-        self._step = step_seconds
-        self._offset = offset_seconds
+        self._history = history
+        self._step, self._offset = card.step_seconds, card.grid_offset_seconds
 
     def start_of(self, instant: float) -> int:
         return (math.floor(instant) - self._offset) // self._step * self._step + self._offset
 
-    def columns(self, means: Sequence[float]) -> dict[str, float]:
+    def open_at(self, instant: float) -> None:
+        self.open_since = self.start_of(instant)
+        for channel in self._channels:
+            channel.open_since = self.open_since
+
+    def close(self, end: int, all_from: int, has_true_stamps: Callable[[Channel], bool]) -> list[Interval]:
+        """Close the intervals up to `end`. Before `all_from`, those that no reading speaks for are skipped.
+
+        While the clock is behind, the history has these intervals already, and only true stamps add to it.
+        """
+        self.correct()
+        starts, start = [], int(self.open_since)
+        while start < end:
+            spoken_for = min(channel.next_spoken_for(start) for channel in self._channels)
+            starts.append(max(start, self.start_of(min(spoken_for, all_from))))
+            start = starts[-1] + self._step
+        by_channel = [channel.close(starts) for channel in self._channels]
+        self.open_at(end)
+        closed = []
+        for start, *means in zip(starts, *by_channel, strict=True):
+            values = self._columns(means)
+            if start + self._step > self.behind_until:
+                self._history.add_closed(start, values)
+                self._buffer(start, means)
+            else:
+                for channel in filter(has_true_stamps, self._channels):
+                    channel.count_as_late(start, start + self._step)
+            closed.append(Interval(start, {name: one for name, one in values.items() if math.isfinite(one)}))
+        self.correct()
+        return closed
+
+    def correct(self) -> bool:
+        """Bring late readings into the closed intervals. Returns whether anything came of them."""
+        has_changed = False
+        for channel in self._channels:
+            if times := times_to_correct(channel):
+                margin = 2 * (min(channel.reach, LATEST_SECONDS) + self._step)
+                buffered = self._load(min(times) - margin, max(times) + margin)
+                corrections = []
+                for start, entry in self._rework(channel, buffered).items():
+                    before = buffered.get(start, {})
+                    after, has_changed = before | {channel.key: entry}, True
+                    self._history.add_readings(start, pack(after))
+                    old, new = self._stored_columns(before), self._stored_columns(after)
+                    corrections += [(start, n, old[n], new[n]) for n in new if not _same(old[n], new[n])]
+                self._history.correct(corrections)
+            channel.forget_closed()
+        return has_changed
+
+    def stop(self, now: float) -> None:
+        """Hand the readings that still wait to the history, for the next start."""
+        self.correct()
+        inputs = {}
+        for channel in self._channels:
+            starts = sorted({self.start_of(time) for time in channel.waiting.times if time >= self.open_since})
+            parts = (channel.waiting.between(start, start + self._step) for start in starts)
+            rows = [row for readings in parts for row in as_rows(channel, readings, 0)]
+            inputs[channel.key] = {"readings": rows, "held_until": None}
+        state = {"stopped_at": now, "open_since": self.open_since, "inputs": inputs}
+        self._history.set_state(_OPEN_READINGS, state)
+
+    def begin(self, instant: float, furthest_ahead: float) -> None:
+        """Open the first interval, with what the agent knew before it stopped."""
+        self.open_at(instant)
+        reach = min(LATEST_SECONDS, max(channel.reach for channel in self._channels))
+        buffered = self._load(self.open_since - reach - self._step, self.open_since)
+        for channel in self._channels:
+            channel.count_as_late(-math.inf, self.open_since)
+            channel.recall(_readings_of(channel, buffered))
+        stopped_at, was_brief = max(buffered, default=-math.inf) + self._step, False
+
+        def take_up(saved: Any) -> None:
+            nonlocal stopped_at, was_brief
+            stopped_at = float(saved["stopped_at"])
+            was_brief = abs(instant - stopped_at) <= LONGEST_OUTAGE_SECONDS
+            for channel in self._channels:
+                if own := saved["inputs"].get(channel.key):
+                    channel.waiting.end_hold(own["held_until"] or math.inf)  # only older releases set it
+                    for time, value, reach, _ in from_rows(channel, own["readings"], 0):
+                        with suppress(Refused):
+                            if time < self.open_since + furthest_ahead:
+                                channel.place(time, value, reach)
+                if was_brief:
+                    channel.revise(float(saved["open_since"]))  # it may have ended during the restart
+            self._history.set_state(_OPEN_READINGS, {})
+
+        self._history.restore(_OPEN_READINGS, take_up)
+        for channel in () if was_brief else self._channels:
+            channel.end_hold(stopped_at, instant)
+        self.correct()
+
+    def _columns(self, means: Sequence[float]) -> dict[str, float]:
         """From a mean for each channel. A missing part makes the sum NaN: a gap, not a smaller load."""
         pairs = list(zip(self._channels, means, strict=True))
         values = {channel.counters.name: mean for channel, mean in pairs}
         return values | {"load": sum(mean for channel, mean in pairs if channel.is_load)}
 
-    def record(self, start: int, means: Sequence[float], open_since: float) -> None:
-        self._archive.add_closed(start, self.columns(means))
-        if start < open_since - LATEST_SECONDS - self._step:
-            return
-        kept = {}
+    def _stored_columns(self, entries: dict[str, Any]) -> dict[str, float]:
+        return self._columns([entries.get(channel.key, _NO_ENTRY)[0] for channel in self._channels])
+
+    def _buffer(self, start: int, means: Sequence[float]) -> None:
+        entries = {}
         for channel, mean in zip(self._channels, means, strict=True):
-            readings = channel.kept(channel.waiting.between(start, start + self._step))
+            readings = channel.waiting.between(start, start + self._step)
             if readings or not math.isnan(mean):
-                kept[channel.key] = (mean, as_rows(readings, start, channel.reach))
-        if kept:
-            self._archive.add_readings(start, pack(kept))
+                entries[channel.key] = (mean, as_rows(channel, readings, start))
+        if entries and start >= self.open_since - LATEST_SECONDS - self._step:
+            self._history.add_readings(start, pack(entries))
 
-    def recall(self, open_since: int) -> float:
-        """Give each channel its last readings from before a start, and say until when they were heard."""
-        reach = min(LATEST_SECONDS, max(channel.reach for channel in self._channels))
-        kept = self._load(open_since - reach - self._step, open_since)
-        for channel in self._channels:
-            channel.recall(_readings_of(channel, kept), open_since)
-        return max(kept, default=-math.inf) + self._step
-
-    def mend(self, open_since: int) -> bool:
-        """Whether anything came of the late readings."""
-        channels = [channel for channel in self._channels if channel.needs_mending]
-        spans = [self._span_touched(channel, open_since) for channel in channels]
-        if not spans:
-            return False
-        kept = self._load(min(start for start, _ in spans), max(end for _, end in spans))
-        before: dict[int, list[float]] = {}
-        for channel, span in zip(channels, spans, strict=True):
-            for start, entry in self._rework(channel, kept, span, open_since).items():
-                before.setdefault(start, self._means(kept, start))
-                kept.setdefault(start, {})[channel.key] = entry
-        mended = []
-        for start, means in before.items():
-            self._archive.add_readings(start, pack(kept[start]))
-            old, new = self.columns(means), self.columns(self._means(kept, start))
-            mended += [(start, name, old[name], new[name]) for name in new if not _same(old[name], new[name])]
-        self._archive.correct(mended)
-        return bool(before)
-
-    def _load(self, start: float, end: float) -> Kept:
-        bodies = self._archive.stored_readings(self.start_of(start), math.ceil(end))
+    def _load(self, start: float, end: float) -> _Buffered:
+        bodies = self._history.stored_readings(self.start_of(start), math.ceil(end))
         return {start: unpack(body) for start, body in bodies.items()}
 
-    def _means(self, kept: Kept, start: int) -> list[float]:
-        return [kept.get(start, {}).get(channel.key, (math.nan,))[0] for channel in self._channels]
-
-    def _span_touched(self, channel: Channel, open_since: int) -> tuple[float, float]:
-        """Where the readings are that bear on the intervals to be mended."""
-        times = [*channel.late, *(time for time, _ in channel.withdrawn)]
-        if channel.revised_since < open_since:
-            times += [channel.revised_since, open_since]
-        margin = 2 * (min(channel.reach, LATEST_SECONDS) + self._step)
-        return min(times, default=open_since) - margin, max(times, default=open_since) + margin
-
-    def _rework(
-        self, channel: Channel, kept: Kept, span: tuple[float, float], open_since: int
-    ) -> dict[int, Any]:
+    def _rework(self, channel: Channel, buffered: _Buffered) -> dict[int, Any]:
         """The channel's new entries, for the intervals in which its readings or its mean have changed."""
-        readings, changed_at = _merged(channel, _readings_of(channel, kept), span)
-        averager = Averager(channel.looks_back, readings)
-        spoken = [_time_touched(channel, averager, time) for time in changed_at]
-        if channel.revised_since < open_since:
-            spoken.append((channel.revised_since, open_since))
-        channel.late, channel.withdrawn, channel.revised_since = {}, [], math.inf
-
-        oldest = self.start_of(open_since - LATEST_SECONDS - self._step)
-        touched = {self.start_of(time) for time in changed_at}
-        for since, until in {(self.start_of(since), math.ceil(until)) for since, until in spoken}:
-            touched.update(range(max(since, oldest), min(until, open_since), self._step))
-        starts = sorted(touched)
-        by_interval = defaultdict(list)
-        for reading in readings:
-            by_interval[self.start_of(reading.time)].append(reading)
-
+        readings, span = merge(channel, _readings_of(channel, buffered))
+        if span is None:
+            return {}
+        since = self.start_of(max(span[0], self.open_since - LATEST_SECONDS - self._step))
+        starts = range(since, math.ceil(min(span[1], self.open_since)), self._step)
         entries = {}
-        for start, mean in zip(starts, channel.means(averager, starts) if starts else (), strict=True):
-            old_mean, old_rows = kept.get(start, {}).get(channel.key, (math.nan, []))
-            rows = as_rows(channel.kept(by_interval[start]), start, channel.reach)
-            if not _same(mean, old_mean):
-                entries[start] = (mean, rows)
-            elif list(map(list, rows)) != old_rows:
-                entries[start] = (old_mean, rows)
+        for start, mean in zip(starts, channel.means(readings, starts) if starts else (), strict=True):
+            old_mean, old_rows = buffered.get(start, {}).get(channel.key, _NO_ENTRY)
+            rows = as_rows(channel, readings.between(start, start + self._step), start)
+            if rows != old_rows or not _same(mean, old_mean):
+                entries[start] = (old_mean if _same(mean, old_mean) else mean, rows)
         return entries
 
 
-def _readings_of(channel: Channel, kept: Kept) -> list[PlacedReading]:
-    entries = ((start, kept[start].get(channel.key)) for start in sorted(kept))
-    return [one for start, entry in entries if entry for one in from_rows(entry[1], start, channel.reach)]
-
-
-def _merged(
-    channel: Channel, earlier: list[PlacedReading], span: tuple[float, float]
-) -> tuple[list[PlacedReading], list[float]]:
-    """The kept and the waiting readings in order, and the times at which one is new or has gone."""
-    withdrawn = set(channel.withdrawn)
-    by_time = {reading.time: reading for reading in earlier if reading[:2] not in withdrawn}
-    changed_at = [reading.time for reading in earlier if reading.time not in by_time]
-    runs = Averager(channel.looks_back, (reading for reading in earlier if reading.is_run))
-    for reading in channel.waiting.between(*span):
-        time, known = reading.time, by_time.get(reading.time)
-        is_repeat = _is_within(runs, time) or (known is not None and not math.isnan(known.value))
-        if time not in channel.late:
-            # The waiting copy knows where its hold has ended.
-            by_time[time] = known if known and known.is_run else reading
-        elif is_repeat:
-            if channel.late[time]:
-                channel.counters.refuse(Refused(Refusal.REPEATED, "a reading for this time has come before"))
-        else:
-            by_time[time] = reading
-            changed_at.append(time)
-            if channel.late[time]:
-                channel.counters.accept(time)
-                channel.counters.mended += 1
-    return sorted(by_time.values()), changed_at
-
-
-def _is_within(runs: Averager, time: float) -> bool:
-    place = bisect_left(runs.times, time) - (not runs.backward)
-    if not 0 <= place < len(runs.times) or math.isnan(runs.values[place]):
-        return False
-    since, until = runs.span(place)
-    return since < time < until
-
-
-def _time_touched(channel: Channel, readings: Averager, time: float) -> tuple[float, float]:
-    """The time that a reading speaks for, or spoke for before it was withdrawn."""
-    times = readings.times
-    place = bisect_left(times, time)
-    is_present = place < len(times) and times[place] == time
-    if is_present and not channel.is_counter:
-        return readings.span(place)
-    # A total also changes how its neighbours are read.
-    earlier = times[max(0, place - 2)] if place else time
-    later = times[place + is_present] if place + is_present < len(times) else math.inf
-    if channel.is_counter:
-        return earlier, min(later, time + channel.reach)
-    return (time - channel.reach, time) if channel.looks_back else (time, min(later, time + channel.reach))
+def _readings_of(channel: Channel, buffered: _Buffered) -> list[PlacedReading]:
+    rows = ((start, buffered[start].get(channel.key, _NO_ENTRY)[1]) for start in sorted(buffered))
+    return [reading for start, own in rows for reading in from_rows(channel, own, start)]
 
 
 def _same(one: float, other: float) -> bool:

@@ -7,15 +7,13 @@ from typing import Any
 
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.reasons import Reason
-from edge_agent.ingest.averaging import PlacedReading
 from edge_agent.ingest.channel import Channel
 from edge_agent.ingest.decoder import Reading
 from edge_agent.ingest.intake import Intake
-from edge_agent.ingest.meter_clock import FURTHEST_AHEAD_SECONDS, MeterClock, StampedReading
-from edge_agent.ingest.recorder import IntervalArchive
+from edge_agent.ingest.meter_clock import FURTHEST_AHEAD_SECONDS, MeterClock
 from edge_agent.ingest.sources import Inputs
-from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
+from edge_agent.store.history import StoredHistory
 from edge_agent.times import DAY, utc_text
 
 log = logging.getLogger(__name__)
@@ -33,21 +31,18 @@ _WHAT_IS_DONE = {
 
 class SystemClockIntake(Intake):
     live = True
+    now: float  # from the first message or tick on
 
     def __init__(
-        self, site: str, inputs: Inputs, card: Card, grace_seconds: float, archive: IntervalArchive
+        self, site: str, inputs: Inputs, card: Card, grace_seconds: float, history: StoredHistory
     ) -> None:
-        super().__init__(site, inputs, card, archive)
+        super().__init__(site, inputs, card, history)
         self._site = site
         self._grace = grace_seconds
         self._looking_back = [part for part in self.load_parts if part.looks_back]
         self._clocks = {channel: MeterClock(self.step) for channel in self.channels}
-        self._unheard_since_step: set[Channel] = set()
+        self._silent_since_step: set[Channel] = set()
         self._shifts: dict[str, float] = {}  # by channel key, of the clocks that were ever judged
-
-    def receive(self, message: Message, wall_time: float) -> None:
-        self._set_time(wall_time)
-        super().receive(message, wall_time)
 
     def first_to_forecast(self, open_since: int) -> int:
         return open_since  # a live site needs only the newest
@@ -68,34 +63,34 @@ class SystemClockIntake(Intake):
             return None
         # The reading that completes the interval is only taken after its end.
         if wall_time < end + _WAIT_FOR_TOTALS_SECONDS and any(
-            end - 2 * self.step < part.heard_until < end for part in self._looking_back
+            end - 2 * self.step < part.received_until < end for part in self._looking_back
         ):
             return None
         return wall_time - self._grace
 
     def _set_time(self, wall_time: float) -> None:
         before, self.now = self.now, wall_time
-        if before is None:
-            self._archive.restore(_CLOCK_SHIFTS, self._restore_shifts)
+        if self.open_since == -math.inf:
+            self._history.restore(_CLOCK_SHIFTS, self._restore_shifts)
             self._find_how_far_behind(wall_time, -math.inf)
-            self._begin(wall_time, furthest_ahead=DAY)
+            self._recorder.begin(wall_time, furthest_ahead=DAY)
         elif wall_time - before > 2 * self.step:
             self._report_step(before, wall_time)
             for channel in self.channels:
-                if channel.source.max_age:  # a change in the skipped time went unheard
+                if channel.source.max_age:  # a change in the skipped time was missed
                     channel.end_hold(before + 1)
         elif wall_time < before and wall_time < self.open_since - FURTHEST_AHEAD_SECONDS:
             self._report_step(before, wall_time)
             self._find_how_far_behind(wall_time, self.open_since)
             self._start_again(wall_time, keep_until=wall_time + DAY)
-            self._unheard_since_step = set(self.channels)
+            self._silent_since_step = set(self.channels)
             for clock in self._clocks.values():
                 clock.outlasted_step_back = False
 
     def _find_how_far_behind(self, wall_time: float, if_unknown: float) -> None:
-        known_until = self._archive.measured_until(self._start_of(wall_time)) or if_unknown
+        known_until = self._history.measured_until(self._recorder.start_of(wall_time)) or if_unknown
         # After a day, it is more likely the history that was stamped wrongly.
-        self.behind_until = min(known_until, wall_time + DAY)
+        self._recorder.behind_until = min(known_until, wall_time + DAY)
 
     def _report_step(self, before: float, after: float) -> None:
         log.warning("%s: the clock stepped from %s to %s", self._site, utc_text(before), utc_text(after))
@@ -106,57 +101,48 @@ class SystemClockIntake(Intake):
         return self._clocks[channel].outlasted_step_back
 
     def _expected_time(self, wall_time: float) -> float:
+        self._set_time(wall_time)
         return wall_time
 
-    def _place(self, channel: Channel, readings: list[Reading], retained: bool, wall_time: float) -> None:
+    def _observe(self, channel: Channel, readings: list[Reading]) -> None:
         clock, oldest, newest = self._clocks[channel], readings[0].time, readings[-1].time
-        offset = None
-        if oldest is not None and newest is not None and not retained:
-            offset = newest - wall_time
-            if clock.observe(oldest, newest, wall_time):
-                self._follow_verdict(channel, clock, wall_time)
-        if channel in self._unheard_since_step:
-            self._unheard_since_step.remove(channel)
+        if oldest and newest and clock.observe(oldest, newest, self.now):
+            self._follow_verdict(channel, clock)
+        if channel in self._silent_since_step:
+            self._silent_since_step.remove(channel)
             if not clock.outlasted_step_back:  # its waiting readings are in the time that has been left
                 channel.start_again(0, 0)
-        for stamp, value, why in readings:
-            if stamp is None:
-                if retained and not channel.source.trust_retained:
-                    text = "a retained value with no time of its own may be of any age"
-                    channel.counters.refuse(Refused(Refusal.RETAINED, text))
-                else:
-                    channel.add(wall_time, value, self.open_since, why)
-                continue
-            time = stamp - clock.shift
-            if is_ahead := time > wall_time + clock.furthest_ahead:
-                text = f"{utc_text(stamp)} is ahead of this machine; check both clocks"
-                channel.counters.refuse(Refused(Refusal.FUTURE, text))
-                if channel.source.max_age:  # it is sent on change, and it has changed
-                    channel.end_hold(wall_time)
-            else:
-                channel.add(time, value, self.open_since, why)
-            if offset is not None and not clock.is_settled:
-                clock.note(StampedReading(stamp, value, offset, None if is_ahead else time))
+        if oldest and newest and not clock.is_settled:
+            clock.note(readings, newest, self.now)
 
-    def _follow_verdict(self, channel: Channel, clock: MeterClock, wall_time: float) -> None:
+    def _place(self, channel: Channel, reading: Reading) -> None:
+        stamp, value, why = reading
+        time = self.now if stamp is None else self._clocks[channel].time_of(stamp, self.now)
+        if time is None:
+            if channel.source.max_age:  # it is sent on change, and it has changed
+                channel.end_hold(self.now)
+            raise Refused(Refusal.FUTURE, f"{utc_text(stamp or 0)} is ahead of this machine; check both clocks")
+        channel.add(time, value, why)
+
+    def _follow_verdict(self, channel: Channel, clock: MeterClock) -> None:
         """Move the readings that were placed before the verdict, and report it."""
         if channel.source.trust_time and clock.verdict != "agrees":
             clock.verdict, clock.shift = "own", 0.0
         moved = [one for one in clock.take_uncertain() if one.placed_at != one.stamp - clock.shift]
         for _, value, _, placed_at in moved:
             if placed_at is not None:
-                channel.withdraw(placed_at, value, self.open_since)
+                channel.withdraw(placed_at, value)
         for stamp, value, *_ in moved:
-            if (time := stamp - clock.shift) <= wall_time + clock.furthest_ahead:
+            if time := clock.time_of(stamp, self.now):
                 with suppress(Refused):
-                    channel.place(PlacedReading(time, value, channel.reach), self.open_since)
+                    channel.place(time, value, channel.reach)
 
         counters = channel.counters
         counters.clock_offset = round(clock.offset) if clock.is_off else None
         counters.clock_corrected = bool(clock.shift)
         if clock.verdict in ("agrees", "corrected"):
             self._shifts = {**self._shifts, channel.key: clock.shift}
-            self._archive.set_state(_CLOCK_SHIFTS, self._shifts)
+            self._history.set_state(_CLOCK_SHIFTS, self._shifts)
         if clock.is_off and not channel.source.trust_time:
             log.warning(
                 "%s: the times of %s from %s are %.0f minutes %s this machine's clock. %s.",

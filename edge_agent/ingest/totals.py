@@ -24,7 +24,7 @@ class DecodedTotals(NamedTuple):
 
 def decode_totals(
     totals: Floats,
-    believable_rise: Floats | float = 0.0,
+    plausible_rise: Floats | float = 0.0,
     wraps_at: float | None = None,
     may_run_backwards: bool = False,
     has_restarted: bool = False,
@@ -34,7 +34,7 @@ def decode_totals(
     If they carry on from the old total it was a blip, and no energy is lost. Otherwise the counter was reset
     or replaced, and the energy in between is unknown. But a counter that restarts again and again counts
     from 0, so that its first total is that energy. `has_restarted` says that it did before these totals.
-    A rise up to `believable_rise` is load, however unusual.
+    A rise up to `plausible_rise` is load, however unusual.
 
     >>> decode_totals(np.array([100.0, 101, 0, 103, 104, 9000, 9001])).energy.tolist()
     [1.0, 2.0, 1.0, nan, 1.0]
@@ -43,10 +43,10 @@ def decode_totals(
     """
     moves = _moves(totals[:-1], totals[1:], wraps_at)
     usual = _largest_usual(moves)
-    believable = np.broadcast_to(believable_rise, moves.shape)
+    plausible = np.broadcast_to(plausible_rise, moves.shape)
     # A lone rise cannot vouch for itself where something is known of the load.
-    is_lone = np.count_nonzero(moves > 0) == 1 and believable.any()
-    highest = believable if is_lone else np.maximum(believable, _LEAP_OVER_USUAL * usual)
+    is_lone = np.count_nonzero(moves > 0) == 1 and plausible.any()
+    highest = plausible if is_lone else np.maximum(plausible, _LEAP_OVER_USUAL * usual)
     lowest = -usual if may_run_backwards and _runs_both_ways(moves, usual) else 0.0
 
     is_blip = _find_blips(totals, moves, lowest, highest, wraps_at)

@@ -51,8 +51,8 @@ def test_a_restart_keeps_its_energy_once_the_counter_is_known_to_restart():
 
 
 def test_a_lone_rise_is_judged_by_what_is_known_of_the_load():
-    assert_array_equal(energy([5, 5, 9000], believable_rise=100), [0, nan])
-    assert_array_equal(energy([5, 5, 90], believable_rise=100), [0, 85])
+    assert_array_equal(energy([5, 5, 9000], plausible_rise=100), [0, nan])
+    assert_array_equal(energy([5, 5, 90], plausible_rise=100), [0, 85])
 
 
 @given(st.lists(st.integers(3, 9), min_size=12, max_size=40), st.integers(2, 8), st.integers(1, 3))
