@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 
-from edge_agent.commands.listen_hints import birth_lines, doubts_about, what_it_offers
+from edge_agent.commands.listen_hints import birth_lines, warnings_about, what_it_offers
 from edge_agent.config.agent import Config
 from edge_agent.errors import printable
 from edge_agent.forecast.card import Card
@@ -50,7 +50,7 @@ class Listener:
         if config.reads_sparkplug:
             from edge_agent.service.sparkplug_input import SparkplugInput
 
-            sparkplug = SparkplugInput(config, self._hear)
+            sparkplug = SparkplugInput(config, self._describe)
             sparkplug.host.on_birth = self._list_metrics
             self._readers.append(sparkplug)
 
@@ -75,23 +75,20 @@ class Listener:
         for counters in all_counters:
             messages, readings = self._messages[counters.topic], self._readings[counters.site, counters.name]
             verdict = f"{readings} read from {messages} messages on {counters.topic}"
-            if not messages:
-                verdict = (
-                    f"nothing came on {counters.topic}. Check the topic, the sender and the broker's ACL."
-                )
-            self._show(f"{counters.site} {counters.name}: {verdict}")
+            silence = f"nothing came on {counters.topic}. Check the topic, the sender and the broker's ACL."
+            self._show(f"{counters.site} {counters.name}: {verdict if messages else silence}")
         return all(self._readings[counters.site, counters.name] for counters in all_counters)
 
     def _receive(self, message: Message) -> None:
-        hear = next((reader.receive for reader in self._readers if reader.claims(message.topic)), self._hear)
-        hear(message)
+        reader = next((reader for reader in self._readers if reader.claims(message.topic)), None)
+        (reader.receive if reader else self._describe)(message)
 
     def _list_metrics(self, sender: SparkplugAddress, metrics: list[Metric]) -> None:
         if sender not in self._listed:
             self._listed.add(sender)
             self._show("\n".join(birth_lines(sender, metrics)))
 
-    def _hear(self, message: Message) -> None:
+    def _describe(self, message: Message) -> None:
         if message.topic not in self._topics:
             return
         self._messages[message.topic] += 1
@@ -100,15 +97,11 @@ class Listener:
         for site, intake in self._intakes.items():
             for feed in intake.feeds.on_topic(message.topic):
                 lines.append(f"  {site} {feed.counters.name}: {self._read_weather_forecast(feed, message)}")
-            for channel in intake.channels:
-                if channel.source.topic == message.topic:
-                    texts = [*doubts_about(channel, message), *self._read(channel, message)]
-                    lines += [
-                        f"  {site} {channel.counters.name}: {text}" for text in texts[:_SHOWN_PER_TOPIC]
-                    ]
+            for channel in intake.topics.get(message.topic, ()):
+                texts = [*warnings_about(channel, message), *self._read(channel, message)]
+                lines += [f"  {site} {channel.counters.name}: {text}" for text in texts[:_SHOWN_PER_TOPIC]]
         if self._messages[message.topic] <= _SHOWN_PER_TOPIC or len(self._readings) > known:
-            text = message.payload[:_SHOWN_BYTES].decode(errors="replace")
-            shown = printable(text)
+            shown = printable(message.payload[:_SHOWN_BYTES].decode(errors="replace"))
             more = "..." if len(message.payload) > _SHOWN_BYTES else ""
             self._show(f"{message.topic}{' (retained)' if message.retained else ''}  {shown}{more}".rstrip())
             self._show("\n".join(lines))
@@ -129,12 +122,8 @@ class Listener:
         now = time.time()
         results = channel.decoder.decode(message, now)
         if not results and not channel.source.sparkplug:
-            is_named = channel.source.metric is not None
-            yield (
-                f"not in this message{what_it_offers(channel, message)}"
-                if is_named
-                else "no record matches its `where`"
-            )
+            offers = what_it_offers(channel, message)
+            yield f"not in this message{offers}" if channel.source.metric else "no record matches its `where`"
         for result in results:
             if isinstance(result, Refused):
                 hint = what_it_offers(channel, message) if result.kind == Refusal.NO_VALUE else ""
@@ -144,7 +133,7 @@ class Listener:
             elif math.isnan(result.value):
                 yield "the sender says that it has no reading"
             else:
-                problem = self._timing_problem(channel, result, message.retained, now)
+                problem = self._timing_problem(channel, result, now)
                 if not problem:
                     self._readings[channel.counters.site, channel.counters.name] += 1
                 when = "on arrival" if result.time is None else f"at {utc_text(result.time)}"
@@ -160,13 +149,10 @@ class Listener:
             text += f" (the model knows {habits.low:.4g} to {habits.high:.4g}; check the unit)"
         return text
 
-    def _timing_problem(self, channel: Channel, reading: Reading, retained: bool, now: float) -> str:
-        if reading.time is None:
-            if retained and not channel.source.trust_retained:
-                return ", but dropped: retained, so its age is unknown"
-            if channel.is_load and self._config.clock == "readings":
-                return ', but dropped: clock = "readings" needs a time in the message'
-        elif self._config.clock == "system":
+    def _timing_problem(self, channel: Channel, reading: Reading, now: float) -> str:
+        if reading.time is None and channel.is_load and self._config.clock == "readings":
+            return ', but dropped: clock = "readings" needs a time in the message'
+        if reading.time is not None and self._config.clock == "system":
             minutes = f"{abs(reading.time - now) / 60:.0f} minutes"
             if reading.time > now + FURTHEST_AHEAD_SECONDS:
                 return f", but {minutes} ahead of this machine; check the clocks and timezone"

@@ -30,17 +30,13 @@ def what_it_offers(channel: Channel, message: Message) -> str:
     if source.sparkplug:  # its births have been listed
         return ""
     content = message.content(source.format)
-    if source.metric is not None:
-        kind, names = "metrics", list(islice(content, _SHOWN_NAMES))
-    else:
-        kind, names = (
-            "numbers at",
-            [".".join(keys) for keys in islice(number_paths(content), _SHOWN_NAMES) if keys],
-        )
+    kind = "numbers at" if source.metric is None else "metrics"
+    offered = map(".".join, filter(None, number_paths(content))) if source.metric is None else content
+    names = list(islice(offered, _SHOWN_NAMES))
     return f"; there are {kind} {', '.join(map(_named, names))}" if names else ""
 
 
-def doubts_about(channel: Channel, message: Message) -> Iterator[str]:
+def warnings_about(channel: Channel, message: Message) -> Iterator[str]:
     """Ways in which a value that is read could be the wrong one."""
     source = channel.source
     try:

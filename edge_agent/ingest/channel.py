@@ -42,7 +42,7 @@ class Channel:
         self.waiting = Averager(self.looks_back)  # the readings of open intervals, and late ones
         self.open_since = self.received_until = -math.inf
         # What has yet to be corrected in closed intervals:
-        self.late: dict[float, bool] = {}  # by time: whether it is still to be counted
+        self.late: set[float] = set()  # the times of readings, which count once they prove to be new
         self.withdrawn: set[tuple[float, float]] = set()  # each as its time and value
         self.revised_since = math.inf  # closed time of which a waiting reading now says something else
 
@@ -52,19 +52,19 @@ class Channel:
 
     def add(self, time: float, value: float, why: Refused | None = None) -> None:
         """Place a reading and count it. Raises Refused, also for a NaN that has ended a hold."""
-        self.place(time, value, self.reach, to_count=not math.isnan(value))
+        self.place(time, value, self.reach)
         if math.isnan(value):
             raise why or Refused(Refusal.UNAVAILABLE, "the sender says that it has no reading")
         if time >= self.open_since:
             self.counters.accept(time)
 
-    def place(self, time: float, value: float, reach: float, to_count: bool = False) -> None:
+    def place(self, time: float, value: float, reach: float) -> None:
         """Raises Refused."""
         if time < self.open_since - LATEST_SECONDS:
             raise Refused(Refusal.LATE, f"{utc_text(time)} is over {LATEST_SECONDS // DAY} days ago")
         self.waiting.add(time, value, reach)
         if time < self.open_since:
-            self.late[time] = to_count
+            self.late.add(time)
         elif self.looks_back and not self.is_counter:
             self.revise(max(self.received_until, time - reach))
         self.received_until = max(self.received_until, time)
@@ -72,7 +72,7 @@ class Channel:
     def revise(self, since: float) -> None:
         """Have the closed intervals from that time on worked out again."""
         if since < self.open_since:
-            self.revised_since = min(self.revised_since, since)
+            self.revised_since = min(self.revised_since, max(since, self.open_since - LATEST_SECONDS))
 
     def recall(self, readings: list[PlacedReading]) -> None:
         """Take up the readings of closed intervals again, as far as they bear on the open one."""
@@ -87,11 +87,6 @@ class Channel:
         self.counters.newest = None
         if time < self.open_since:
             self.withdrawn.add((time, value))
-
-    def count_as_late(self, start: float, end: float) -> None:
-        """These waiting readings belong to intervals that the history may have already."""
-        for reading in self.waiting.between(start, end):
-            self.late.setdefault(reading.time, False)
 
     def start_again(self, keep_from: float, keep_until: float) -> None:
         """After the clock has gone back, keep only the readings of that span."""

@@ -39,13 +39,13 @@ class CounterChannel(Channel):
         self._jumps_counted_until = -math.inf
         self._closed_spans: set[PlacedReading] = set()
 
-    def place(self, time: float, value: float, reach: float, to_count: bool = False) -> None:
+    def place(self, time: float, value: float, reach: float) -> None:
         if math.isnan(value):
             self._reachable_since = math.inf if time >= self.received_until else self._reachable_since
             return
         if self._reachable_since == math.inf and time > self.received_until:
             self._reachable_since = -math.inf
-        super().place(time, value, reach, to_count)
+        super().place(time, value, reach)
 
     def recall(self, readings: list[PlacedReading]) -> None:
         super().recall(readings)
@@ -128,7 +128,7 @@ class CounterChannel(Channel):
 
     def _plausible_rises(self, times: Floats, totals: Floats) -> Floats:
         seconds, moves = np.diff(times), np.diff(totals)
-        known = _HEADROOM * self._largest_load / abs(self._per_hour) * np.maximum(seconds, self._usual_seconds)
+        known = _HEADROOM * abs(self._largest_load / self._per_hour) * seconds.clip(self._usual_seconds)
         paces = np.sort((moves / seconds)[moves > 0])
         if len(paces) < 2:
             return known

@@ -48,18 +48,17 @@ class Decoder:
             records = self._records(message)
         except Refused as refusal:
             return [refusal.with_traceback(None)]
-        read = self._read_record if self._source.metric is None else self._read_sample
         results: list[Reading | Refused] = []
         for record in records:
-            try:
-                if reading := read(record, near):
-                    if message.retained and reading.time is None and not self._source.trust_retained:
-                        raise Refused(Refusal.RETAINED, "it has no time and is retained, so its age is unknown")
-                    results.append(reading)
-                    # So a backlog in local time finds its way through the hour that a clock change repeats.
-                    near = near if reading.time is None else reading.time + 1
-            except Refused as refusal:
-                results.append(refusal.with_traceback(None))
+            if sample := record if type(record) is Sample else self._sample_in(record):
+                try:
+                    reading = self._read(sample, near, message.retained)
+                except Refused as refusal:
+                    results.append(refusal.with_traceback(None))
+                    continue
+                results.append(reading)
+                # So a backlog in local time finds its way through the hour that a clock change repeats.
+                near = near if reading.time is None else reading.time + 1
         if results or (not records and (self._source.where or self._source.metric is not None)):
             return results
         content = records[0] if len(records) == 1 else records
@@ -91,39 +90,36 @@ class Decoder:
                 return False
         return True
 
-    def _read_record(self, record: Any, near: float | None) -> Reading | None:
+    def _sample_in(self, record: Any) -> Sample | None:
         source = self._source
         given = find(record, source.value)
-        why = self._bad_quality(record)
         # A bad value may be left out, but a record that lacks even its place is about something else.
-        if given is ABSENT and not (why and type(find(record, source.value[:-1])) is dict):
+        has_place = given is not ABSENT or type(find(record, source.value[:-1])) is dict
+        if not has_place or (given is ABSENT and not self._bad_quality(record)):
             # Where an object is expected, a bare number is something else, but "unavailable" still counts.
-            if type(record) is not str or not (self._takes_bare_value or record.isalpha() or not record):
-                return None
-            given = record
-        value = math.nan if why else self._number(given)
-        if source.time is False or given is record:
-            return Reading(None, value, why)
-        stamp = find(record, source.time or ("timestamp",))
-        if stamp is not ABSENT:
-            return Reading(read_instant(stamp, self._zone, near), value, why)
-        if source.time and not why:
-            raise Refused(Refusal.BAD_TIME, f'no "{".".join(source.time)}" in {quoted(record)}')
-        return Reading(None, value, why)
+            is_bare = type(record) is str and (self._takes_bare_value or record.isalpha() or not record)
+            return Sample(record) if is_bare else None
+        return Sample(given, find(record, source.time or ("timestamp",)), context=record)
 
-    def _read_sample(self, sample: Sample, near: float | None) -> Reading:
-        """Such a metric may be sent only on a change, so even an unusable one ends the hold of the last."""
-        has_time = sample.time is not None and self._source.time is not False
-        if sample.is_historical and not has_time:
-            raise Refused(Refusal.BAD_TIME, "a historical value cannot be placed by its arrival")
+    def _read(self, sample: Sample, near: float | None, retained: bool) -> Reading:
+        source = self._source
         time, why = None, sample.problem or self._bad_quality(sample.context)
         try:
-            time = read_instant(sample.time, self._zone, near) if has_time else None
-            return Reading(time, math.nan if why else self._number(sample.value), why)
+            if sample.time is not ABSENT and source.time is not False:
+                time = read_instant(sample.time, self._zone, near)
+            elif sample.is_historical:
+                raise Refused(Refusal.BAD_TIME, "a historical value cannot be placed by its arrival")
+            elif source.time and sample.context and not why:
+                raise Refused(Refusal.BAD_TIME, f'no "{".".join(source.time)}" in {quoted(sample.context)}')
+            value = math.nan if why else self._number(sample.value)
         except Refused as refusal:
-            if sample.is_historical and time is None:
+            # A named metric may be sent only on a change, so even an unusable one ends the hold of the last.
+            if source.metric is None or (sample.is_historical and time is None):
                 raise
-            return Reading(time, math.nan, why or refusal.with_traceback(None))
+            value, why = math.nan, why or refusal.with_traceback(None)
+        if retained and time is None and not source.trust_retained:
+            raise Refused(Refusal.RETAINED, "it has no time and is retained, so its age is unknown")
+        return Reading(time, value, why)
 
     def _number(self, given: Any) -> float:
         value = read_number(given)

@@ -2,16 +2,16 @@
 
 from edge_agent.forecast.card import Card
 from edge_agent.ingest.input_counters import InputCounters
-from edge_agent.ingest.recorder import IntervalArchive
 from edge_agent.ingest.sources import Inputs
 from edge_agent.ingest.weather_feed import WeatherFeed
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refused
 from edge_agent.series import Series
+from edge_agent.store.history import StoredHistory
 
 
 class Feeds:
-    def __init__(self, site: str, inputs: Inputs, card: Card, archive: IntervalArchive, live: bool) -> None:
+    def __init__(self, site: str, inputs: Inputs, card: Card, archive: StoredHistory, live: bool) -> None:
         self.weather = None
         if source := inputs.weather_forecast:
             counters = InputCounters(site, "weather_forecast", source.topic)

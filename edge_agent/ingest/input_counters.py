@@ -17,7 +17,7 @@ class InputCounters:
         self.name = name
         self.topic = topic
         self.accepted = 0
-        self.mended = 0  # of those, how many came after their interval had closed
+        self.mended = 0  # of those, how many corrected the history, having come late
         self.refused: Counter[Refusal] = Counter()
         self.newest: float | None = None  # the time of the newest reading accepted
         self.last_refusal: str | None = None

@@ -9,7 +9,7 @@ from edge_agent.ingest.channel import Channel
 from edge_agent.ingest.counter import CounterChannel
 from edge_agent.ingest.decoder import Reading
 from edge_agent.ingest.feeds import Feeds
-from edge_agent.ingest.recorder import Interval, Recorder
+from edge_agent.ingest.recorder import LONGEST_OUTAGE_SECONDS, Interval, Recorder
 from edge_agent.ingest.sources import Inputs
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
@@ -17,6 +17,7 @@ from edge_agent.store.history import StoredHistory
 from edge_agent.system.pacing import TokenBucket
 from edge_agent.times import HOUR
 
+LONGEST_UNHEARD_SECONDS = LONGEST_OUTAGE_SECONDS
 # Late readings come in bursts. They are taken up once a burst has paused, or has gone on for long.
 _BURST_PAUSE_SECONDS, _LONGEST_BURST_SECONDS = 1, 10
 # And they are saved at once, unless that happens so often that it would wear the card.
@@ -24,7 +25,7 @@ _EXTRA_COMMITS_AT_ONCE, _EXTRA_COMMITS_PER_SECOND = 20, 1 / (2 * HOUR)
 
 
 class Intake(ABC):
-    """The path of every reading. A subclass is a clock: it says what time it is and where a reading belongs."""
+    """The path of every reading. A subclass is a clock, which says where a reading belongs."""
 
     live: bool
 
@@ -60,11 +61,12 @@ class Intake(ABC):
         for channel in self.topics.get(message.topic, ()):
             readings = []
             for result in channel.decoder.decode(message, near):
-                if isinstance(result, Refused):
-                    records = channel.decoder.count_records(message) if result.kind == Refusal.TOO_LARGE else 1
-                    channel.counters.refuse(result, records)
-                else:
+                if not isinstance(result, Refused):
                     readings.append(result)
+                elif result.kind == Refusal.TOO_LARGE:
+                    channel.counters.refuse(result, channel.decoder.count_records(message))
+                else:
+                    channel.counters.refuse(result)
             readings.sort(key=lambda reading: reading.time or math.inf)
             if readings and not message.retained:
                 self._observe(channel, readings)
@@ -78,7 +80,8 @@ class Intake(ABC):
 
     def count_records(self, message: Message) -> int:
         """Without parsing it."""
-        return max((one.decoder.count_records(message) for one in self.topics.get(message.topic, ())), default=1)
+        channels = self.topics.get(message.topic, ())
+        return max((channel.decoder.count_records(message) for channel in channels), default=1)
 
     def refuse(self, message: Message, refusal: Refused) -> None:
         for channel in self.topics.get(message.topic, ()):

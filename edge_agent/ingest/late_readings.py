@@ -23,15 +23,16 @@ def merge(channel: Channel, buffered: list[PlacedReading]) -> tuple[Averager, tu
             # The waiting copy knows where its hold has ended.
             by_time[time] = known if known and known.is_run else reading
         elif _is_within(runs, time) or (known and not math.isnan(known.value)):
-            if channel.late.pop(time):
+            channel.late.remove(time)
+            if not math.isnan(reading.value):
                 channel.counters.refuse(Refused(Refusal.REPEATED, "a reading for this time has come before"))
         else:
             by_time[time] = reading
-            if channel.late[time]:
+            if not math.isnan(reading.value):
                 channel.counters.accept(time)
                 channel.counters.mended += 1
     readings, changed = Averager(channel.looks_back, sorted(by_time.values())), times_to_correct(channel)
-    channel.late, channel.withdrawn, channel.revised_since = {}, set(), math.inf
+    channel.late, channel.withdrawn, channel.revised_since = set(), set(), math.inf
     if not changed:
         return readings, None
     times, since, until = readings.times, min(changed), max(changed)

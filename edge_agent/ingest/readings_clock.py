@@ -54,7 +54,7 @@ class ReadingsClockIntake(Intake):
 
     def _add_load(self, channel: Channel, time: float, reading: Reading) -> None:
         if self.now is None:
-            self._recorder.begin(time - 1 if channel.source.stamp == "end" else time, furthest_ahead=self.step)
+            self._recorder.begin(time - 1 if channel.source.stamp == "end" else time, self.step)
             self.now = self.open_since
         try:
             channel.add(time, reading.value, reading.why)

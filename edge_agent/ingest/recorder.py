@@ -64,7 +64,7 @@ class Recorder:
                 self._buffer(start, means)
             else:
                 for channel in filter(has_true_stamps, self._channels):
-                    channel.count_as_late(start, start + self._step)
+                    channel.revise(start)
             closed.append(Interval(start, {name: one for name, one in values.items() if math.isfinite(one)}))
         self.correct()
         return closed
@@ -92,7 +92,7 @@ class Recorder:
         self.correct()
         inputs = {}
         for channel in self._channels:
-            starts = sorted({self.start_of(time) for time in channel.waiting.times if time >= self.open_since})
+            starts = sorted({self.start_of(at) for at in channel.waiting.times if at >= self.open_since})
             parts = (channel.waiting.between(start, start + self._step) for start in starts)
             rows = [row for readings in parts for row in as_rows(channel, readings, 0)]
             inputs[channel.key] = {"readings": rows, "held_until": None}
@@ -105,7 +105,7 @@ class Recorder:
         reach = min(LATEST_SECONDS, max(channel.reach for channel in self._channels))
         buffered = self._load(self.open_since - reach - self._step, self.open_since)
         for channel in self._channels:
-            channel.count_as_late(-math.inf, self.open_since)
+            channel.revise(min(channel.waiting.times, default=math.inf))
             channel.recall(_readings_of(channel, buffered))
         stopped_at, was_brief = max(buffered, default=-math.inf) + self._step, False
 

@@ -121,7 +121,8 @@ class SystemClockIntake(Intake):
         if time is None:
             if channel.source.max_age:  # it is sent on change, and it has changed
                 channel.end_hold(self.now)
-            raise Refused(Refusal.FUTURE, f"{utc_text(stamp or 0)} is ahead of this machine; check both clocks")
+            text = f"{utc_text(stamp or 0)} is ahead of this machine; check both clocks"
+            raise Refused(Refusal.FUTURE, text)
         channel.add(time, value, why)
 
     def _follow_verdict(self, channel: Channel, clock: MeterClock) -> None:
@@ -136,6 +137,8 @@ class SystemClockIntake(Intake):
             if time := clock.time_of(stamp, self.now):
                 with suppress(Refused):
                     channel.place(time, value, channel.reach)
+                channel.late.discard(time)  # it has been counted
+                channel.revise(time)
 
         counters = channel.counters
         counters.clock_offset = round(clock.offset) if clock.is_off else None

@@ -9,13 +9,13 @@ import numpy as np
 
 from edge_agent.forecast.card import Card
 from edge_agent.ingest.input_counters import InputCounters
-from edge_agent.ingest.recorder import IntervalArchive
 from edge_agent.ingest.sources import WeatherForecastSource
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
 from edge_agent.payloads.weather_forecast import overlay, read_weather_forecast
 from edge_agent.quantities import MAX_LEAD_DAYS, WEATHER, forecast_column
 from edge_agent.series import WEATHER_HOLD_SECONDS, Series
+from edge_agent.store.history import StoredHistory
 from edge_agent.times import DAY, HOUR, find_zone, utc_text
 
 _PAST_KEPT_SECONDS = DAY + WEATHER_HOLD_SECONDS + 3 * HOUR  # a daily model looks back to midnight
@@ -30,7 +30,7 @@ class WeatherFeed:
         source: WeatherForecastSource,
         card: Card,
         counters: InputCounters,
-        archive: IntervalArchive,
+        archive: StoredHistory,
         live: bool,
         sensors: Container[str],
     ) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 from edge_agent.payloads.limits import check_count
 from edge_agent.payloads.refusal import Refusal, Refused, quoted
 from edge_agent.payloads.samples import Sample, Samples
+from edge_agent.payloads.values import ABSENT
 
 
 def kepware_samples(content: Any) -> Samples:
@@ -20,6 +21,6 @@ def kepware_samples(content: Any) -> Samples:
     samples: Samples = {}
     for tag in tags:
         if type(tag) is dict and type(name := tag.get("id")) is str:
-            sample = Sample(tag.get("v"), tag.get("t", content.get("timestamp")), context=tag)
+            sample = Sample(tag.get("v"), tag.get("t") or content.get("timestamp") or ABSENT, context=tag)
             samples.setdefault(name, []).append(sample)
     return samples

@@ -5,6 +5,7 @@ from typing import Any
 from edge_agent.payloads.limits import check_count
 from edge_agent.payloads.refusal import Refusal, Refused, quoted
 from edge_agent.payloads.samples import Sample, Samples
+from edge_agent.payloads.values import ABSENT
 
 _HEADER_KEYS = ("PublisherId", "WriterGroupName", "DataSetWriterId", "DataSetWriterName")
 
@@ -46,9 +47,9 @@ def _objects(content: Any) -> list[dict[str, Any]]:
 
 def _sample(field: Any, message_time: Any, context: dict[str, Any]) -> Sample:
     if type(field) is not dict:
-        return Sample(field, message_time, context=context)
+        return Sample(field, message_time or ABSENT, context=context)
     value = field.get("Value", field.get("Body"))
     if type(value) is dict:  # the reversible encoding wraps it with its type
         value = value.get("Body", value.get("Value", value))
     time = field.get("SourceTimestamp") or field.get("ServerTimestamp") or message_time
-    return Sample(value, time, context={**context, "Field": field})
+    return Sample(value, time or ABSENT, context={**context, "Field": field})

@@ -1,7 +1,7 @@
 """A message's bytes to plain values, within limits."""
 
 import json
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 from edge_agent.payloads.kepware import kepware_samples
 from edge_agent.payloads.limits import DEEPEST_NESTING, check_size, too_deep
@@ -20,18 +20,12 @@ class Message:
 
     __slots__ = ("_parsed", "payload", "retained", "topic")
 
-    def __init__(self, topic: str, payload: bytes, retained: bool = False) -> None:
+    def __init__(self, topic: str, payload: bytes, retained: bool = False, sparkplug: Any = None) -> None:
+        """A Sparkplug payload can be read only in the light of those before, so it comes already parsed."""
         self.topic = topic
         self.payload = payload
         self.retained = retained
-        self._parsed: dict[PayloadFormat, Any] = {}
-
-    @classmethod
-    def already_parsed(cls, topic: str, form: PayloadFormat, content: Any) -> Self:
-        """For Sparkplug, whose payloads can be read only in the light of those before."""
-        message = cls(topic, b"")
-        message._parsed[form] = content
-        return message
+        self._parsed: dict[PayloadFormat, Any] = {} if sparkplug is None else {"sparkplug": sparkplug}
 
     def content(self, form: PayloadFormat) -> Any:
         if form not in self._parsed:

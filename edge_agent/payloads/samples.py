@@ -1,13 +1,14 @@
-"""The common form of the formats that name their metrics: Sparkplug B, Kepware and OPC UA."""
+"""The common form of a value in any format, before it is read as a number and a time."""
 
 from typing import Any, NamedTuple
 
 from edge_agent.payloads.refusal import Refused
+from edge_agent.payloads.values import ABSENT
 
 
 class Sample(NamedTuple):
     value: Any  # as sent; None for no value
-    time: Any = None  # as sent; None where there is none
+    time: Any = ABSENT  # as sent
     problem: Refused | None = None  # why the metric has no value from this time on
     context: Any = None  # the JSON around the value, for `where` and `quality` to look into
     is_historical: bool = False  # a stored value, which the time of its arrival cannot place

@@ -16,7 +16,7 @@ ABSENT: Any = object()
 _DECIMAL = re.compile(r"[+-]?(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 _NO_READING = frozenset({"", "null", "none", "unavailable", "unknown"})
 _LARGEST_NUMBER = 1e15
-_EARLIEST = 315_532_800  # 1980; a device that has not heard from a time server starts in 1970
+_EARLIEST = 315_532_800  # 1980; a device that has not been set by a time server starts in 1970
 _LATEST = 7_258_118_400  # 2200
 _DATE_LENGTH = len("2026-03-02")
 

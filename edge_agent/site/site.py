@@ -11,8 +11,9 @@ from edge_agent.forecast.forecaster import Forecast, forecast_from, forecast_inp
 from edge_agent.forecast.message import forecast_message
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.snapshot import Snapshot
-from edge_agent.ingest.intake import Intake, Interval
+from edge_agent.ingest.intake import Intake
 from edge_agent.ingest.readings_clock import ReadingsClockIntake
+from edge_agent.ingest.recorder import Interval
 from edge_agent.ingest.system_clock import SystemClockIntake
 from edge_agent.messages.publication import Publication
 from edge_agent.payloads.payload import Message

@@ -8,7 +8,7 @@ from edge_agent.forecast.inputs import ForecastInputs
 from edge_agent.forecast.sensors.load import screen_load
 from edge_agent.forecast.snapshot import Snapshot
 from edge_agent.forecast.switching import Switching
-from edge_agent.ingest.intake import Interval
+from edge_agent.ingest.recorder import Interval
 from edge_agent.series import Series
 from edge_agent.site.scorecard import LOOK_BACK_SECONDS
 from edge_agent.times import DAY

@@ -8,7 +8,7 @@ _LONGEST_NAME = 1024  # characters; a template's name is repeated for each of it
 
 
 class Birth:
-    """With no metrics, it stands for a birth that was not heard."""
+    """With no metrics, it stands for a birth that was not received."""
 
     def __init__(self, metrics: Sequence[Metric] = ()) -> None:
         self.names: dict[int, str] = {}  # by alias

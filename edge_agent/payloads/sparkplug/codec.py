@@ -1,7 +1,8 @@
 """Sparkplug B payloads to and from bytes, within the limits that every payload has."""
 
+import itertools
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def decode(
         check_count(count := len(wire.metrics) if with_metrics else 0)
         if not admits(count, len(content)):
             raise Refused(Refusal.TOO_FAST, "more messages or metrics than max_messages_per_second")
-        metrics = _MetricReader().read(wire.metrics) if with_metrics else []
+        metrics = list(_metrics(wire.metrics, itertools.count(1))) if with_metrics else []
     except DecodeError:
         raise Refused(Refusal.MALFORMED, f"{quoted(content)} is not a Sparkplug B payload") from None
     seq = next((one.seq for one in (wire, outer) if one.HasField("seq")), None)
@@ -70,28 +71,21 @@ def _inflate(body: bytes) -> bytes:
     return content
 
 
-class _MetricReader:
-    """Counts a payload's metrics together with the members of its templates."""
-
-    def __init__(self) -> None:
-        self._count = 0
-
-    def read(self, contents: Sequence[bytes], depth: int = 1) -> list[Metric]:
-        if depth > DEEPEST_NESTING:
-            raise too_deep()
-        self._count += len(contents)
-        check_count(self._count)
-        return [self._metric(WireMetric.FromString(content), depth) for content in contents]
-
-    def _metric(self, wire: Any, depth: int) -> Metric:
+def _metrics(contents: Sequence[bytes], counter: Iterator[int], depth: int = 1) -> Iterator[Metric]:
+    """`counter` counts a payload's metrics together with the members of its templates."""
+    if depth > DEEPEST_NESTING:
+        raise too_deep()
+    for wire in map(WireMetric.FromString, contents):
+        check_count(next(counter))
         if wire.WhichOneof("value") == "template" and not wire.is_null:
             # A definition describes a type of device, and measures nothing.
-            value = [] if wire.template.is_definition else self.read(wire.template.metrics, depth + 1)
+            members = () if wire.template.is_definition else wire.template.metrics
+            value = list(_metrics(members, counter, depth + 1))
         else:
             value = _plain_value(wire)
         properties = dict(zip(wire.properties.keys, wire.properties.values, strict=False))
         quality, unit = (_plain_value(properties.get(key)) for key in (b"Quality", b"engUnit"))
-        return Metric(
+        yield Metric(
             name=wire.name.decode(errors="replace"),
             datatype=Datatype(wire.datatype),
             value=value,

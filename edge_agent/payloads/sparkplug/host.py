@@ -1,7 +1,7 @@
 """Reading Sparkplug nodes as a host application that is not the primary one. It has no socket or clock."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from edge_agent.payloads.sparkplug.address import SparkplugAddress
 from edge_agent.payloads.sparkplug.births import Birth
 from edge_agent.payloads.sparkplug.codec import decode, encode
 from edge_agent.payloads.sparkplug.metrics import REBIRTH, Datatype, Metric, Payload
-from edge_agent.payloads.sparkplug.session import Clocks, News, NodeSession
+from edge_agent.payloads.sparkplug.session import Clocks, NodeSession
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ class SparkplugHost:
                 if kind != "DATA":  # whatever it said, the aliases and values from before it are void
                     session.start_over(now)
                 session.rebirth.want(f"a message was dropped as {refusal.kind}")
-            return [_parsed(node, device, refusal.with_traceback(None)) for device in concerned]
+            return _messages(node, dict.fromkeys(concerned, refusal.with_traceback(None)))
         if self.on_birth and is_listed:
             self.on_birth(sender, list(Birth().resolve(payload.metrics)))
         return _messages(node, session.take(sender.device, kind, payload, now))
@@ -91,9 +91,6 @@ class SparkplugHost:
         return requests
 
 
-def _messages(node: SparkplugAddress, news: News) -> list[Message]:
-    return [_parsed(node, device, samples) for device, samples in news.items() if samples]
-
-
-def _parsed(node: SparkplugAddress, device: str, content: Samples | Refused) -> Message:
-    return Message.already_parsed(node._replace(device=device).topic("DATA"), "sparkplug", content)
+def _messages(node: SparkplugAddress, news: Mapping[str, Samples | Refused]) -> list[Message]:
+    topics = {device: node._replace(device=device).topic("DATA") for device in news if news[device]}
+    return [Message(topic, b"", sparkplug=news[device]) for device, topic in topics.items()]

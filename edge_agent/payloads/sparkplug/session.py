@@ -10,6 +10,7 @@ from edge_agent.payloads.samples import Sample, Samples
 from edge_agent.payloads.sparkplug.births import Birth
 from edge_agent.payloads.sparkplug.metrics import BD_SEQ, GOOD_QUALITY, Metric, Payload
 from edge_agent.payloads.sparkplug.sequence import RebirthRequests, SeqCheck
+from edge_agent.payloads.values import ABSENT
 
 _BIRTH_WAIT_SECONDS = 10  # for a device to be born again, before its values count as stale
 _LARGEST_SKEW_MS = 300_000  # beyond it, a node's stamps say nothing of its clock
@@ -45,7 +46,7 @@ class NodeSession:
     def start_over(self, now: Clocks) -> None:
         """After any time without the broker, in which births and deaths may have been missed."""
         self._forget_births(now)
-        self.rebirth.want("its birth has not been heard")
+        self.rebirth.want("its birth has not been received")
 
     def take(self, device: str, kind: str, payload: Payload, now: Clocks) -> News:
         if kind == "DEATH" and not device:
@@ -54,7 +55,7 @@ class NodeSession:
             self._forget_births(now)
             self._is_born, self._bd_seq = True, payload.value_of(BD_SEQ)
         elif not self._is_born:
-            self.rebirth.want("its birth has not been heard")
+            self.rebirth.want("its birth has not been received")
         self._seq.note(payload.seq, now.monotonic)
         if payload.timestamp and abs(payload.timestamp - now.wall_ms) < _LARGEST_SKEW_MS:
             self._skew_ms = payload.timestamp - now.wall_ms
@@ -100,7 +101,7 @@ class NodeSession:
 
     def _ending(self, place: _Place, why: Refused, now: Clocks) -> list[Sample]:
         self._held_until.pop(place, None)
-        return [Sample(None, self._node_time(now), why)]
+        return [Sample(None, self._node_time(now) or ABSENT, why)]
 
     def _node_time(self, now: Clocks) -> int | None:
         """Now, on the clock of the node's values. A will's own time is that of its connection."""
@@ -141,7 +142,7 @@ class NodeSession:
     def _sample(self, place: _Place, metric: Metric, payload: Payload, now: Clocks, is_birth: bool) -> Sample:
         time, problem = metric.timestamp or payload.timestamp, _problem(metric)
         if metric.is_historical:
-            return Sample(metric.value, metric.timestamp, problem, is_historical=True)
+            return Sample(metric.value, metric.timestamp or ABSENT, problem, is_historical=True)
         self._held_until[place] = math.inf
         if time and (problem or metric.value is None) and time == self._stamps.get(place):
             time = self._node_time(now) or time + 1  # a value that turns stale may keep its stamp
@@ -150,7 +151,7 @@ class NodeSession:
             time = max(time, payload.timestamp or 0)
         if time and (not self._live or time < now.wall_ms + _LARGEST_SKEW_MS):
             self._stamps[place] = time
-        return Sample(metric.value, time, problem)
+        return Sample(metric.value, time or ABSENT, problem)
 
 
 def _problem(metric: Metric) -> Refused | None:
