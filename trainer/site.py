@@ -22,14 +22,18 @@ from trainer.days_off import read_days_off
 
 
 def describe_site(
-    timezone: str,
-    unit: str,
+    timezone: str | None,
+    unit: str | None,
     holiday_region: str | None = None,
     holiday_file: Path | None = None,
     weekend: str | None = None,
     position: str | None = None,
 ) -> SiteFacts:
     """A checked site, from the options as typed."""
+    if not timezone:
+        raise InputError("--timezone is missing. Give the site's zone, such as --timezone Europe/Berlin.")
+    if not unit:
+        raise InputError("--unit is missing. Give the load's unit, such as --unit kW.")
     find_zone(timezone)
     region = check_region(holiday_region) if holiday_region else None
     return SiteFacts(

@@ -8,7 +8,12 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from edge_agent.errors import InputError
-from edge_agent.forecast.card import DEFAULT_HORIZON_HOURS, LONGEST_HORIZON_HOURS, Card, SiteFacts
+from edge_agent.forecast.card import (
+    DEFAULT_HORIZON_HOURS,
+    Card,
+    SiteFacts,
+    parse_horizon_hours,
+)
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.pretrained import pretrained_model
 from edge_agent.ingest.sources import ZoneName
@@ -23,7 +28,7 @@ from edge_agent.public_holidays import (
 from edge_agent.series import STEPS_SECONDS
 from edge_agent.settings import Settings, checked_by
 from edge_agent.system.child_process import call_in_child
-from edge_agent.times import HOUR, find_zone, parse_duration
+from edge_agent.times import find_zone, parse_duration
 from edge_agent.units import check_load_unit
 
 DEFAULT_STEP_SECONDS = 900
@@ -36,15 +41,6 @@ def _step_seconds(given: Any) -> int:
         steps = ", ".join(f'"{step // 60}m"' for step in STEPS_SECONDS)
         raise ValueError(f"give a step that divides an hour, in quotes: {steps}.")
     return int(seconds)
-
-
-def _horizon_hours(given: Any) -> int:
-    hours = (parse_duration(given) or 0) / HOUR if isinstance(given, str) else 0.0
-    if not (hours.is_integer() and DEFAULT_HORIZON_HOURS <= hours <= LONGEST_HORIZON_HOURS):
-        raise ValueError(
-            f'give whole hours from "{DEFAULT_HORIZON_HOURS}h" to "{LONGEST_HORIZON_HOURS}h", in quotes.'
-        )
-    return int(hours)
 
 
 def _position(given: Any) -> tuple[float, float]:
@@ -82,7 +78,7 @@ class SiteDescription(Settings):
     timezone: ZoneName | None = None
     unit: Annotated[str, checked_by(check_load_unit)] | None = None
     step: Annotated[int, PlainValidator(_step_seconds)] | None = None
-    horizon: Annotated[int, PlainValidator(_horizon_hours)] | None = None
+    horizon: Annotated[int, PlainValidator(parse_horizon_hours)] | None = None
     holidays: Annotated[str, PlainValidator(_region)] | None = None
     weekend: Annotated[tuple[int, ...], PlainValidator(_weekend)] | None = None
     position: Annotated[tuple[float, float], PlainValidator(_position)] | None = None

@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validato
 
 from edge_agent.quantities import MAX_SIGNALS, WEATHER, signal_column, signal_names
 from edge_agent.series import STEPS_SECONDS
-from edge_agent.times import DAY, HOUR, WEEK
+from edge_agent.times import DAY, HOUR, WEEK, parse_duration
 from edge_agent.units import LOAD_UNITS
 
 FORMAT_VERSION = 3  # the newest; a file is stamped with the lowest that it needs
@@ -20,6 +20,15 @@ QUANTILES = (0.05, 0.1, 0.9, 0.95)
 LONGEST_WINDOW_SECONDS = 8 * WEEK
 DEFAULT_HORIZON_HOURS = 24  # and the shortest, since alerts and accuracy reports look a day ahead
 LONGEST_HORIZON_HOURS = 48
+
+
+def parse_horizon_hours(given: object) -> int:
+    hours = (parse_duration(given) or 0) / HOUR if isinstance(given, str) else 0
+    if hours not in range(DEFAULT_HORIZON_HOURS, LONGEST_HORIZON_HOURS + 1):
+        raise ValueError(
+            f'give whole hours from "{DEFAULT_HORIZON_HOURS}h" to "{LONGEST_HORIZON_HOURS}h", in quotes.'
+        )
+    return int(hours)
 
 
 def ahead_seconds(horizon_hours: int) -> int:

@@ -68,11 +68,6 @@ def compare(
     from trainer.spans import parse_time, select_span
     from trainer.terminal import progress_display, tell
 
-    if not timezone or not unit:
-        missing = "--unit" if timezone else "--timezone"
-        raise InputError(
-            f"{missing} is missing. Describe the site, as in --timezone Europe/Berlin --unit kW."
-        )
     site = describe_site(timezone, unit, holidays, holiday_file, weekend, position)
     plan = ExportPlan(site, seed=seed, effort=effort or "default", excluded=tuple(exclude or ()))
     names = parse_models(models)

@@ -16,6 +16,7 @@ CURRENT_KEPT_EXIT = 3
 @with_export_options
 def export(
     output: Annotated[Path, Option("--output", "-o", metavar="FILE.onnx", help="The model file to write.")],
+    options: ExportOptions,
     against: Annotated[
         Path | None,
         Option(
@@ -25,8 +26,6 @@ def export(
             "if not, exit with 3.",
         ),
     ] = None,
-    *,
-    options: ExportOptions,
 ) -> None:
     """Fit a model to a site's history, as one ONNX file."""
     from edge_agent.forecast.card import PRETRAINED_MODEL

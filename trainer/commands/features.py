@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from edge_agent.errors import InputError
 from trainer import flags
 from trainer.reading.flags import with_read_options
 from trainer.reading.options import ReadOptions
@@ -39,14 +38,12 @@ def features(
     from edge_agent.times import find_zone
     from trainer.history.findings import findings
     from trainer.reading.reader import read_and_tell
-    from trainer.selection.candidates import daily_candidates, history_to_rank, interval_candidates
+    from trainer.selection.candidates import candidates_for, history_to_rank
     from trainer.selection.results import rank_candidates, ranking_text
     from trainer.site import describe_site
     from trainer.spans import select_span
     from trainer.terminal import tell
 
-    if not timezone:
-        raise InputError("--timezone is missing. Give the site's zone, such as --timezone Europe/Berlin.")
     site = describe_site(timezone, unit or "kW", holidays, holiday_file, weekend)
     if not unit:  # a ranking is the same in any unit
         site = site.model_copy(update={"unit": "units"})
@@ -55,6 +52,5 @@ def features(
         select_span(series, find_zone(site.timezone), start, until, exclude or ()), site
     )
     tell(*findings(history))
-    candidates = daily_candidates(history) if level == "day" else interval_candidates(history)
-    ranking = rank_candidates(candidates, level, neighbours)
+    ranking = rank_candidates(candidates_for(level, history), level, neighbours)
     print(json.dumps(asdict(ranking), indent=2) if as_json else ranking_text(ranking))

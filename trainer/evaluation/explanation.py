@@ -15,10 +15,11 @@ from edge_agent.forecast.forecaster import Forecast, history_seconds, published_
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.sensors.weather import screen_weather
 from edge_agent.quantities import WEATHER
-from edge_agent.series import Floats, Instants, Series
+from edge_agent.series import Floats, Series
 from edge_agent.site.snapshot import screened_load
 from edge_agent.times import DAY, HOUR, WEEK
 from trainer.evaluation.backtest import forecast_at
+from trainer.evaluation.breakdown import means_by
 from trainer.evaluation.wording import load_text
 from trainer.terminal import table as aligned
 
@@ -153,7 +154,7 @@ def _figures(forecast: Forecast) -> Floats:
 def _ordinary_weeks(model: Model, series: Series, origin: int) -> Series:
     """The mean load by time of the week, and weather by time of day, laid over the weeks around `origin`."""
     step = series.step_seconds
-    day, week = DAY // step, WEEK // step
+    day = DAY // step
     earlier = series.between(origin - RECENT_SECONDS - ORDINARY_SECONDS, origin - RECENT_SECONDS)
     earlier = earlier.with_columns(load=screened_load(model.card, earlier)["load"])
     if np.isfinite(earlier["load"]).sum() * step < _MIN_ORDINARY_SECONDS:
@@ -167,23 +168,15 @@ def _ordinary_weeks(model: Model, series: Series, origin: int) -> Series:
     slots, earlier_slots = slot_of_week(table, step), slot_of_week(earlier_table, step)
 
     holiday = earlier_table[:, CalendarColumn.HOLIDAY] > 0
-    by_time_of_day = _means(earlier["load"], earlier_slots % day, day)
-    by_time_of_week = _means(np.where(holiday, np.nan, earlier["load"]), earlier_slots, week)
+    by_time_of_day = means_by(earlier["load"], earlier_slots % day)
+    by_time_of_week = means_by(np.where(holiday, np.nan, earlier["load"]), earlier_slots)
     load = np.where(np.isnan(by_time_of_week[slots]), by_time_of_day[slots % day], by_time_of_week[slots])
     weather = {
-        name: _means(screen_weather(name, earlier[name], step).believed, earlier_slots % day, day)[
-            slots % day
-        ]
+        name: means_by(screen_weather(name, earlier[name], step).believed, earlier_slots % day)[slots % day]
         for name in WEATHER
         if earlier.has(name)
     }
     return Series(first, step, {"load": load, **weather})
-
-
-def _means(values: Floats, slots: Instants, count: int) -> Floats:
-    present = np.isfinite(values)
-    seen = np.bincount(slots[present], minlength=count)
-    return np.bincount(slots[present], values[present], count) / np.where(seen, seen, np.nan)
 
 
 def _on_working_days(model: Model, origin: int) -> int:

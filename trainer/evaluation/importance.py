@@ -84,7 +84,7 @@ def measure_reliance(
     for done, number in enumerate(chosen):
         origin = int(backtest.origins[number])
         other = int(random.choice(origins[np.abs(origins - origin) > DAY - 2 * HOUR]))
-        # At the same time of day, the borrowed load and weather still have a believable daily shape.
+        # At the same time of day, the borrowed load and weather still have a realistic daily shape.
         donor_origin = series.next_on_grid(_at_time_of(origin, other, model))
         own, donor = windows_at(origin), windows_at(donor_origin)
         shift = int(random.integers(1, card.day_steps)) * card.step_seconds

@@ -37,8 +37,8 @@ class OneForecast:
     @property
     def warnings(self) -> list[str]:
         quality, reasons = self.forecast.quality, ", ".join(self.forecast.reasons)
-        doubt = [] if quality == "ok" else [f"Warning: this forecast's quality is {quality}: {reasons}."]
-        return [*self.weather_warnings, *doubt]
+        warning = [] if quality == "ok" else [f"Warning: this forecast's quality is {quality}: {reasons}."]
+        return [*self.weather_warnings, *warning]
 
     def message(self, site: str) -> dict[str, Any]:
         message: dict[str, Any]

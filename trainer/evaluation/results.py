@@ -11,7 +11,7 @@ from edge_agent.outputs.table import BAND_COLUMNS
 from edge_agent.times import DAY, local_text, utc_text
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.scores import Errors, Scores, errors_of
-from trainer.evaluation.wording import NO_MAPE, WEATHER_MODES, target_text
+from trainer.evaluation.wording import NO_MAPE, WEATHER_MODES, percent_text, target_text
 from trainer.spans import span_text
 from trainer.terminal import table
 
@@ -59,19 +59,13 @@ def result_text(backtest: Backtest, scores: Scores, model: Model) -> str:
     if scores.naive:
         rows.append(_row(f"naive: {backtest.naive_name}", scores.naive))
     target = f" of {target_text(model.card.daily)}" if model.card.daily else ""
-    lines = [
-        f"{scores.origins} forecasts{target}, {span}, {WEATHER_MODES[backtest.weather]}.",
-        "",
-        table(rows),
-        "",
-    ]
+    heading = f"{scores.origins} forecasts{target}, {span}, {WEATHER_MODES[backtest.weather]}."
+    lines = [heading, "", table(rows), ""]
     if scores.model.mape is None:
         lines.append(NO_MAPE)
     by_day = nmae_by_day_of_lead(backtest)
     if len(by_day) > 1:
-        lines.append(
-            f"nMAE % by day ahead: {', '.join('-' if day is None else f'{day:.2f}' for day in by_day)}."
-        )
+        lines.append(f"nMAE % by day ahead: {', '.join(map(percent_text, by_day))}.")
     if bands := scores.bands:
         thirds = [bands.coverage_80_by_hour_of_lead[hour] for hour in (0, 5, 23)]
         by_lead = ", ".join("-" if share is None else f"{share:.0f} %" for share in thirds)
@@ -86,7 +80,7 @@ def result_text(backtest: Backtest, scores: Scores, model: Model) -> str:
 
 
 def _row(name: str, errors: Errors) -> tuple[str, str, str, str, str]:
-    mape = "-" if errors.mape is None else f"{errors.mape:.2f}"
+    mape = percent_text(errors.mape)
     decimals = max(0, 3 - int(np.floor(np.log10(errors.rmse or 1))))
     return name, f"{errors.nmae:.2f}", mape, f"{errors.rmse:.{decimals}f}", f"{errors.bias:+.{decimals}f}"
 

@@ -4,18 +4,14 @@ from edge_agent.forecast.card import HoldoutScore
 from edge_agent.forecast.model_file import Model
 from edge_agent.public_holidays import WEEKDAYS
 from edge_agent.times import DAY
-from trainer.evaluation.wording import WEATHER_MODES
+from trainer.evaluation.wording import WEATHER_MODES, target_text
 from trainer.spans import span_text
 from trainer.terminal import table
 
 
 def describe_model(model: Model) -> str:
     card, site = model.card, model.card.site
-    target = card.daily
-    if target:
-        forecasts = f"each day's {target.statistic} load, {target.from_hour}:00 to {target.until_hour}:00"
-    else:
-        forecasts = f"{card.horizon_hours} hours of load, {'with' if model.has_bands else 'without'} bands"
+    bands = "" if card.daily else f", {'with' if model.has_bands else 'without'} bands"
     holidays = [f"{site.holiday_region}, until {card.holidays_until}"] if site.holiday_region else []
     holidays += [f"{len(site.own_holidays)} days of the site's own"] if site.own_holidays else []
     settings = "".join(f", {key}={value}" for key, value in card.settings.items())
@@ -27,7 +23,7 @@ def describe_model(model: Model) -> str:
         load_range = f"{card.habits.low:.5g} to {card.habits.high:.5g} {site.unit}"
     rows = [
         ("model", f"{card.name} (seed {card.seed}, {card.effort} effort{settings})"),
-        ("forecasts", forecasts),
+        ("forecasts", target_text(card.daily, card.horizon_hours).removeprefix("the next ") + bands),
         ("unit", site.unit),
         ("step", f"{card.step_seconds // 60} minutes"),
         ("looks back", f"{card.window_steps * card.step_seconds / DAY:.3g} days"),
@@ -37,17 +33,13 @@ def describe_model(model: Model) -> str:
         ("holidays", "; ".join(holidays) or "none"),
         ("position", "{:g}, {:g}".format(*site.position) if site.position else "not given"),
         ("trained on", trained + "".join(f", without {period}" for period in card.excluded)),
-        *(
-            [("pretrained", f"own weights, {card.pretrained_weights[:12]}")]
-            if card.pretrained_weights
-            else []
-        ),
+        ("pretrained", card.pretrained_weights and f"own weights, {card.pretrained_weights[:12]}"),
         ("load range", load_range),
         ("file", f"{model.size_bytes / 1000:.0f} kB, from feedercast {card.trainer_version}"),
         ("sha256", model.sha256),
     ]
     score = f"\n\n{describe_holdout(card.holdout, model)}" if card.holdout else ""
-    return table(rows, left=2) + score
+    return table([(label, text) for label, text in rows if text], left=2) + score
 
 
 def describe_holdout(holdout: HoldoutScore, model: Model) -> str:

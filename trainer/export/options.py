@@ -1,9 +1,7 @@
 """An export's options as typed. Each field is a flag, a key of SITES.toml and a keyword of `train`."""
 
-import functools
-import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date
 from pathlib import Path
@@ -13,6 +11,7 @@ from typer import Argument, Option
 
 from edge_agent.errors import InputError, did_you_mean
 from trainer import flags
+from trainer.flag_groups import flag_group
 from trainer.reading.options import FLAG_NAMES, ReadOptions
 
 
@@ -68,11 +67,7 @@ class ExportOptions:
         >>> options.position, options.settings
         ('52.5,13.4', ['n=2'])
         """
-        for key in table.keys() - TABLE_KEYS:
-            raise InputError(
-                f'"{key}" is not a known key.{did_you_mean(key, TABLE_KEYS)} '
-                f"The keys are {', '.join(TABLE_KEYS)}."
-            )
+        check_keys(table, TABLE_KEYS)
         kinds = get_type_hints(cls)
         values = {
             name: _table_value(key, table[key], kinds[name], folder)
@@ -89,22 +84,14 @@ _FIELD_OF_KEY = {_KEY_OF_FIELD.get(name, name): name for name in _FLAG_FIELDS}
 TABLE_KEYS = (*_FIELD_OF_KEY, *FLAG_NAMES)
 
 
-def with_export_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a typer command's `options: ExportOptions` parameter with a parameter for each field."""
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "options"]
-    required = [one for one in own if one.default is one.empty]
-    parameters = [
-        one.replace(kind=one.KEYWORD_ONLY)
-        for one in (*required, *inspect.signature(ExportOptions).parameters.values(), *own[len(required) :])
-    ]
+with_export_options = flag_group("options")
 
-    @functools.wraps(command)
-    def with_flags(**keywords: Any) -> None:
-        options = ExportOptions(**{name: keywords.pop(name) for name in (*_FLAG_FIELDS, "reading")})
-        command(**keywords, options=options)
 
-    with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return with_flags
+def check_keys(table: Mapping[str, Any], keys: tuple[str, ...]) -> None:
+    for key in table.keys() - keys:
+        raise InputError(
+            f'"{key}" is not a known key.{did_you_mean(key, keys)} The keys are {", ".join(keys)}.'
+        )
 
 
 def text_of(key: str, value: object) -> str:

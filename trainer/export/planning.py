@@ -9,10 +9,11 @@ from edge_agent.forecast.card import (
     PRETRAINED_MODEL,
     Card,
     SiteFacts,
+    parse_horizon_hours,
 )
 from edge_agent.public_holidays import weekend_of
 from edge_agent.series import Series
-from edge_agent.times import HOUR, find_zone, parse_duration
+from edge_agent.times import find_zone
 from trainer.export.options import ExportOptions
 from trainer.export.training import ExportPlan, history_for
 from trainer.history.findings import findings
@@ -73,22 +74,17 @@ def plan_for(options: ExportOptions, current: Card | None = None) -> ExportPlan:
 def _horizon_hours(text: str | None, current: Card | None) -> int:
     if text is None:
         return current.horizon_hours if current else DEFAULT_HORIZON_HOURS
-    hours = (parse_duration(text) or 0) / HOUR
-    if hours not in range(DEFAULT_HORIZON_HOURS, LONGEST_HORIZON_HOURS + 1):
+    try:
+        return parse_horizon_hours(text)
+    except ValueError:
         raise InputError(
-            f'--horizon: "{text}" will not do. Give whole hours from {DEFAULT_HORIZON_HOURS}h to '
-            f"{LONGEST_HORIZON_HOURS}h, such as 36h."
-        )
-    return int(hours)
+            f'--horizon: "{text}" will not do. Give whole hours from 24h to {LONGEST_HORIZON_HOURS}h.'
+        ) from None
 
 
 def _site_for(options: ExportOptions, current: SiteFacts | None) -> SiteFacts:
     timezone = options.timezone or (current.timezone if current else None)
     unit = options.unit or (current.unit if current else None)
-    if not timezone:
-        raise InputError("--timezone is missing. Give the site's zone, such as --timezone Europe/Berlin.")
-    if not unit:
-        raise InputError("--unit is missing. Give the load's unit, such as --unit kW.")
     site = describe_site(
         timezone, unit, options.holidays, options.holiday_file, options.weekend, options.position
     )
@@ -118,12 +114,11 @@ def read_for_plan(options: ExportOptions, plan: ExportPlan, current: Card | None
             "needs none."
         )
     reading = replace(options.reading, timezone=plan.site.timezone, unit=plan.site.unit)
-    if current is None:
-        return read_series(options.data, reading)
-    on_grid = replace(
-        reading, step_seconds=current.step_seconds, grid_offset_seconds=current.grid_offset_seconds
-    )
-    return read_series(options.data, on_grid)
+    if current:
+        reading = replace(
+            reading, step_seconds=current.step_seconds, grid_offset_seconds=current.grid_offset_seconds
+        )
+    return read_series(options.data, reading)
 
 
 def span_to_fit(series: Series, options: ExportOptions, plan: ExportPlan) -> Series:

@@ -9,7 +9,7 @@ from edge_agent.config.defaults import with_site_name
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.system.text_file import read_text
 from edge_agent.topics import check_name
-from trainer.export.options import TABLE_KEYS, ExportOptions, text_of
+from trainer.export.options import TABLE_KEYS, ExportOptions, check_keys, text_of
 from trainer.networks.recipe import Effort
 
 _KEYS = (*TABLE_KEYS, "test_from")
@@ -51,10 +51,7 @@ def read_site_list(path: Path) -> dict[str, dict[str, Any]]:
 
 def listed_site(table: dict[str, Any], folder: Path, effort: Effort | None = None) -> ListedSite:
     """One site's options. Its paths are relative to `folder`, and `effort` is for a site that names none."""
-    for key in table.keys() - _KEYS:
-        raise InputError(
-            f'"{key}" is not a known key.{did_you_mean(key, _KEYS)} The keys are {", ".join(_KEYS)}.'
-        )
+    check_keys(table, _KEYS)
     keys = {"effort": effort, **table}
     test_from = text_of("test_from", keys.pop("test_from", ""))
     options = ExportOptions.from_table(keys, folder)

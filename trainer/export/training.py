@@ -68,20 +68,22 @@ def history_for(series: Series, plan: ExportPlan, spare_days: int = _MIN_HOLDOUT
     """The prepared history, or the reason why this model cannot be made from it."""
     recipe = find_recipe(plan.model)
     settings_for(plan.model, plan.settings)
-    least = recipe.least_days + spare_days if recipe.least_days else 0
+    min_days = recipe.least_days + spare_days if recipe.least_days else 0
     series = trim_to_load(series)
     days = float(np.isfinite(series["load"]).sum() * series.step_seconds / DAY)
-    history = prepare_history(series, plan.site) if days > 0 and days >= min(least, 7) else None
+    history = prepare_history(series, plan.site) if days > 0 and days >= min(min_days, 7) else None
     days = history.days_of_readings if history else days
-    if not least and not days:
+    if not min_days and not days:
         raise InputError(
             "no usable load readings. Check the file and --column load=NAME, or leave out DATA and give "
             "--model pretrained."
         )
-    if history is None or days < least - 0.5:  # a clock change or a late start takes hours from whole weeks
+    if (
+        history is None or days < min_days - 0.5
+    ):  # a clock change or a late start takes hours from whole weeks
         raise InputError(
             f"too little history: {days:.1f} days of usable load readings, and {plan.model} needs "
-            f"{least}. Export a longer period."
+            f"{min_days}. Export a longer period."
         )
     for name in recipe.needs:
         if name not in history.weather_means:
@@ -110,6 +112,7 @@ def fit_once(
         trained = recipe.fit(history, job)
     trained = bands.around(trained) if bands else trained
     progress(1.0)
+    weights = hashlib.sha256(read_bytes(plan.pretrained)).hexdigest() if plan.pretrained else None
     card = make_card(
         history,
         trained,
@@ -121,9 +124,7 @@ def fit_once(
         cut_before=plan.cut_before,
         daily=recipe.daily,
         horizon_hours=plan.horizon_hours,
-        pretrained_weights=hashlib.sha256(read_bytes(plan.pretrained)).hexdigest()
-        if plan.pretrained
-        else None,
+        pretrained_weights=weights,
     )
     graph = trained.to_onnx()
     content = pack(graph, card)

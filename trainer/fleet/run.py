@@ -125,9 +125,9 @@ def _finish(fleet: Fleet, ledger: Ledger, job: _InHand, pending: Pending) -> Ent
 
 
 def _failure(site: str, error: Exception) -> Entry:
-    if isinstance(error, InputError):
-        return Entry(site=site, outcome="failed", message=str(error))
-    cause = f"{type(error).__name__}: {str(error)[:200]}"
+    unexpected = (
+        f"{type(error).__name__}: {str(error)[:200]}. Run `trainer export` on this site alone to see more."
+    )
     return Entry(
-        site=site, outcome="failed", message=f"{cause}. Run `trainer export` on this site alone to see more."
+        site=site, outcome="failed", message=str(error) if isinstance(error, InputError) else unexpected
     )

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 
 from edge_agent.errors import printable
+from trainer.evaluation.wording import percent_text
 from trainer.fleet.ledger import Entry
 from trainer.terminal import table
 
@@ -13,12 +14,9 @@ def outcome_text(entry: Entry) -> str:
 
 
 def summary_text(entries: list[Entry]) -> str:
-    def figure(nmae: float | None) -> str:
-        return "-" if nmae is None else f"{nmae:.2f}"
-
     rows = [("site", "outcome", "weather", "nMAE %", "current", "naive", "seconds", "pulled", "published")]
     for entry in entries:
-        figures = figure(entry.nmae), figure(entry.current_nmae), figure(entry.naive_nmae)
+        figures = map(percent_text, (entry.nmae, entry.current_nmae, entry.naive_nmae))
         seconds = "-" if entry.skipped else f"{entry.seconds:.0f}"
         about = entry.site, outcome_text(entry), entry.weather or "-"
         rows.append((*about, *figures, seconds, entry.pulled or "-", entry.published or "-"))

@@ -1,19 +1,15 @@
 """The flags of every command that talks to gateways."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_type_hints
+from typing import Annotated, Literal
 
 from pydantic import ValidationError
 from typer import Option
 
 from edge_agent.errors import InputError
 from edge_agent.mqtt.broker import SMALLEST_PACKET_BYTES, BrokerSettings, parse_url
-
-Result = TypeVar("Result")
+from trainer.flag_groups import flag_group
 
 DEFAULT_WAIT_SECONDS = 30.0
 NO_ANSWER_EXIT = 3
@@ -77,24 +73,4 @@ class BrokerOptions:
         return settings
 
 
-def with_broker_options(command: Callable[..., Result]) -> Callable[..., Result]:
-    """Put a flag for each field of BrokerOptions in the place of a command's `broker` parameter."""
-    hints, prefix = get_type_hints(BrokerOptions, include_extras=True), "broker_"
-    added = [
-        inspect.Parameter(
-            prefix + one.name, inspect.Parameter.KEYWORD_ONLY, default=one.default, annotation=hints[one.name]
-        )
-        for one in fields(BrokerOptions)
-    ]
-
-    @functools.wraps(command)
-    def gather(**given: Any) -> Result:
-        options = {flag.name.removeprefix(prefix): given.pop(flag.name) for flag in added}
-        return command(**given, broker=BrokerOptions(**options))
-
-    own = dict(inspect.signature(command).parameters)
-    del own["broker"]
-    shown = inspect.Signature([*own.values(), *added])
-    gather.__signature__ = shown  # type: ignore[attr-defined]
-    gather.__annotations__ = {name: one.annotation for name, one in shown.parameters.items()}
-    return gather
+with_broker_options = flag_group("broker")

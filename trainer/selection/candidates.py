@@ -8,7 +8,7 @@ import pandas as pd
 from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.forecast.card import SiteFacts
-from edge_agent.series import WEATHER, Floats, Series
+from edge_agent.series import Floats, Series
 from edge_agent.times import DAY
 from trainer.history.history import History, prepare_history
 from trainer.networks.published.khan import candidate_table
@@ -42,13 +42,10 @@ def history_to_rank(series: Series, site: SiteFacts) -> History:
     return prepare_history(series, site)
 
 
-def daily_candidates(history: History) -> Candidates:
-    """Those that the `daily-mean` model chooses from."""
-    return Candidates(*candidate_table(history))
-
-
-def interval_candidates(history: History) -> Candidates:
-    """Earlier load, every kind of weather that the site has, and the calendar."""
+def candidates_for(level: str, history: History) -> Candidates:
+    """For a day, those that `daily-mean` chooses from; for an interval, load, weather and calendar."""
+    if level == "day":
+        return Candidates(*candidate_table(history))
     hour, day = history.steps_per_hour, history.steps_per_day
     load = pd.Series(history.load)
     columns = {
@@ -57,9 +54,9 @@ def interval_candidates(history: History) -> Candidates:
         if hours * hour <= len(history) / 3  # a longer lag would cost a short history most of its rows
     }
     columns["load, mean of the 24 hours before"] = load.rolling(day, min_periods=day * 3 // 4).mean().shift()
+    screened = history.screened_series()
     for quantity in history.weather_means:
-        index, name = WEATHER.index(quantity), quantity.replace("_", " ")
-        values = pd.Series(np.where(history.weather_is_real[:, index], history.weather[:, index], np.nan))
+        name, values = quantity.replace("_", " "), pd.Series(screened[quantity])
         columns |= {
             name: values,
             f"{name} 3 hours earlier": values.shift(3 * hour),

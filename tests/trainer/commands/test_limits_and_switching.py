@@ -166,10 +166,15 @@ def test_an_explanation_sets_a_sunday_beside_a_working_day_and_calls_itself_an_e
     assert "This is an estimate" in out
 
 
-def test_an_explanation_of_two_days_does_not_pass_for_one_days(tmp_path):
+def test_an_explanation_of_two_days_is_of_the_messages_peak_and_energy(tmp_path):
     (model := tmp_path / "long.onnx").write_bytes(toy_model_bytes(step_seconds=HOUR, horizon_hours=48))
     outcome = trainer("forecast", model, saved(tmp_path / "data.csv", regular_weeks()), "--explain")
-    assert (json.loads(outcome.out)["explanation"]["hours"], "over 48 hours" in outcome.err) == (48, True)
+    message = json.loads(outcome.out)
+    assert (message["explanation"]["hours"], "over 24 hours" in outcome.err) == (24, True)
+    assert message["explanation"]["forecast"] == {
+        "peak": message["peak"]["load"],
+        "energy": message["energy"]["value"],
+    }
 
 
 def test_an_explanation_needs_ordinary_weeks_to_compare_with(model, tmp_path):
