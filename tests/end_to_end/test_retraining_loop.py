@@ -27,8 +27,8 @@ def test_replay_pull_retrain_and_publish_put_a_better_model_in_the_next_forecast
     installed, pulled_until = TRAINED_UNTIL, TRAINED_UNTIL + 7 * DAY
     write_csv(tmp_path / "meter.csv", truth)
     write_csv(tmp_path / "feeder7.csv", truth.between(START, installed))
-    # The stale model repeats yesterday, so it is wrong on every Monday and Saturday.
-    stale = toy_model_bytes(step_seconds=1800, trained_until=utc_text(installed))
+    # The stale model says three quarters of yesterday, so that even one week shows it to be worse.
+    stale = toy_model_bytes(step_seconds=1800, trained_until=utc_text(installed), gain=0.75)
     (tmp_path / "model.onnx").write_bytes(stale)
     run("keygen", "-o", "planning")
 

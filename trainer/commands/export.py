@@ -22,8 +22,8 @@ def export(
         Option(
             "--against",
             metavar="CURRENT.onnx",
-            help="Take the site's settings from this model, and write the new one only if it is better; "
-            "if not, exit with 3.",
+            help="Take the site's settings from this model, and write the new one only if it is better "
+            "beyond noise; if not, exit with 3.",
         ),
     ] = None,
 ) -> None:

@@ -26,7 +26,9 @@ class Gap:
         return None if self.noise is None else self.points > self.noise
 
 
-def gaps_to_best(forecasts: Sequence[Floats], actual: Floats, day: Instants) -> list[Gap]:
+def gaps_to_best(
+    forecasts: Sequence[Floats], actual: Floats, day: Instants, min_days: int = MIN_DAYS
+) -> list[Gap]:
     """A gap for each forecast. All arrays have one shape; `day` numbers the day that a value is for.
 
     Every forecast is scored on the same resampled days, which are drawn in runs because a spell of
@@ -38,10 +40,10 @@ def gaps_to_best(forecasts: Sequence[Floats], actual: Floats, day: Instants) -> 
     nmae = 100 * sums[:, 0].sum(axis=1) / sums[:, 1].sum(axis=1)
     best, days = int(nmae.argmin()), sums.shape[-1]
     points = (nmae - nmae[best]).tolist()
-    if days < MIN_DAYS:
+    if days < min_days:
         return [Gap(each, None) for each in points]
 
-    block = min(_BLOCK_DAYS, days // _MIN_BLOCKS)
+    block = min(_BLOCK_DAYS, days // _MIN_BLOCKS or 1)
     totals = sums @ _times_drawn(days, block).T  # (forecasts, 2, resamples)
     totals = totals[..., (totals[:, 1] > 0).all(axis=0)]
     luck = 100 * totals[:, 0] / totals[:, 1] - nmae[:, None]

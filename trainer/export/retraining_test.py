@@ -1,4 +1,4 @@
-"""Retraining: a new model replaces the current one only if it does better on days that neither has seen."""
+"""Retraining: a new model replaces the current one only for a gain beyond noise, on days new to both."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,9 @@ from edge_agent.errors import InputError
 from edge_agent.forecast.card import HoldoutScore
 from edge_agent.forecast.model_file import Model
 from edge_agent.times import DAY
+from trainer.evaluation.backtest import WeatherMode, run_backtest
+from trainer.evaluation.significance import Gap, gaps_to_best
+from trainer.evaluation.timeline import timeline_of
 from trainer.evaluation.wording import WEATHER_MODES
 from trainer.export.training import (
     Export,
@@ -34,17 +37,12 @@ class TooSoonError(InputError):
 class RetrainingTest:
     current: HoldoutScore
     challenger: HoldoutScore
-
-    @property
-    def weather(self) -> str:
-        """As the site runs: with weather forecasts if the history has them, never with the true weather."""
-        return (
-            "forecast" if "forecast" in self.current.nmae and "forecast" in self.challenger.nmae else "none"
-        )
+    weather: WeatherMode
+    gain: Gap | None  # how far the current model is behind; None if it is not
 
     @property
     def challenger_wins(self) -> bool:
-        return self.challenger.nmae[self.weather] < self.current.nmae[self.weather]
+        return bool(self.gain and self.gain.beyond_noise)
 
 
 def retraining_test_start(history: History, plan: ExportPlan, current: Model) -> int:
@@ -69,26 +67,42 @@ def challenge(
     """The scores, and the new model, fitted on everything, if it won."""
     cut = retraining_test_start(history, plan, current)
     trial = fit_trial(history, plan, cut, progress)
-    retraining_test = RetrainingTest(
-        current=score_holdout(current, history, cut, may_fail=True),
-        challenger=score_holdout(trial.model, history, cut, progress),
-    )
-    if not retraining_test.challenger_wins:
-        return retraining_test, None
-    return retraining_test, fit_final(history, plan, trial, retraining_test.challenger, progress)
+    old = score_holdout(current, history, cut, may_fail=True)
+    new = score_holdout(trial.model, history, cut, progress)
+    # As the site runs: with weather forecasts if the history has them, never with the true weather.
+    weather: WeatherMode = "forecast" if "forecast" in old.nmae and "forecast" in new.nmae else "none"
+    is_lower = new.nmae[weather] < old.nmae[weather]
+    gain = _gap(current, trial.model, history, cut, weather) if is_lower else None
+    test = RetrainingTest(old, new, weather, gain)
+    return test, fit_final(history, plan, trial, new, progress) if test.challenger_wins else None
 
 
-def describe_retraining_test(retraining_test: RetrainingTest, current: Model, plan: ExportPlan) -> str:
-    start, end = (
-        int(moment.timestamp()) for moment in (retraining_test.current.start, retraining_test.current.end)
-    )
+def _gap(current: Model, challenger: Model, history: History, cut: int, weather: WeatherMode) -> Gap:
+    series = history.series.with_columns(load=history.load)
+    old, new = (run_backtest(model, series, cut, series.end, weather) for model in (current, challenger))
+    timeline = timeline_of(old, current.calendar)
+    return gaps_to_best([old.forecast, new.forecast], old.actual, timeline.day[timeline.row_of], _MIN_DAYS)[0]
+
+
+def describe_retraining_test(test: RetrainingTest, current: Model, plan: ExportPlan) -> str:
     rows = [
-        (f"  current {current.card.name}", f"{retraining_test.current.nmae[retraining_test.weather]:.3f} %"),
-        (f"  new {plan.model}", f"{retraining_test.challenger.nmae[retraining_test.weather]:.3f} %"),
-        ("  naive forecast", f"{retraining_test.current.naive_nmae:.3f} %"),
+        (f"  current {current.card.name}", f"{test.current.nmae[test.weather]:.3f} %"),
+        (f"  new {plan.model}", f"{test.challenger.nmae[test.weather]:.3f} %"),
+        ("  naive forecast", f"{test.current.naive_nmae:.3f} %"),
     ]
-    span = span_text(start, end, current.calendar.zone)
-    heading = (
-        f"Error (nMAE) on {span}, which neither was fitted on, {WEATHER_MODES[retraining_test.weather]}:"
+    span = span_text(
+        int(test.current.start.timestamp()), int(test.current.end.timestamp()), current.calendar.zone
     )
-    return f"{heading}\n{table(rows)}"
+    heading = f"Error (nMAE) on {span}, which neither was fitted on, {WEATHER_MODES[test.weather]}:"
+    return f"{heading}\n{table(rows)}\n{verdict_text(test)}"
+
+
+def verdict_text(test: RetrainingTest) -> str:
+    if test.gain is None:
+        return "The new model is no better."
+    if test.gain.noise is None:
+        return "Too few of these days have readings to tell a gain from noise."
+    verdict = "is more than noise" if test.challenger_wins else "may be noise"
+    return (
+        f"The gain of {test.gain.points:.3f} points {verdict}: chance explains up to {test.gain.noise:.3f}."
+    )

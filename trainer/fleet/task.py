@@ -9,7 +9,7 @@ from edge_agent.forecast.card import HoldoutScore
 from edge_agent.forecast.model_file import Model
 from edge_agent.series import Series
 from trainer.cores import limit_cores
-from trainer.export.retraining_test import TooSoonError, challenge
+from trainer.export.retraining_test import TooSoonError, challenge, verdict_text
 from trainer.export.training import ExportPlan, history_for, score_holdout, train_model
 from trainer.fleet.ledger import Entry
 from trainer.history.findings import findings
@@ -64,7 +64,7 @@ def _train(task: Task) -> tuple[Entry, bytes | None]:
         "current_nmae": retraining_test.current.nmae[retraining_test.weather]
     }
     if winner is None:
-        return Entry.model_validate(facts | kept), None
+        return Entry.model_validate({**facts, **kept, "message": verdict_text(retraining_test)}), None
     return Entry.model_validate(
         {**facts, "outcome": "trained", "sha256": winner.model.sha256}
     ), winner.content

@@ -2,6 +2,7 @@ import json
 import shutil
 from concurrent.futures import Future
 
+import numpy as np
 import pytest
 
 from edge_agent.forecast.model_file import open_model
@@ -32,8 +33,21 @@ file = "missing.csv"
 
 [south]
 file = "south.csv"
+model = "mlr"
 test_from = "2024-02-26"
 """
+
+
+def seesaw(days, until_day=999):
+    """A site whose peak is in the morning one day and in the evening the next, until it settles.
+
+    Yesterday and last week are then both upside down: a regression, which has no seed, must beat them.
+    """
+    series, random = made_up_series(days=days, seed=2), np.random.default_rng(2)
+    day, share = np.divmod((series.instants - START) / DAY, 1)
+    wave = 90 * np.sin(2 * np.pi * share) * np.where(day < until_day, (-1) ** day, 1)
+    load, humidity = 400 + wave + random.normal(0, 3, len(day)), random.uniform(40, 80, len(day))
+    return series.with_columns(load=load.round(2), humidity=humidity.round())
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +55,7 @@ def first_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("fleet")
     (folder / "sites.toml").write_text(SITES)
     write_csv(folder / "north.csv", made_up_series(days=91, seed=1).between(START, START + 56 * DAY))
-    write_csv(folder / "south.csv", made_up_series(days=70, seed=2))
+    write_csv(folder / "south.csv", seesaw(days=70))
     return folder, trainer("fleet", folder / "sites.toml", "-o", folder / "models", "--jobs", 2)
 
 
@@ -92,7 +106,7 @@ def test_a_site_with_a_test_period_is_scored_on_it_and_not_fitted_on_it(first_ru
     )
     assert not backtest["overlaps_training"]
     assert south["nmae"] == pytest.approx(backtest["nmae"], abs=1e-3)
-    assert south["nmae"] < south["naive_nmae"]
+    assert south["nmae"] < south["naive_nmae"] / 2
 
 
 def test_a_dask_cluster_with_no_shared_folder_makes_the_same_forecasts(folder, tmp_path):
@@ -136,18 +150,17 @@ def test_a_rerun_notices(folder, change):
 
 
 def test_against_replaces_a_model_only_when_there_is_a_better_one(folder):
-    (folder / "sites.toml").write_text(SITES.replace("[south]", "[south]\nseed = 1"))
-    longer = made_up_series(days=91, seed=1)
-    new_habit = 120 * (longer.instants % DAY < DAY / 4) * (longer.instants >= START + 56 * DAY)
-    write_csv(folder / "north.csv", longer.with_columns(load=longer["load"] + new_habit))
-    before = (folder / "models/south.onnx").read_bytes()
+    sites = SITES.replace("[north]", "[north]\nseed = 1").replace('test_from = "2024-02-26"', "")
+    (folder / "sites.toml").write_text(sites)
+    write_csv(folder / "south.csv", seesaw(days=90, until_day=56))
+    before = (folder / "models/north.onnx").read_bytes()
 
     entries = rerun(folder, InThisProcess(), against=folder / "models")
-    assert entries["north"].outcome == "trained"
-    assert entries["north"].nmae < entries["north"].current_nmae
-    assert open_model(folder / "models/north.onnx").sha256 == entries["north"].sha256
-    assert entries["south"].outcome == "kept"
-    assert (folder / "models/south.onnx").read_bytes() == before
+    assert entries["south"].outcome == "trained"
+    assert entries["south"].nmae < 0.9 * entries["south"].current_nmae
+    assert open_model(folder / "models/south.onnx").sha256 == entries["south"].sha256
+    assert entries["north"].outcome == "kept"
+    assert (folder / "models/north.onnx").read_bytes() == before
 
     workers = InThisProcess()
     rerun(folder, workers, against=folder / "models")
