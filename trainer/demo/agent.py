@@ -1,4 +1,4 @@
-"""The real `edge-agent` as a process of its own."""
+"""The demo's gateway: a broker, and the real `edge-agent` as a process of its own."""
 
 import os
 import subprocess
@@ -11,17 +11,34 @@ from pathlib import Path
 from edge_agent.canonical_csv import canonical_text
 from edge_agent.config.agent import BROKER_URL_VARIABLE
 from edge_agent.errors import InputError
+from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.series import Series
 from edge_agent.system.files import write_atomically
 from edge_agent.times import find_zone
+from trainer.demo.broker import embedded_broker
 
 _COMMAND = (sys.executable, "-c", "from edge_agent.cli import main; main()")
 WAIT_SECONDS = 120
+_SETTINGS = """state_dir = "state"
+id = "demo"
+clock = "readings"
+
+[broker]
+url = "{url}"
+protocol = "3.1.1"
+
+"""
 
 
 @contextmanager
-def running_agent(folder: Path, config_text: str, histories: Mapping[str, Series]) -> Iterator[None]:
-    """It is connected, and has been backfilled with each site's history."""
+def running_gateway(folder: Path, sites: str, histories: Mapping[str, Series]) -> Iterator[BrokerSettings]:
+    """`sites` are the config's tables. The agent is connected, and backfilled with each site's history."""
+    with embedded_broker() as url, _running_agent(folder, _SETTINGS.format(url=url) + sites, histories):
+        yield BrokerSettings(url=url, protocol="3.1.1")
+
+
+@contextmanager
+def _running_agent(folder: Path, config_text: str, histories: Mapping[str, Series]) -> Iterator[None]:
     config, log_path = folder / "agent.toml", folder / "agent.log"
     write_atomically(config, config_text.encode())
     # The demo's forecasts must never reach the broker that the user's environment names.

@@ -8,11 +8,9 @@ import webbrowser
 from pathlib import Path
 
 from edge_agent.errors import InputError
-from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.times import DAY
 from trainer.dashboard.server import Dashboard
-from trainer.demo.agent import WAIT_SECONDS, running_agent
-from trainer.demo.broker import embedded_broker
+from trainer.demo.agent import WAIT_SECONDS, running_gateway
 from trainer.demo.substation import FEEDERS, STEP_SECONDS, DemoSubstation, config_text
 from trainer.replay.messages import ReplayTopics, replay_messages
 from trainer.terminal import tell
@@ -29,8 +27,8 @@ def run_live(folder: Path, listener: socket.socket) -> None:
         f"Starting edge-agent on the pretrained network, with {len(FEEDERS)} made-up feeders and a sum.",
         "Their load is Victoria's demand of 2014 (AEMO), scaled. One is new, and one's meter sticks.",
     )
-    with embedded_broker() as url, running_agent(folder, config_text(url), substation.histories()):
-        dashboard = Dashboard(BrokerSettings(url=url, protocol="3.1.1"), listener)
+    with running_gateway(folder, config_text(), substation.histories()) as broker:
+        dashboard = Dashboard(broker, listener)
         dashboard.link.connect()
         print(f"The dashboard is at {dashboard.url}. Ctrl-C ends it.", flush=True)
         tell(f"After a quick first day and a half, half an hour passes every {_SECONDS_PER_INTERVAL} s.")

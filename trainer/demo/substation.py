@@ -15,15 +15,7 @@ _FIRST_WEEK = 14
 _HISTORY_WEEKS = 8
 _FAULT_EVERY_SECONDS, _FAULT_SECONDS = 3 * DAY, DAY
 
-_CONFIG = """state_dir = "state"
-id = "demo"
-clock = "readings"
-
-[broker]
-url = "{url}"
-protocol = "3.1.1"
-
-[defaults]
+_CONFIG = """[defaults]
 timezone = "Australia/Brisbane"
 step = "30m"
 
@@ -54,13 +46,13 @@ FEEDERS = (
 )
 
 
-def config_text(url: str) -> str:
+def config_text() -> str:
     tables = [
         f'[sites.{feeder.name}]\nload = {{ topic = "{feeder.topics["load"]}", unit = "kW" }}\n'
         f'temperature = {{ topic = "{feeder.topics["temperature"]}", unit = "C" }}\n{feeder.settings}\n'
         for feeder in FEEDERS
     ]
-    return "\n".join([_CONFIG.format(url=url), *tables])
+    return "\n".join([_CONFIG, *tables])
 
 
 class DemoSubstation:

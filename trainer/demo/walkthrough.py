@@ -14,8 +14,7 @@ from edge_agent.series import Series
 from edge_agent.system.files import write_atomically
 from edge_agent.times import DAY, find_zone
 from edge_agent.topics import site_topic
-from trainer.demo.agent import WAIT_SECONDS, running_agent
-from trainer.demo.broker import embedded_broker
+from trainer.demo.agent import WAIT_SECONDS, running_gateway
 from trainer.demo.victoria import SITE, TRAINED_UNTIL, victoria_2014
 from trainer.export.description import describe_holdout
 from trainer.export.training import ExportPlan, history_for, train_model
@@ -27,14 +26,7 @@ from trainer.terminal import progress_display, tell
 DAYS = 7
 TRAINED_SITE, NEW_SITE = "victoria", "new-site"
 _TOPICS = {"load": "meters/victoria/power", "temperature": "melbourne/temperature"}
-_CONFIG = """state_dir = "state"
-clock = "readings"
-
-[broker]
-url = "{url}"
-protocol = "3.1.1"
-
-[sites.victoria]
+_CONFIG = """[sites.victoria]
 model = "victoria.onnx"
 load = {{ topic = "{load}", unit = "MW" }}
 temperature = {{ topic = "{temperature}", unit = "C" }}
@@ -65,26 +57,22 @@ def walk_through(folder: Path, effort: Effort) -> tuple[Series, Forecasts]:
     if holdout := export.model.card.holdout:
         tell(*describe_holdout(holdout, export.model).splitlines())
 
-    with embedded_broker() as url:
-        tell("", f"2. Starting edge-agent as its own process, with that model, on a broker at {url}.")
+    with running_gateway(folder, _CONFIG.format(**_TOPICS), {TRAINED_SITE: past}) as broker:
+        tell("", f"2. Started edge-agent as its own process, with that model, on a broker at {broker.url}.")
         tell("   It also serves a new site on the same meter, with no model and no history.")
-        broker = BrokerSettings(url=url, protocol="3.1.1")
-        with running_agent(folder, _CONFIG.format(url=url, **_TOPICS), {TRAINED_SITE: past}):
-            tell("", f"3. Replaying {DAYS} days of December, unseen in training, as meter and thermometer.")
-            return series, _replay_and_listen(
-                series.between(TRAINED_UNTIL, TRAINED_UNTIL + DAYS * DAY), broker
-            )
+        tell("", f"3. Replaying {DAYS} days of December, unseen in training, as meter and thermometer.")
+        return series, _replay_and_listen(series.between(TRAINED_UNTIL, TRAINED_UNTIL + DAYS * DAY), broker)
 
 
 def _replay_and_listen(days: Series, broker: BrokerSettings) -> Forecasts:
     received: dict[str, dict[str, dict[str, Any]]] = {site: {} for site in (TRAINED_SITE, NEW_SITE)}
 
-    def hear(message: Message) -> None:
+    def receive(message: Message) -> None:
         if message.topic.endswith("/forecast"):  # amqtt sends retained messages of other topics too
             forecast = json.loads(message.payload)
             received[forecast["site"]][forecast["start"]] = forecast
 
-    subscriber = BrokerLink(broker, "feedercast-demo", [site_topic("+", "forecast")], hear)
+    subscriber = BrokerLink(broker, "feedercast-demo", [site_topic("+", "forecast")], receive)
     subscriber.connect()
     try:
         with progress_display() as progress:

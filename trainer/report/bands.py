@@ -38,24 +38,13 @@ def bands_section(study: Study) -> Section:
         figure.add_hline(claim, line=GUIDE | {"color": colour})
     lowest = min(60, *(float(np.nanmin(trace.y)) - 5 for trace in figure.data))
     figure.update_layout(xaxis={"tick0": 0, "dtick": 3}, yaxis={"range": [lowest, 102], "hoverformat": ".1f"})
-    return Section(
-        "bands",
-        "The bands",
-        tables=[
-            PageTable(
-                rows,
-                "An honest 80 % band leaves 10 % of the readings below it and 10 % above. Pinball loss, "
-                f"which rewards bands that are both honest and narrow, is {scores.pinball:.2f} % of the mean "
-                "load.",
-            )
-        ],
-        charts=[
-            Chart(
-                "Coverage by lead",
-                "Each line should follow its dashed target. Under it, the band is too narrow and promises "
-                "too much; over it, the band is wider than it need be.",
-                figure,
-                wide=True,
-            )
-        ],
+    honest = (
+        "An honest 80 % band leaves 10 % of the readings below it and 10 % above. Pinball loss, which "
+        f"rewards bands that are both honest and narrow, is {scores.pinball:.2f} % of the mean load."
     )
+    how = (
+        "Each line should follow its dashed target. Under it, the band is too narrow and promises too much; "
+        "over it, the band is wider than it need be."
+    )
+    chart = Chart("Coverage by lead", how, figure, wide=True)
+    return Section("bands", "The bands", tables=[PageTable(rows, honest)], charts=[chart])

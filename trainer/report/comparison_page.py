@@ -10,7 +10,7 @@ from trainer.comparison.results import ranking_remarks, ranking_rows, ranking_ve
 from trainer.evaluation.wording import listing, target_text
 from trainer.networks.catalogue import DEFAULT_MODEL
 from trainer.report.backtest_page import detail_sections, measures_text
-from trainer.report.figures import BLUE, GREY, GUIDE, INK, RIVAL_COLOURS, new_figure
+from trainer.report.figures import BLUE, GREY, GUIDE, RIVAL_COLOURS, new_figure, whiskered_bars
 from trainer.report.page import Chart, Page, PageTable, Section, Verdict
 from trainer.report.study import Study
 from trainer.report.verdict import verdict_details, warnings_for
@@ -90,18 +90,10 @@ def _colour(ranked: RankedModel) -> str:
 
 
 def _ranking(ranking: ModelRanking) -> Chart:
-    best, *others = ranked_models = ranking.ranked_models
-    figure = new_figure("nMAE, %", "", _height(ranking))
-    figure.add_bar(
-        y=[ranked.name for ranked in ranked_models],
-        x=[ranked.errors.nmae for ranked in ranked_models],
-        error_x={"array": [None, *(each.gap.noise for each in others)], "color": INK, "thickness": 1},
-        orientation="h",
-        marker={"color": [_colour(ranked) for ranked in ranked_models]},
-    )
+    best, *others = ranked = ranking.ranked_models
+    errors, noise = {each.name: each.errors.nmae for each in ranked}, (each.gap.noise for each in others)
+    figure = whiskered_bars("nMAE, %", errors, [None, *noise], [*map(_colour, ranked)], _height(ranking))
     figure.add_vline(best.errors.nmae, line=GUIDE)
-    figure.update_layout(hovermode="closest", xaxis={"hoverformat": ".2f"})
-    figure.update_yaxes(autorange="reversed", ticksuffix=" ", dtick=1)
     how = (
         "Shorter is better. A model whose whisker reaches the dashed line may be as good as the best; "
         "a pale one is clearly behind."

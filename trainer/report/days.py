@@ -157,7 +157,7 @@ def _circumstances(study: Study, rows: Instants) -> list[str]:
     by_fallback = timeline.earliest(np.broadcast_to(fell_back[:, None], timeline.row_of.shape) * 1.0)
     found = {
         "holiday": timeline.calendar[rows[0], CalendarColumn.HOLIDAY],
-        "readings look faulty": (study.doubted.between(start, end)["load"] == 1).any(),
+        "readings look faulty": (study.suspect.between(start, end)["load"] == 1).any(),
         "fallback forecast": by_fallback[rows].any(),
     }
     return [name for name, applies in found.items() if applies]

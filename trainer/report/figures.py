@@ -1,6 +1,7 @@
 """The look that all charts share."""
 
 import html
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,3 +51,14 @@ def compact(values: Floats) -> NDArray[np.float32]:
 def add_line(figure: go.Figure, name: str, colour: str, y: Floats, width: float = 1.8, **more: Any) -> None:
     line = {"color": colour, "width": width, **more.pop("line", {})}
     figure.add_scatter(name=label(name), y=compact(y), line=line, **{"mode": "lines", **more})
+
+
+def whiskered_bars(
+    x_title: str, bars: Mapping[str, float], whiskers: Sequence[float | None], colour: Any, height: int = 360
+) -> go.Figure:
+    """Horizontal bars, the first on top. `colour` is one for all, or a list."""
+    figure = new_figure(x_title, "", height)
+    error = {"array": list(whiskers), "color": INK, "thickness": 1}
+    figure.add_bar(y=list(bars), x=list(bars.values()), error_x=error, orientation="h", marker_color=colour)
+    figure.update_layout(hovermode="closest", xaxis={"hoverformat": ".2f"})
+    return figure.update_yaxes(autorange="reversed", ticksuffix=" ", dtick=1)

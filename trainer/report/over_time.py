@@ -13,10 +13,6 @@ _OPENING_DAYS = 14
 
 
 def over_time_section(study: Study) -> Section:
-    return Section("forecast", "Forecast against actual", charts=[over_time_chart(study)])
-
-
-def over_time_chart(study: Study) -> Chart:
     timeline, backtest = study.timeline, study.backtest
     figure = new_figure(f"time at the site ({study.model.card.site.timezone})", f"load, {study.unit}", 470)
     add_bands(figure, study, slice(None))
@@ -49,7 +45,8 @@ def over_time_chart(study: Study) -> Chart:
     if len(timeline.instants) < 100:
         figure.update_traces(mode="lines+markers", selector={"hoverinfo": None})
     clock = _even_runs(timeline.wall_clock, backtest.step_seconds)
-    return Chart("Along the test", how, figure, wide=True, clock=clock)
+    chart = Chart("Along the test", how, figure, wide=True, clock=clock)
+    return Section("forecast", "Forecast against actual", charts=[chart])
 
 
 def add_bands(figure: go.Figure, study: Study, rows: slice, x: Floats | None = None) -> None:

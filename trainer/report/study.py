@@ -56,8 +56,8 @@ class Study:
         return habits_for(self.model.card, self.series["load"])
 
     @cached_property
-    def doubted(self) -> Series:
-        """1 for each reading that screening doubts, and 0 for the rest."""
+    def suspect(self) -> Series:
+        """1 for each reading that screening finds suspect, and 0 for the rest."""
         flags = screen_load(self.series, self.habits).faults.any
         return Series(self.series.start, self.series.step_seconds, {"load": flags.astype(np.float64)})
 

@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from trainer.evaluation.importance import measure_reliance
-from trainer.report.figures import BLUE, INK, RIVAL_COLOURS, add_line, new_figure
+from trainer.report.figures import BLUE, RIVAL_COLOURS, add_line, new_figure, whiskered_bars
 from trainer.report.page import Chart, Section
 from trainer.report.study import Study
 
@@ -24,16 +24,8 @@ def _reliance(study: Study, progress: Callable[[float], None]) -> Chart | None:
     found = measure_reliance(study.model, study.series, study.backtest, progress)
     if not found:
         return None
-    figure = new_figure("rise in error, points of nMAE", "", 360)
-    figure.add_bar(
-        y=[each.group for each in found],
-        x=[each.rise for each in found],
-        error_x={"array": [each.margin for each in found], "color": INK, "thickness": 1},
-        orientation="h",
-        marker={"color": BLUE},
-    )
-    figure.update_layout(hovermode="closest", xaxis={"hoverformat": ".2f"})
-    figure.update_yaxes(autorange="reversed", ticksuffix=" ")
+    rises, margins = {each.group: each.rise for each in found}, [each.margin for each in found]
+    figure = whiskered_bars("rise in error, points of nMAE", rises, margins, BLUE)
     how = (
         f"How much worse {study.name} does{' on its first day' if study.is_beyond_a_day else ''} when one "
         "group is swapped for another day's. A long bar is an input it leans on, so that reading must be "

@@ -6,17 +6,7 @@ from typing import Literal
 
 from trainer.history.history import History
 from trainer.networks.published.design import Design, Part
-from trainer.networks.published.inputs.signals import (
-    DAY_OF_MONTH,
-    DEW_POINT,
-    HOUR,
-    LOAD,
-    MONTH,
-    TEMPERATURE,
-    WEEKDAY,
-    WORKING_DAY,
-    Signal,
-)
+from trainer.networks.published.inputs.signals import DATE, DEW_POINT, HOUR, LOAD, TEMPERATURE, Signal
 from trainer.networks.published.inputs.taps import days_back, hours_back, now
 from trainer.networks.published.learners.arima import Arima, arima_taps
 from trainer.networks.published.learners.network import NeuralLearner, Search
@@ -26,7 +16,6 @@ from trainer.networks.published.optimisers.levenberg_marquardt import LevenbergM
 from trainer.networks.published.recipe import Published, Settings
 from trainer.networks.recipe import Option
 
-_DATE = (MONTH, DAY_OF_MONTH, WEEKDAY, WORKING_DAY)
 _EARLIER_LOAD = days_back(LOAD, (1, 7))
 _SEARCHES = {"quick": Search((15,), restarts=4), "full": Search((5, 10, 15, 20, 25, 30), restarts=10)}
 # The paper converges in under 50 epochs, and leaves the damping open. Bold steps give weights that fit the
@@ -69,12 +58,11 @@ def _network(feedback: bool, history: History, settings: Settings) -> Design:
         *(tap for signal in _weather(history, settings) for tap in hours_back(signal, range(delays + 1))),
         *hours_back(HOUR, range(min(delays + 1, 24))),
         # The date changes once a day, so the delays between these two would add weights and no news.
-        *(tap for signal in _DATE for tap in hours_back(signal, (0, delays))),
+        *(tap for signal in DATE for tap in hours_back(signal, (0, delays))),
     )
-    taps, search = (
-        tuple(dict.fromkeys(taps)),
-        replace(_SEARCHES[settings["search"]], averaged=settings["average"]),
-    )
+    taps, search = tuple(dict.fromkeys(taps)), _SEARCHES[settings["search"]]
+    sizes = (settings["units"],) if settings["units"] else search.sizes
+    search = replace(search, sizes=sizes, averaged=settings["average"])
     if feedback and settings["choose"] == "closed-loop":
         search = replace(
             search, closed_loop_lags=tuple(int(tap.hours) * (tap.signal == LOAD) for tap in taps)
@@ -83,7 +71,6 @@ def _network(feedback: bool, history: History, settings: Settings) -> Design:
         Wiring(hidden=(10,), activation="logistic"),
         optimisers=(_OPTIMISER,),
         search=search,
-        units=settings["units"],
         initial_bound=4.0,
     )
     return Design((Part(taps),), network, history_days=settings["history_days"])
@@ -92,7 +79,7 @@ def _network(feedback: bool, history: History, settings: Settings) -> Design:
 def _arima(
     form: Literal["difference equation", "state space"], history: History, settings: Settings
 ) -> Design:
-    exogenous = (*now(*_DATE, HOUR, *_weather(history, settings)), *_EARLIER_LOAD)
+    exogenous = (*now(*DATE, HOUR, *_weather(history, settings)), *_EARLIER_LOAD)
     learner = Arima(form, settings["ar"], settings["ma"])
     return Design((Part(arima_taps(exogenous)),), learner, history_days=settings["history_days"])
 

@@ -17,15 +17,7 @@ from trainer.networks.published.inputs.signals import (
     IsWeekday,
 )
 from trainer.networks.published.inputs.taps import Tap, days_back, hours_back, now
-from trainer.networks.published.learners.codes import (
-    OFF,
-    ON,
-    Code,
-    GrayCode,
-    OneOfSixteen,
-    Proportional,
-    SingleBinned,
-)
+from trainer.networks.published.learners.codes import CODES
 from trainer.networks.published.learners.network import NeuralLearner
 from trainer.networks.published.learners.split import Split
 from trainer.networks.published.learners.wiring import Wiring
@@ -48,17 +40,11 @@ _PROFILE_INPUTS = (  # Table 5.22
     *_TEMPERATURES,
     *now(*map(IsWeekday, range(7))),
 )
-_CODES: dict[str, Code] = {
-    "gray": GrayCode(),
-    "one-of-16": OneOfSixteen(),
-    "single": Proportional(OFF, ON),
-    "single-binned": SingleBinned(),
-}
 _MAX_EPOCHS = 350  # the thesis's own networks took up to 310
 
 
 def _options(units: int, binned: bool = True) -> dict[str, Option]:
-    output = {"output": Option("gray", "how the output units stand for a load", (*_CODES,))}
+    output = {"output": Option("gray", "how the output units stand for a load", (*CODES,))}
     return (output if binned else {}) | {
         "units": Option(units, "in each of the two hidden layers", low=1, high=200),
         "rate": Option(0.3, "learning rate", low=1e-4, high=2),
@@ -84,7 +70,7 @@ def _design(
     network = NeuralLearner(
         Wiring(hidden=(settings["units"],) * 2, activation="logistic", output_activation="logistic"),
         optimisers=(optimiser,),
-        code=_CODES[settings.get("output", "single")],
+        code=CODES[settings.get("output", "single")],
         split=Split(test=0),
         high_load_copies=settings["high_load_copies"],
         tolerance=settings["tolerance"],

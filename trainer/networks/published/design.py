@@ -54,9 +54,8 @@ class Design:
     learner: Learner
     output: Literal["next slot", "whole day"] | DailyTarget = "next slot"
     slots: int = 24  # in a day
-    choices: Callable[[Sequence[Tap], TrainingSet], list[InputSet]] = (
-        every_input  # the best on validation wins
-    )
+    # Of these sets of inputs, the best on validation wins.
+    choices: Callable[[Sequence[Tap], TrainingSet], list[InputSet]] = every_input
     history_days: int | None = None  # learn from the latest days only
     learns_holidays: bool = True
     learns_events: bool = False  # such as a transfer for some days

@@ -41,7 +41,7 @@ def fit_parts(
         choices = design.choices(taps, _training_part(design, training_set, job.seed))
         before = next((each for each in earlier if each.own == part.own), None)
         # After a search the earlier winner stands. Otherwise the latest weeks may have brought a new column.
-        if before and (len(choices) > 1 or _picks(choices[0], taps, before)):
+        if before and (len(choices) > 1 or _chosen(taps, choices[0]) == before.taps):
             choices = [InputSet([taps.index(tap) for tap in before.taps], before.choice)]
         else:
             before = None
@@ -55,8 +55,7 @@ def fit_parts(
                 job.seed, job.effort, progress=progress, earlier=before.fit_result if before else None
             )
             fit_result = design.learner.fit(training_set.with_inputs(choice.columns), fitting)
-            chosen = tuple(taps[column] for column in choice.columns)
-            rivals.append(FittedPart(part.own, chosen, fit_result, choice.note))
+            rivals.append(FittedPart(part.own, _chosen(taps, choice), fit_result, choice.note))
         fitted_parts.append(min(rivals, key=lambda each: each.fit_result.error))
     return fitted_parts
 
@@ -69,8 +68,8 @@ def _training_part(design: Design, training_set: TrainingSet, seed: int) -> Trai
     return learner.split.only(training_set, seed, learner.run, ("training",))
 
 
-def _picks(choice: InputSet, taps: Sequence[Tap], before: FittedPart) -> bool:
-    return tuple(taps[column] for column in choice.columns) == before.taps
+def _chosen(taps: Sequence[Tap], choice: InputSet) -> tuple[Tap, ...]:
+    return tuple(taps[column] for column in choice.columns)
 
 
 def _share_of(progress: Callable[[float], None], number: int, count: int) -> Callable[[float], None]:

@@ -63,8 +63,8 @@ _NAMES = {tap: name for name, tap in CANDIDATES.items()}
 def candidate_table(history: History) -> tuple[tuple[str, ...], Floats, Floats]:
     """The site's candidates, their values (days, names), and each day's mean load. Gaps are NaN."""
     taps = [tap for tap in CANDIDATES.values() if tap.signal.reads in (None, "load", *history.weather_means)]
-    laid = lay_out(history, 24, weather_read(taps))
-    grid = replace(laid.grid, readings={**laid.grid.readings, "load": laid.real_load})
+    grid, real_load = lay_out(history, 24, weather_read(taps))
+    grid = replace(grid, readings={**grid.readings, "load": real_load})
     at = np.arange(_DAYS_BACK, grid.days)[:, None] * float(grid.slots)
     inputs = SignalTable(NUMPY, grid, taps).read(taps, tap_positions(NUMPY, grid, ALL_DAYS, taps, at))
     return tuple(_NAMES[tap] for tap in taps), inputs, _MEAN_LOAD.on(NUMPY, grid)[_DAYS_BACK:, 0]

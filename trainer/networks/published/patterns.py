@@ -22,8 +22,7 @@ from trainer.networks.published.learners.learner import TrainingSet
 class Patterns:
     def __init__(self, history: History, design: Design) -> None:
         taps = [tap for part in design.parts for tap in part.taps]
-        laid = lay_out(history, design.slots, weather_read(taps))
-        grid, load = laid.grid, laid.real_load
+        grid, load = lay_out(history, design.slots, weather_read(taps))
         self._design, self._growth = design, np.ones((grid.days, 1))
         self._first_whole_day = int(history.calendar[0, CalendarColumn.HOUR] >= 1)
         self.base_year: BaseYear | None = None

@@ -25,7 +25,7 @@ from trainer.networks.published.inputs.taps import SignalTable, Tap, tap_positio
 # From 23:30, 24 real hours end on the day after tomorrow if the clocks go forward meanwhile.
 _DAYS_AHEAD = 3
 _CLOCK_CHANGE_HOURS = 2  # the longest there is
-RAN_AWAY = 1e30  # no agent believes this forecast: it falls back, and says that the model failed
+RAN_AWAY = 1e30  # no agent accepts this forecast: it falls back, and says that the model failed
 
 
 @dataclass(frozen=True)
@@ -84,8 +84,8 @@ class Rolling:
         xp, (low, high) = backend.xp, self.load_range
         high = xp.maximum(backend.max(recent, axis=0), high)
         low = xp.minimum(-backend.max(-recent, axis=0), low)
-        believable = (forecast >= low - (high - low)) & (forecast <= high + (high - low))  # NaN is not
-        return xp.where(believable, forecast, backend.constant(RAN_AWAY))
+        plausible = (forecast >= low - (high - low)) & (forecast <= high + (high - low))  # NaN is not
+        return xp.where(plausible, forecast, backend.constant(RAN_AWAY))
 
 
 @dataclass(frozen=True)

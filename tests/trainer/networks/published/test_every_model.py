@@ -38,13 +38,25 @@ def awkward_series():
     return series.with_columns(load=(series["load"] - 400).round(2), humidity=humidity.round(1))
 
 
+def cold_and_mild_days():
+    """Two kinds of day, told apart by temperature: a daily model has too few patterns to learn more."""
+    hours = (SERIES.instants - START) / HOUR
+    is_cold = np.random.default_rng(0).random(105) < 0.5
+    cold = np.interp(hours, (24 * np.arange(105)[:, None] + [2, 22]).ravel(), np.repeat(is_cold, 2))
+    wave, noise = np.cos(hours * np.pi / 12), np.random.default_rng(1).normal(size=(2, len(hours)))
+    temperature, load = 10 - 8 * cold - 2 * wave + 0.1 * noise[0], 120 * cold - 90 * wave + noise[1]
+    return SERIES.with_columns(load=load.round(2), temperature=temperature.round(2))
+
+
 SERIES = awkward_series()
+DAYS = cold_and_mild_days()
 
 
 @functools.cache
 def exported(name):
     plan = ExportPlan(SITE, name, effort="quick")
-    return fit_once(history_for(SERIES.between(START + 14 * DAY, TRAINED_UNTIL), plan), plan)
+    series = DAYS if name in DAILY else SERIES
+    return fit_once(history_for(series.between(START + 14 * DAY, TRAINED_UNTIL), plan), plan)
 
 
 def test_the_catalogue_has_these_25_and_the_default():
@@ -76,14 +88,14 @@ def test_a_daily_file_forecasts_what_the_trained_model_does_and_beats_a_constant
     export = exported(name)
     model = Model(export.content, name)
     for midnight in (TRAINED_UNTIL, START + 90 * DAY):  # the second day has 23 hours
-        made = make_daily_forecast(model, SERIES, midnight + 9 * HOUR, SERIES.weather())
+        made = make_daily_forecast(model, DAYS, midnight + 9 * HOUR, DAYS.weather())
         expected = export.trained.predict(
-            *model.arrays([forecast_inputs(model, SERIES, midnight, SERIES.weather()).windows])
+            *model.arrays([forecast_inputs(model, DAYS, midnight, DAYS.weather()).windows])
         )
         assert made.quality == "ok"
         assert made.value == pytest.approx(expected["daily"].item(), abs=0.05)
 
-    test = run_backtest(model, SERIES, TRAINED_UNTIL, SERIES.end, "observed")
+    test = run_backtest(model, DAYS, TRAINED_UNTIL, DAYS.end, "observed")
     assert np.abs(test.forecast - test.actual).mean() < np.abs(np.median(test.actual) - test.actual).mean()
 
 

@@ -102,14 +102,11 @@ class WallClock:
         return level + off_centre * rise * 0.5
 
 
-@dataclass(frozen=True)
-class HistoryGrid:
-    grid: DayGrid  # with gaps filled, for inputs
-    real_load: Floats  # (days, slots); NaN unless half of the slot's readings are real
+def lay_out(history: History, slots: int, quantities: tuple[str, ...]) -> tuple[DayGrid, Floats]:
+    """The grid with gaps filled, for inputs, and the real load: NaN unless half of a slot is real.
 
-
-def lay_out(history: History, slots: int, quantities: tuple[str, ...]) -> HistoryGrid:
-    """A day on which one of the weather `quantities` was mostly filled in has no real load either."""
+    A day on which one of the weather `quantities` was mostly filled in has no real load either.
+    """
     clock = WallClock(NUMPY, history.calendar, 0, history.step_seconds, slots)
     rows = clock.rows(range(len(history) // history.steps_per_day + 2)).astype(np.int64)
     rows = rows[rows[:, 0, 0] < len(history) - 1]
@@ -119,4 +116,4 @@ def lay_out(history: History, slots: int, quantities: tuple[str, ...]) -> Histor
         real &= history.weather_is_real[rows, WEATHER.index(name)].mean(axis=(1, 2), keepdims=True) >= 0.5
     means = np.where(real, history.load[rows], 0).sum(axis=2) / np.maximum(real.sum(axis=2), 1)
     grid = clock.grid(rows, history.filled_load, history.weather, quantities)
-    return HistoryGrid(grid, np.where(real.mean(axis=2) >= 0.5, means, np.nan))
+    return grid, np.where(real.mean(axis=2) >= 0.5, means, np.nan)

@@ -153,9 +153,5 @@ class ByMeanLoad(Derived):
 
 LOAD, TEMPERATURE = Measured("load"), Measured("temperature")
 DEW_POINT, HUMIDITY = Measured("dew_point"), Measured("humidity")
-HOUR, WORKING_DAY = Hour(), WorkingDay()
-WEEKDAY, DAY_OF_MONTH, MONTH = (
-    Trait(CalendarColumn.WEEKDAY),
-    Trait(CalendarColumn.DAY_OF_MONTH),
-    Trait(CalendarColumn.MONTH),
-)
+HOUR, WEEKDAY, MONTH = Hour(), Trait(CalendarColumn.WEEKDAY), Trait(CalendarColumn.MONTH)
+DATE = (MONTH, Trait(CalendarColumn.DAY_OF_MONTH), WEEKDAY, WorkingDay())

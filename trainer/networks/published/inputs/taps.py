@@ -28,8 +28,8 @@ def hours_back(signal: Signal, hours: Iterable[int], joined: bool = False) -> tu
     return tuple(Tap(signal, back, joined) for back in hours)
 
 
-def days_back(signal: Signal, days: Iterable[int], joined: bool = False) -> tuple[Tap, ...]:
-    return hours_back(signal, (24 * back for back in days), joined)
+def days_back(signal: Signal, days: Iterable[int]) -> tuple[Tap, ...]:
+    return hours_back(signal, (24 * back for back in days))
 
 
 def now(*signals: Signal) -> tuple[Tap, ...]:

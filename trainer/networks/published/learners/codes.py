@@ -104,3 +104,11 @@ class OneOfSixteen:
         wins = xp.astype(units >= xp.reshape(backend.max(units, axis=1), (-1, 1)), units.dtype)
         middles = backend.constant((np.arange(BINS) + 0.5) / BINS)
         return xp.reshape(backend.max(wins * middles, axis=1), (-1, 1))
+
+
+CODES: dict[str, Code] = {
+    "gray": GrayCode(),
+    "one-of-16": OneOfSixteen(),
+    "single": Proportional(OFF, ON),
+    "single-binned": SingleBinned(),
+}

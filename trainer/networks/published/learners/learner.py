@@ -32,7 +32,9 @@ class TrainingSet:
 
 
 class Predictor(Protocol):
-    def at_rest(self, backend: Backend) -> Arrays: ...
+    def at_rest(self, backend: Backend) -> Arrays:
+        """Its first state; most have none."""
+        return ()
 
     def step(self, backend: Backend, inputs: Array, state: Arrays) -> tuple[Array, Arrays]:
         """(1, inputs) to (1, outputs), in real units, and the next state."""

@@ -51,13 +51,10 @@ class FittedNetwork:
 
 
 @dataclass(frozen=True)
-class MeanOfNetworks:
+class MeanOfNetworks(Predictor):
     """Of networks without state. In closed loop the mean is what each of them reads back."""
 
     members: tuple[Predictor, ...]
-
-    def at_rest(self, backend: Backend) -> Arrays:
-        return ()
 
     def step(self, backend: Backend, inputs: Array, state: Arrays) -> tuple[Array, Arrays]:
         first, *others = (each.step(backend, inputs, ())[0] for each in self.members)
@@ -72,7 +69,6 @@ class NeuralLearner:
     code: Code = field(default_factory=Proportional)
     split: Split = field(default_factory=Split)
     search: Search = field(default_factory=Search)
-    units: int = 0  # in each hidden layer, in place of the wiring's or the search's
     initial_bound: float = np.inf  # first weights lie within this / sqrt(hidden units * outputs)
     # A recurrent network is trained through time, on runs of `run` scored steps that follow `warm_up`
     # unscored ones. A run must not divide the day or week, or the state would learn to count as a clock.
@@ -111,7 +107,7 @@ class NeuralLearner:
         self, course: "_Course", fitting: FitSettings[FitResult]
     ) -> list[tuple[Circuit, Floats, np.random.Generator]]:
         starts = []
-        for units in (self.units,) if self.units else self.search.sizes:
+        for units in self.search.sizes:
             resized = replace(self.wiring, hidden=(units,) * len(self.wiring.hidden))
             circuit = (resized if units else self.wiring).sized(*course.widths)
             fan = np.sqrt(circuit.wiring.hidden[0] * circuit.outputs)

@@ -16,7 +16,7 @@ from trainer.networks.backend import Array
 from trainer.networks.published.learners.wiring import Circuit, Wiring
 from trainer.networks.published.optimisers.objective import Objective
 
-# A rough step serves as well as an exact one: it is tried before it is taken, and the next one mends it.
+# A rough step serves as well as an exact one: it is tried before it is taken, and the next one corrects it.
 _MAX_PRODUCTS = 20
 _TOLERANCE = 1e-5  # of the gradient's length
 

@@ -9,18 +9,15 @@ import spox
 
 from trainer.networks.backend import Array, Arrays, Backend
 from trainer.networks.graph import OnnxBackend
-from trainer.networks.published.learners.learner import FitResult, TrainingSet
+from trainer.networks.published.learners.learner import FitResult, Predictor, TrainingSet
 from trainer.networks.recipe import FitSettings
 
 _OPSET = 21  # as the rest of the graph
 
 
 @dataclass(frozen=True)
-class FittedRegression:
+class FittedRegression(Predictor):
     estimator: Any
-
-    def at_rest(self, backend: Backend) -> Arrays:
-        return ()
 
     def step(self, backend: Backend, inputs: Array, state: Arrays) -> tuple[Array, Arrays]:
         if not isinstance(backend, OnnxBackend):
@@ -43,10 +40,7 @@ class Regression:
 
         inputs, targets = training_set.inputs[training_set.usable], training_set.targets[training_set.usable]
         # Its default cut-off for small singular values would drop the weekday beside a load in watts.
-        estimator = LinearRegression().fit(inputs / (spread := _spread(inputs)), targets)
+        spread = np.where(inputs.std(axis=0) > 0, inputs.std(axis=0), 1.0)
+        estimator = LinearRegression().fit(inputs / spread, targets)
         estimator.coef_ /= spread
         return FitResult(FittedRegression(estimator))
-
-
-def _spread(inputs: Array) -> Array:
-    return np.where(inputs.std(axis=0) > 0, inputs.std(axis=0), 1.0)
