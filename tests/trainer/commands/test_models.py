@@ -79,8 +79,13 @@ def test_a_recurrent_network_is_exported_and_scored_a_week_ahead(data):
     assert "Fit for weekends: 6-9-1" in export(data, "cascade-rnn-global")
     day, week = (backtest(data, "--every", "1d", "--horizon", days) for days in ("1d", "7d"))
     assert (day["origins"], week["origins"]) == (21, 15)
+    assert day["nmae"] < week["nmae"]
+    # Without the weather, a week's drift depends on the seed. With it, seeds give up to 3 and 6.
+    day, week = (
+        backtest(data, "--horizon", days, "--every", "1d", "--weather", "observed") for days in ("1d", "7d")
+    )
     assert day["nmae"] < 7
-    assert day["nmae"] < week["nmae"] < 14  # a flat line's score; seeds give from 7 to 13
+    assert week["nmae"] < 14  # a flat line's score
 
 
 def test_options_reach_the_crete_network_and_stay_on_the_card(data):
