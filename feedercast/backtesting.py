@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from edge_agent.system.files import check_writable, write_atomically
-from feedercast.frames import Data, SwitchingTable, files_of, switching_of, utc_times
+from feedercast.frames import Data, SwitchingTable, inputs_of, switching_of, utc_times
 from feedercast.keywords import (
     Duration,
     FilePath,
@@ -17,7 +17,6 @@ from feedercast.keywords import (
     flag_text,
     path_of,
     plain,
-    read_options,
     weather_mode,
 )
 from feedercast.model import ForecastModel, model_of
@@ -25,6 +24,7 @@ from trainer.evaluation import results
 from trainer.evaluation.backtest import WeatherMode
 from trainer.evaluation.evaluate import BacktestOptions, RatingGiven, evaluate
 from trainer.model_data import read_for_model
+from trainer.reading.options import ReadOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +64,13 @@ def backtest(
     """
     opened, notes = model_of(model), Notes(verbose)
     runnable = opened.runnable
-    reading = read_options(keywords, own=(*(one.name for one in fields(BacktestOptions)), "report"))
-    files = files_of(data, opened.card.site.unit, reading)
+    reading = ReadOptions.from_table(
+        plain(keywords), (*(one.name for one in fields(BacktestOptions)), "report")
+    )
+    files = inputs_of(data, opened.card.site.unit, reading)
     page_path = None if report is None else path_of("report", report)
     if page_path:
-        check_writable(page_path, [Path(opened.source), *files])
+        check_writable(page_path, [Path(opened.source), *(one for one in files if isinstance(one, Path))])
     options = BacktestOptions(
         start=flag_text("start", start),
         until=flag_text("until", until),
@@ -91,7 +93,7 @@ def backtest(
         from trainer.report.study import Study
 
         study = Study(runnable, evaluation.series, outcome, overloads=evaluation.overloads)
-        page = backtest_page(study, Path(opened.source), files)
+        page = backtest_page(study, Path(opened.source), [Path(one.name) for one in files])
         write_atomically(page_path, page.html().encode())
     columns = results.forecast_columns(outcome)
     return BacktestResult(

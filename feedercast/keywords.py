@@ -2,17 +2,16 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, Literal, TypedDict, get_args
 
 import numpy as np
 
-from edge_agent.errors import InputError, did_you_mean
+from edge_agent.errors import InputError
 from trainer.evaluation.backtest import WeatherMode
-from trainer.export.options import text_of
-from trainer.reading.options import FLAG_NAMES, ReadOptions
+from trainer.reading.options import text_of
 from trainer.terminal import progress_display, tell
 
 FilePath = str | os.PathLike[str]
@@ -29,6 +28,7 @@ class ReadKeywords(TypedDict, total=False):
     stamp: Texts
     date_order: Texts
     temperature_unit: Texts
+    wind_unit: Texts
     clock: Texts
     sheet: Texts
     load_unit: Texts
@@ -82,17 +82,6 @@ def weather_mode(weather: WeatherMode) -> WeatherMode:
     return weather
 
 
-def read_options(keywords: Mapping[str, object], own: Sequence[str]) -> ReadOptions:
-    """`own` names the function's other keywords, one of which a misspelt one may mean."""
-    for key in keywords.keys() - FLAG_NAMES:
-        known = [*own, *FLAG_NAMES]
-        raise InputError(
-            f'"{key}" is not a keyword here.{did_you_mean(key, known)} The keywords are {", ".join(known)}.'
-        )
-    table = {key: plain(value) for key, value in keywords.items() if value is not None}
-    return ReadOptions.from_table(table, "the keywords")
-
-
 class Notes:
     """What a command would say on standard error. It is kept, and shown only if the caller asks."""
 
@@ -105,9 +94,5 @@ class Notes:
         if self._verbose:
             tell(*lines)
 
-    @contextlib.contextmanager
-    def progress(self) -> Iterator[Any]:
-        with (
-            progress_display() if self._verbose else contextlib.nullcontext(lambda stage, share: None) as show
-        ):
-            yield show
+    def progress(self) -> contextlib.AbstractContextManager[Any]:
+        return progress_display() if self._verbose else contextlib.nullcontext(lambda stage, share: None)

@@ -11,21 +11,13 @@ from edge_agent.forecast.daily import DailyForecast
 from edge_agent.forecast.model_file import Model
 from edge_agent.outputs.table import BAND_COLUMNS
 from edge_agent.system.files import check_writable, read_bytes, write_atomically
-from feedercast.frames import Data, SwitchingTable, files_of, frame_of, switching_of
-from feedercast.keywords import (
-    FilePath,
-    Moment,
-    Notes,
-    ReadKeywords,
-    flag_text,
-    path_of,
-    read_options,
-    weather_mode,
-)
+from feedercast.frames import Data, SwitchingTable, frame_of, inputs_of, switching_of
+from feedercast.keywords import FilePath, Moment, Notes, ReadKeywords, flag_text, path_of, plain, weather_mode
 from trainer.evaluation.backtest import WeatherMode
 from trainer.evaluation.one_forecast import forecast_once
 from trainer.export.description import describe_model
 from trainer.model_data import read_for_model
+from trainer.reading.options import ReadOptions
 
 
 class ForecastModel:
@@ -63,8 +55,8 @@ class ForecastModel:
         gives one row. Look at `attrs["quality"]` and `attrs["reasons"]` before relying on it.
         """
         model, notes = self.runnable, Notes(verbose)
-        reading = read_options(keywords, own=("at", "weather", "switching", "explain"))
-        files = files_of(data, self.card.site.unit, reading)
+        reading = ReadOptions.from_table(plain(keywords), ("at", "weather", "switching", "explain"))
+        files = inputs_of(data, self.card.site.unit, reading)
         series = read_for_model(self.card, files, reading, notes.tell)
         result = forecast_once(
             model, series, flag_text("at", at), weather_mode(weather), switching_of(switching), explain

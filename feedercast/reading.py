@@ -1,16 +1,16 @@
 """`feedercast.read`"""
 
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from edge_agent.errors import InputError
-from edge_agent.times import find_zone
 from edge_agent.units import check_load_unit
-from feedercast.frames import Data, files_of, frame_of
-from feedercast.keywords import Notes, ReadKeywords, flag_text, read_options
+from feedercast.frames import Data, frame_of, inputs_of
+from feedercast.keywords import Notes, ReadKeywords, flag_text, plain
+from trainer.reading.options import ReadOptions
 from trainer.reading.reader import read_series
 
 
@@ -29,12 +29,8 @@ def read(
     zone, unit = flag_text("timezone", timezone), flag_text("unit", unit)
     if not zone:
         raise InputError('timezone is missing. Give the site\'s zone, such as timezone="Europe/Berlin".')
-    find_zone(zone)
-    reading = read_options(keywords, own=("timezone", "unit"))
+    reading = ReadOptions.from_table(plain(keywords), ("timezone", "unit"))
     reading = replace(reading, timezone=zone, unit=unit and check_load_unit(unit))
-    tables: list[Any] = [
-        table for part in data for table in (part if isinstance(part, list | tuple) else [part])
-    ]
-    result = read_series(files_of(tables, unit, reading), reading, needs_load=False)
+    result = read_series(inputs_of(data, unit, reading), reading, needs_load=False)
     Notes(verbose).tell(*result.notes)
     return frame_of(result.series.instants, result.series.columns, unit=result.unit, notes=list(result.notes))

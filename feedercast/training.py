@@ -6,15 +6,16 @@ from typing import Any, Unpack
 from zoneinfo import ZoneInfo
 
 from edge_agent.forecast.card import PRETRAINED_MODEL
-from feedercast.frames import Data, SwitchingTable, files_of, switching_of
-from feedercast.keywords import Duration, FilePath, Moment, Notes, ReadKeywords, Texts, plain, read_options
+from feedercast.frames import Data, SwitchingTable, inputs_of, switching_of
+from feedercast.keywords import Duration, FilePath, Moment, Notes, ReadKeywords, Texts, plain
 from feedercast.model import ForecastModel, model_of
-from trainer.export.options import ExportOptions
+from trainer.export.options import TABLE_KEYS, ExportOptions
 from trainer.export.planning import history_to_fit, plan_for
 from trainer.export.retraining_test import challenge, describe_retraining_test
 from trainer.export.training import train_model
 from trainer.export.unfitted import export_without_data
 from trainer.networks.recipe import Effort
+from trainer.reading.options import ReadOptions
 
 
 def train(
@@ -45,31 +46,20 @@ def train(
     With `against`, that model gives the site's settings, and is returned itself unless the new one is better.
     `model="pretrained"` fits nothing, and needs no data. The model's `notes` say what was found in the data.
     """
-    table = {
-        "timezone": timezone,
-        "unit": unit,
-        "holidays": holidays,
-        "holiday_file": holiday_file,
-        "weekend": weekend,
-        "position": position,
-        "model": model,
-        "horizon": horizon,
-        "pretrained": pretrained,
-        "set": set,
-        "effort": effort,
-        "seed": seed,
-        "until": until,
-        "exclude": exclude,
-    }
-    reading = read_options(keywords, own=(*table, "start", "switching", "against"))
-    options = replace(ExportOptions.from_table(plain({**table, "from": start})), reading=reading)
+    table = {name: value for name, value in locals().items() if name in TABLE_KEYS}
+    reading = ReadOptions.from_table(plain(keywords), (*table, "start", "against"))
+    options = replace(
+        ExportOptions.from_table(plain({**table, "from": start, "switching": None})),
+        reading=reading,
+    )
     current = None if against is None else model_of(against)
     card = current.card if current else None
     plan = plan_for(options, card)
     if data is None and plan.model == PRETRAINED_MODEL and current is None:
         return ForecastModel(export_without_data(plan, reading.step).content, f"the new {plan.model}")
-    files = [] if data is None else files_of(data, plan.site.unit, reading)
-    declared: Any = switching_of(switching)  # the flag takes only a path; its reader takes entries too
+    # The flags take only paths, but what reads them takes tables too.
+    files: Any = [] if data is None else inputs_of(data, plan.site.unit, reading)
+    declared: Any = switching_of(switching)
     options = replace(options, data=files, switching=declared)
 
     notes = Notes(verbose)

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import Card
 from edge_agent.series import Series
-from trainer.reading.options import ReadOptions
+from trainer.reading.options import Input, ReadOptions
 from trainer.reading.reader import read_series
 from trainer.spans import trim_to_load
 from trainer.terminal import Tell
 
 
-def read_for_model(card: Card, paths: Sequence[Path], reading: ReadOptions, tell: Tell) -> Series:
+def read_for_model(card: Card, paths: Sequence[Input], reading: ReadOptions, tell: Tell) -> Series:
     options = replace(
         reading,
         timezone=card.site.timezone,

@@ -179,3 +179,25 @@ def test_every_flag_is_a_keyword(command, function, only_for_terminals):
     keywords = {*inspect.signature(function).parameters, *ReadKeywords.__annotations__}
     assert {{"from": "start"}.get(flag, flag) for flag in flags} - keywords - only_for_terminals == set()
     assert tuple(ReadKeywords.__annotations__) == FLAG_NAMES
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        FRAME.assign(blob=b"\xff\xfe"),
+        FRAME.astype(">f8"),
+        FRAME.astype(np.longdouble),
+        FRAME.astype(pd.SparseDtype(float)),
+        FRAME.assign(remark=pd.Series("\ud800", FRAME.index, dtype=object)),
+    ],
+)
+def test_a_frame_of_unusual_types_gives_the_same_forecast(odd):
+    assert MODEL.forecast(odd).equals(MODEL.forecast(FRAME))
+
+
+def test_a_list_in_a_switching_note_does_no_harm():
+    switching = pd.DataFrame({"from": ["2024-03-20T06:00Z"], "change": [50], "note": [["a", "b"]]})
+    noted, bare = (
+        MODEL.forecast(FRAME, switching=one) for one in (switching, switching.drop(columns="note"))
+    )
+    assert noted.equals(bare)

@@ -1,9 +1,7 @@
 """An export's options as typed. Each field is a flag, a key of SITES.toml and a keyword of `train`."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args, get_type_hints
 
@@ -12,7 +10,7 @@ from typer import Argument, Option
 from edge_agent.errors import InputError, did_you_mean
 from trainer import flags
 from trainer.flag_groups import flag_group
-from trainer.reading.options import FLAG_NAMES, ReadOptions
+from trainer.reading.options import FLAG_NAMES, ReadOptions, text_of
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ class ExportOptions:
             for key, name in _FIELD_OF_KEY.items()
             if table.get(key) is not None
         }
-        reading = ReadOptions.from_table({key: table[key] for key in FLAG_NAMES if key in table}, "its table")
+        reading = ReadOptions.from_table({key: table[key] for key in FLAG_NAMES if key in table})
         return cls(**{"data": [], **values}, reading=reading)
 
 
@@ -92,19 +90,6 @@ def check_keys(table: Mapping[str, Any], keys: tuple[str, ...]) -> None:
         raise InputError(
             f'"{key}" is not a known key.{did_you_mean(key, keys)} The keys are {", ".join(keys)}.'
         )
-
-
-def text_of(key: str, value: object) -> str:
-    """A table's value as it would follow its flag."""
-    if isinstance(value, date):
-        return value.isoformat()
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, str | int | float | os.PathLike)
-        or "\0" in str(value)
-    ):
-        raise InputError(f'"{key}" holds {value!r}. Give text in quotes, as it would follow the flag.')
-    return str(value)
 
 
 def _table_value(key: str, value: Any, kind: Any, folder: Path) -> Any:

@@ -9,8 +9,9 @@ from edge_agent.config.defaults import with_site_name
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.system.text_file import read_text
 from edge_agent.topics import check_name
-from trainer.export.options import TABLE_KEYS, ExportOptions, check_keys, text_of
+from trainer.export.options import TABLE_KEYS, ExportOptions, check_keys
 from trainer.networks.recipe import Effort
+from trainer.reading.options import text_of
 
 _KEYS = (*TABLE_KEYS, "test_from")
 

@@ -3,20 +3,23 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import SiteCalendar, slot_of_week
 from edge_agent.forecast.card import QUANTILES, LoadHabits, SiteFacts
 from edge_agent.forecast.gaps import LOAD_DAYS, WEATHER_DAYS, fill_gaps, typical_week
-from edge_agent.forecast.sensors.load import LoadFaults
+from edge_agent.forecast.sensors.habits import habits_of
+from edge_agent.forecast.sensors.load import LoadFaults, ScreenedLoad, screen_load
 from edge_agent.forecast.sensors.shifts import SPIKE_READINGS
 from edge_agent.forecast.sensors.weather import screen_weather
 from edge_agent.series import WEATHER, Flags, Floats, Series, runs_of
-from edge_agent.times import DAY, HOUR, WEEK
-from trainer.history.habits import screen_history
+from edge_agent.times import DAY, HOUR, WEEK, utc_text
 from trainer.site import site_days
 
 _MIN_WEATHER_SHARE = 0.3  # of the load readings; a column with less is not used
+_NEIGHBOURS = 3  # on each side, so that a spike of up to three readings cannot hide itself
 _BAND_SECONDS = 52 * WEEK  # as the typical week
 
 
@@ -70,7 +73,7 @@ class History:
         return replace(self, load=load, filled_load=filled)
 
     def screened_series(self) -> Series:
-        """The load and the weather, with gaps for all that is doubted."""
+        """The load and the weather, with gaps for all that is suspect."""
         weather = np.where(self.weather_is_real, self.weather, np.nan)
         return self.series.with_columns(load=self.load, **dict(zip(WEATHER, weather.T, strict=True)))
 
@@ -80,7 +83,7 @@ def prepare_history(series: Series, site: SiteFacts) -> History:
     calendar = site_calendar(site, series).table(series.instants)
     slots = slot_of_week(calendar, step)
 
-    screened, habits = screen_history(series)
+    screened, habits = _screened(series)
     load, faults = screened.believed, screened.faults
     week = typical_week(load, slots, step)
     misses = (load - week[slots])[np.isfinite(load)]
@@ -102,12 +105,34 @@ def prepare_history(series: Series, site: SiteFacts) -> History:
 
 def site_calendar(site: SiteFacts, series: Series) -> SiteCalendar:
     """The site's calendar, with holidays from a year before the series to a year after it."""
-    first, last = (int(year) + 1970 for year in _years(series))
+    first, last = (int(utc_text(at)[:4]) for at in (series.start, series.end))
     days = site_days(site, first - 1, last + 1)
     return SiteCalendar(site.timezone, site.weekend, days.days_off, days.worked_days)
 
 
-def _years(series: Series) -> NDArray[np.int64]:
-    return (
-        np.array([series.start, series.end], dtype="datetime64[s]").astype("datetime64[Y]").astype(np.int64)
-    )
+def _screened(series: Series) -> tuple[ScreenedLoad, LoadHabits]:
+    """The history, screened as the agent screens a window, and the habits of what is valid."""
+    load, step = series["load"], series.step_seconds
+    low, high = np.nanquantile(load, [0.005, 0.995])
+    if high - low <= 1e-9 * abs(high):
+        raise InputError(
+            f"the load is {high:g} nearly all the time, so there is nothing to learn. "
+            "Check that the right column is read, and that the meter works."
+        )
+    # With no prior, the last fortnight would set the scale for all the years before it.
+    screened = screen_load(series, habits_of(load, step))
+    valid = screened.believed[np.isfinite(screened.believed)]
+    if len(valid) < min(DAY // step, np.isfinite(load).sum() / 2):
+        raise InputError(
+            "the load is stuck or zero nearly all the time. Export a period when the meter worked."
+        )
+    low, high = np.quantile(valid, [0.0005, 0.9995])
+    found = {"low": float(low), "high": float(high), "spike_size": _spike_size(valid)}
+    return screened, screened.habits.model_copy(update=found)
+
+
+def _spike_size(load: Floats) -> float:
+    """What counts as a spike on a gateway that has too few days of its own to judge by."""
+    around = sliding_window_view(np.pad(load, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
+    apart = np.abs(load - np.median(around, axis=1))
+    return float(max(3 * np.quantile(apart, 0.99), 0.3 * np.ptp(np.quantile(load, [0.005, 0.995])), 1e-9))

@@ -8,21 +8,21 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from edge_agent.errors import InputError, did_you_mean
-from edge_agent.series import COLUMNS
+from edge_agent.quantities import COLUMNS, WEATHER
 from edge_agent.times import find_zone
-from trainer.reading.load_units import FILE_UNITS
-from trainer.reading.options import ReadOptions
+from trainer.reading.options import Input, ReadOptions
 from trainer.reading.read_report import ReadReport, flag, listed, quoted
+from trainer.reading.units import FILE_UNITS, TEMPERATURE_UNITS
 from trainer.reading.zones import find_clock
 
 TIME_ROLES = ("timestamp", "date", "time", "year", "month", "day", "hour", "minute", "period")
-VALUE_ROLES = (*COLUMNS, "export")
 LOAD_ROLES = ("load", "export")
 
 _CHOICES = {
     "stamp": ("start", "end"),
     "date_order": ("dmy", "mdy", "ymd"),
-    "temperature_unit": ("C", "F", "K"),
+    "temperature_unit": TEMPERATURE_UNITS,
+    "wind_unit": tuple(WEATHER["wind_speed"].conversions),
     "load_unit": tuple(FILE_UNITS),
     "load_kind": ("interval", "counter"),
     "decimal": ("point", "comma"),
@@ -32,7 +32,8 @@ _FILE_NAME = re.compile(r"[^=]*\.(csv|tsv|txt|dat|epw|gz|zip|xls[xm]?|parquet)",
 
 @dataclass(frozen=True)
 class FileOptions:
-    path: Path
+    file: Input
+    report: ReadReport  # shared by all the files
     zone: ZoneInfo | None
     columns: Mapping[str, list[str]]  # by role
     where: Mapping[str, list[str]]  # by column
@@ -46,27 +47,16 @@ class FileOptions:
     feeder: str | None  # the pattern of --add that names this file
     short_name: str  # what tells it from the other files
 
-    def cure(self, name: str, value: str) -> str:
-        """The flag to suggest, aimed at this file if there are others."""
-        return flag(name, value if self.alone else f"{self.short_name}:{value}")
-
-    def column_cure(self, **names: Sequence[str]) -> str:
-        return " ".join(self.cure("column", f"{role}={name}") for role in names for name in names[role])
-
-    def settle(self, name: str, stated: str | None, report: ReadReport) -> tuple[str | None, str]:
-        """Choose between a flag and what the file states, and say which it was.
-
-        A flag for several files fills in for those that state nothing. One for this file overrules it.
-        """
-        given = self.given.get(name)
-        if given is None or (stated is not None and name not in self.aimed):
-            return stated, "as the file says"
-        if stated not in (None, given):
-            report.warn(str(self.path), f"the file says {stated}, but {flag(name, given)} overrules it.")
-        return given, f"by --{name.replace('_', '-')}"
+    @property
+    def stem(self) -> str:
+        return Path(self.file.name).stem
 
 
-def options_for(path: Path, paths: Sequence[Path], options: ReadOptions) -> FileOptions:
+def value_roles() -> list[str]:
+    return [*(name for name in COLUMNS if name != "reactive"), "export"]
+
+
+def options_for(path: Input, paths: Sequence[Input], options: ReadOptions, report: ReadReport) -> FileOptions:
     def values(name: str) -> tuple[list[str], list[str]]:
         return _aimed_and_shared(name, getattr(options, name), path, paths)
 
@@ -79,7 +69,7 @@ def options_for(path: Path, paths: Sequence[Path], options: ReadOptions) -> File
                 f"Give one, or aim each at its file, as in {flag(name, f'{path.name}:{(own or shared)[0]}')}."
             )
         if own or shared:
-            given[name] = checked_choice(name, (own or shared)[0], _CHOICES.get(name))
+            given[name] = _checked_choice(name, (own or shared)[0])
         if own or len(paths) == 1:
             aimed.add(name)
     aimed.update(name for name in ("sheet", "scale") if values(name)[0] or len(paths) == 1)
@@ -87,25 +77,23 @@ def options_for(path: Path, paths: Sequence[Path], options: ReadOptions) -> File
         raise InputError("--interval goes with --first-time. To average the readings, pass --step.")
     for target in (target for target in options.add if not any(_names(target, one) for one in paths)):
         raise InputError(
-            f"{flag('add', target)} is not among the files to read. Name it with them, or mend the name."
+            f"{flag('add', target)} is not among the files to read. Name it with them, or correct the name."
         )
-    own_scales, shared_scales = (
-        _roles([text if "=" in text else f"load={text}" for text in texts], "scale")
-        for texts in values("scale")
-    )
+    scales = ([text if "=" in text else f"load={text}" for text in texts] for texts in values("scale"))
+    own_scales, shared_scales = (_roles(texts, "scale") for texts in scales)
     if "clock" in given:
         find_clock(given["clock"])
     own_columns, shared_columns = (_roles(texts) for texts in values("column"))
     own_rows, shared_rows = (_pairs("where", "COLUMN=VALUE", texts) for texts in values("where"))
     return FileOptions(
-        path=path,
+        file=path,
+        report=report,
         zone=find_zone(options.timezone) if options.timezone else None,
         columns=shared_columns | own_columns,
         where=shared_rows | own_rows,
         sheets=values("sheet")[0] or values("sheet")[1],
         missing=[text for texts in values("missing") for text in texts],
-        duplicates=options.duplicates
-        and checked_choice("duplicates", options.duplicates, ("first", "last", "mean")),
+        duplicates=options.duplicates and _checked_choice("duplicates", options.duplicates),
         given=given,
         aimed=frozenset(aimed),
         alone=len(paths) == 1,
@@ -115,8 +103,8 @@ def options_for(path: Path, paths: Sequence[Path], options: ReadOptions) -> File
     )
 
 
-def checked_choice(name: str, value: str, choices: Sequence[str] | None) -> str:
-    if choices is None:
+def _checked_choice(name: str, value: str) -> str:
+    if not (choices := ("first", "last", "mean") if name == "duplicates" else _CHOICES.get(name)):
         return value
     for choice in choices:
         if choice.lower() == value.strip().lstrip("°").lower():
@@ -125,7 +113,7 @@ def checked_choice(name: str, value: str, choices: Sequence[str] | None) -> str:
 
 
 def _aimed_and_shared(
-    name: str, texts: Sequence[str] | str, path: Path, paths: Sequence[Path]
+    name: str, texts: Sequence[str] | str, path: Input, paths: Sequence[Input]
 ) -> tuple[list[str], list[str]]:
     aimed, shared = [], []
     for text in [texts] if isinstance(texts, str) else texts:
@@ -144,13 +132,9 @@ def _aimed_and_shared(
     return aimed, shared
 
 
-def _names(target: str, path: Path) -> bool:
-    return (
-        target == path.name
-        or Path(target) == path
-        or fnmatchcase(path.name, target)
-        or ("/" in target and path.match(target))
-    )
+def _names(target: str, path: Input) -> bool:
+    by_path = isinstance(path, Path) and (Path(target) == path or ("/" in target and path.match(target)))
+    return by_path or target == path.name or fnmatchcase(path.name, target)
 
 
 def _pairs(name: str, form: str, texts: Sequence[str]) -> dict[str, list[str]]:
@@ -167,10 +151,11 @@ def _roles(texts: Sequence[str], name: str = "column") -> dict[str, list[str]]:
     roles: dict[str, list[str]] = {}
     for key, names in _pairs(name, "load=NAME", texts).items():
         role = re.sub("[- ]", "_", key.lower())
-        if role not in (known := (*VALUE_ROLES, *TIME_ROLES)):
+        if role not in (known := (*value_roles(), *TIME_ROLES)):
+            usual = (one for one in known if not one[-2].isdigit())  # not the forecasts of later days
             raise InputError(
                 f"--{name}: {quoted(key)} is not a role.{did_you_mean(key, known)} "
-                f"Write --{name} ROLE=..., where ROLE is one of {', '.join(known)}."
+                f"Write --{name} ROLE=..., where ROLE is one of {', '.join(usual)}."
             )
         roles.setdefault(role, []).extend(names)
     return roles

@@ -25,6 +25,7 @@ _FLAGS = {
     ),
     "date_order": ("dmy|mdy|ymd", "The order of day, month and year, where the dates leave it open."),
     "temperature_unit": ("C|F|K", "The unit of temperatures whose heading names none. Default: C."),
+    "wind_unit": ("m/s|km/h|knots|mph", "The unit of wind speeds whose heading names none. Default: m/s."),
     "clock": ("ZONE|+HH:MM", "The clock of times that have no offset. Default: the site's zone."),
     "sheet": ("NAME", "The sheet of a workbook to read. Repeat it to join sheets."),
     "load_unit": ("UNIT", "The unit of the load in the file, such as kW or kWh, if its heading names none."),
@@ -51,9 +52,7 @@ def with_read_options(command: Callable[..., Result]) -> Callable[..., Result]:
     @functools.wraps(command)
     def with_flags(*arguments: Any, **keywords: Any) -> Result:
         given = {name: keywords.pop(f"reading_{name}", None) for name in FLAG_NAMES}
-        values: dict[str, Any] = {
-            name: value if name in _SINGLE else tuple(value or ()) for name, value in given.items()
-        }
+        values: Any = {name: one if name in _SINGLE else tuple(one or ()) for name, one in given.items()}
         if values["step"] is not None:
             values["step"] = step_minutes(values["step"], "--step")
         keywords.setdefault("reading", ReadOptions(**values))

@@ -1,13 +1,28 @@
 """What a user can tell the reader. Each field below the first four is the flag of the same name."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from datetime import date
-from pathlib import PurePath
-from typing import Self
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
 
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.times import parse_duration
+
+
+@dataclass(frozen=True, eq=False)
+class MemoryTable:
+    """Data that a program hands to the reader in the place of a file."""
+
+    name: str  # what messages and flags call it
+    columns: Any  # a pyarrow RecordBatch
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Input = Path | MemoryTable
 
 
 @dataclass(frozen=True)
@@ -24,6 +39,7 @@ class ReadOptions:
     stamp: tuple[str, ...] = ()
     date_order: tuple[str, ...] = ()
     temperature_unit: tuple[str, ...] = ()
+    wind_unit: tuple[str, ...] = ()
     clock: tuple[str, ...] = ()
     sheet: tuple[str, ...] = ()
     load_unit: tuple[str, ...] = ()
@@ -39,23 +55,23 @@ class ReadOptions:
     step: int | None = None  # minutes
 
     @classmethod
-    def from_table(cls, table: Mapping[str, object], place: str = "the table") -> Self:
-        """Options from a TOML table whose keys are the flags' names. `place` starts any error message.
+    def from_table(cls, table: Mapping[str, object], other_keys: Collection[str] = ()) -> Self:
+        """Options from a table whose keys are the flags' names. A slip may also mean one of `other_keys`.
 
         >>> options = ReadOptions.from_table({"date-order": "dmy", "column": {"load": "P"}})
         >>> options.date_order, options.column
         (('dmy',), ('load=P',))
         """
-        values: dict[str, object] = {}
+        values: dict[str, Any] = {}
         for key, value in table.items():
-            name = key.replace("-", "_")
+            name, known = key.replace("-", "_"), [*other_keys, *FLAG_NAMES]
             if name not in FLAG_NAMES:
                 raise InputError(
-                    f'{place}: "{key}" is not a reading option.{did_you_mean(name, FLAG_NAMES)} '
-                    f"Use {', '.join(FLAG_NAMES)}."
+                    f'"{key}" is not known here.{did_you_mean(name, known)} Use {", ".join(known)}.'
                 )
-            values[name] = _table_value(name, value, f'{place}: "{key}"')
-        return cls(**values)  # type: ignore[arg-type]
+            if value is not None:
+                values[name] = _table_value(name, value)
+        return cls(**values)
 
 
 FLAG_NAMES = tuple(field.name for field in fields(ReadOptions))[4:]
@@ -73,23 +89,24 @@ def step_minutes(given: object, place: str) -> int:
     return int(seconds // 60)
 
 
-def _table_value(name: str, value: object, place: str) -> object:
+def _table_value(name: str, value: object) -> object:
     if name == "step":
-        return step_minutes(value, place)
+        return step_minutes(value, '"step"')
     if name == "duplicates":
-        return _text(value, place)
+        return text_of(name, value)
     if isinstance(value, Mapping) and name in ("column", "where", "scale"):
-        return tuple(f"{key}={text}" for key, item in value.items() for text in _texts(item, place))
-    return _texts(value, place)
+        return tuple(f"{key}={text}" for key, item in value.items() for text in _texts(name, item))
+    return _texts(name, value)
 
 
-def _texts(value: object, place: str) -> tuple[str, ...]:
-    return tuple(_text(item, place) for item in (value if isinstance(value, list | tuple) else [value]))
+def _texts(key: str, value: object) -> tuple[str, ...]:
+    return tuple(text_of(key, item) for item in (value if isinstance(value, list | tuple) else [value]))
 
 
-def _text(value: object, place: str) -> str:
-    if isinstance(value, date | PurePath):
-        return str(value)
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise InputError(f"{place} holds {value!r}. Give text in quotes, as it would follow the flag.")
+def text_of(key: str, value: object) -> str:
+    """A table's value as it would follow its flag."""
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, bool) or not isinstance(value, str | int | float | PathLike) or "\0" in str(value):
+        raise InputError(f'"{key}" holds {value!r}. Give text in quotes, as it would follow the flag.')
     return str(value)

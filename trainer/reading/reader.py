@@ -1,32 +1,29 @@
 """Files in, one series out, with a report of what was understood."""
 
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from edge_agent.errors import InputError, did_you_mean, memory_errors_told, printable
-from edge_agent.series import COLUMNS, Series, hold_weather, runs_of
+from edge_agent.quantities import COLUMNS
+from edge_agent.series import Series, hold_weather, runs_of
 from edge_agent.times import DAY, local_text
 from trainer.reading.cells.table import Table
 from trainer.reading.columns.channels import FileChannel, channels_of
-from trainer.reading.columns.physics import weather_doubts
-from trainer.reading.columns.plausibility import doubts
+from trainer.reading.columns.physics import weather_warnings
+from trainer.reading.columns.plausibility import series_warnings
 from trainer.reading.columns.registers import with_registers_completed
 from trainer.reading.columns.roles import NONE, assign_roles, lacks_headed_load, matching
 from trainer.reading.columns.tracks import Track, read_track
-from trainer.reading.file_options import FileOptions, options_for
+from trainer.reading.file_options import FileOptions, options_for, value_roles
 from trainer.reading.formats.unpacking import tables_in
-from trainer.reading.options import ReadOptions
+from trainer.reading.options import Input, ReadOptions
 from trainer.reading.read_report import ReadReport, counted, duration_text, listed, quoted
 from trainer.reading.resampling.joining import TableTracks, join
 from trainer.reading.times.titles import stated_position
-
-_WEATHER_UNITS = {"temperature": "°C", "dew_point": "°C", "humidity": "%", "irradiance": "W/m²"}
+from trainer.terminal import tell
 
 
 @dataclass(frozen=True)
@@ -36,33 +33,32 @@ class ReadResult:
     unit: str | None = None  # of the load, where a flag or a file names it
 
 
-def read_series(paths: Sequence[Path], options: ReadOptions, *, needs_load: bool = True) -> ReadResult:
+def read_series(paths: Sequence[Input], options: ReadOptions, *, needs_load: bool = True) -> ReadResult:
     if not paths:
         raise InputError("there are no files to read. Name one or more.")
     report = ReadReport()
-    files = [options_for(path, paths, options) for path in dict.fromkeys(paths)]
+    files = [options_for(path, paths, options, report) for path in dict.fromkeys(paths)]
     names = _NamesAsked()
-    tables = _all_tracks(files, names, report)
+    tables = _all_tracks(files, names)
     names.check_all_found()
-    for place, tracks in tables:
+    for place, tracks in tables.items():
         if not tracks:
-            raise _nothing_to_read(place, "load or weather", names.seen[place])
-    if not any("load" in tracks for _, tracks in tables):
+            raise names.nothing_to_read(place, "load or weather")
+    if not any("load" in tracks for tracks in tables.values()):
         if needs_load:
-            raise _nothing_to_read(tables[0][0], "load", names.seen[tables[0][0]])
+            raise names.nothing_to_read(next(iter(tables)), "load")
         report.warn("", "there is no load, only weather. If a column holds it, pass --column load=NAME.")
     with memory_errors_told(listed(map(str, paths), 3)):
-        joined = join([tracks for _, tracks in tables], options, report)
-    _sum_up(joined.series, joined.unit, files[0].zone or ZoneInfo("UTC"), report)
-    for doubt in doubts(joined.series, files[0].zone):
-        report.warn("", doubt)
-    return ReadResult(joined.series, report.notes(), joined.unit)
+        series, unit = join(list(tables.values()), options)
+    _sum_up(series, unit, files[0].zone or ZoneInfo("UTC"), report)
+    for warning in series_warnings(series, files[0].zone):
+        report.warn("", warning)
+    return ReadResult(series, report.notes(), unit)
 
 
-def read_and_tell(paths: Sequence[Path], options: ReadOptions, *, needs_load: bool = True) -> Series:
+def read_and_tell(paths: Sequence[Input], options: ReadOptions, *, needs_load: bool = True) -> Series:
     reading = read_series(paths, options, needs_load=needs_load)
-    for note in reading.notes:
-        print(note, file=sys.stderr)
+    tell(*reading.notes)
     return reading.series
 
 
@@ -70,56 +66,54 @@ class _NamesAsked:
     """A name after --column or --where need not be in every file, but one that is in none is a slip."""
 
     def __init__(self) -> None:
-        self.seen: dict[str, list[str]] = {}
-        self._found: dict[tuple[str, str], bool] = {}
-        self._places: dict[tuple[str, str], str] = {}
+        self._seen: dict[str, list[str]] = {}  # by table
+        self._asked: dict[tuple[str, str], str] = {}  # each flag and name, with the first table it is for
+        self._found: set[tuple[str, str]] = set()
 
-    def look_in(self, table: Table, channels: Sequence[FileChannel], options: FileOptions) -> None:
-        tags = [channel.name for channel in channels]
-        self.seen[table.place] = list(dict.fromkeys([*(column.name for column in table.columns), *tags]))
-        asked = [
-            ("column", name) for names in options.columns.values() for name in names if name.lower() != NONE
-        ]
-        for key in [*asked, *(("where", name) for name in options.where)]:
-            here = any(column.is_called(key[1]) for column in table.columns) or bool(
-                matching(key[1], channels)
-            )
-            self._found[key] = self._found.get(key, False) or here
-            self._places.setdefault(key, table.place)
+    def look_in(self, table: Table, channels: Sequence[FileChannel]) -> None:
+        self._seen[table.place] = [one.name for one in table.columns] + [one.name for one in channels]
+        columns = (name for names in table.options.columns.values() for name in names if name.lower() != NONE)
+        for flag, names in (("column", columns if channels else ()), ("where", table.options.where)):
+            for name in names:
+                self._asked.setdefault((flag, name), table.place)
+                if any(column.is_called(name) for column in table.columns) or matching(name, channels):
+                    self._found.add((flag, name))
 
     def check_all_found(self) -> None:
-        for key in (key for key, found in self._found.items() if not found):
-            names = list(dict.fromkeys(name for names in self.seen.values() for name in names))
+        for flag, name in (key for key in self._asked if key not in self._found):
+            names = list(dict.fromkeys(name for names in self._seen.values() for name in names))
             raise InputError(
-                f"{self._places[key]}: has no column {quoted(key[1])}."
-                f"{printable(did_you_mean(key[1], names))} Give --{key[0]} one of {listed(names, 20)}."
+                f"{self._asked[flag, name]}: has no column {quoted(name)}."
+                f"{printable(did_you_mean(name, names))} Give --{flag} one of {listed(names, 20)}."
             )
 
+    def nothing_to_read(self, place: str, what: str) -> InputError:
+        names = listed(dict.fromkeys(self._seen[place]), 20)
+        return InputError(f"{place}: found no {what} among {names}. Name its column with --column load=NAME.")
 
-def _all_tracks(
-    files: Sequence[FileOptions], names: _NamesAsked, report: ReadReport
-) -> list[tuple[str, TableTracks]]:
+
+def _all_tracks(files: Sequence[FileOptions], names: _NamesAsked) -> dict[str, TableTracks]:
     """Weather with unnamed numbers beside it waits: those are its load only if no other file has that."""
     found: dict[str, TableTracks] = {}
-    waiting = []
+    waiting = {}
     for options in files:
-        with memory_errors_told(str(options.path)):
-            for table in tables_in(options, report):
-                with _misspelt_where_first(table, options, names):
-                    channels = channels_of(table, options, report)
-                    names.look_in(table, channels, options)
-                    found[table.place] = {}
-                    if len(files) > 1 and not options.feeder and lacks_headed_load(channels, options):
-                        waiting.append((table.place, channels, options))
-                    else:
-                        found[table.place] = _tracks(table.place, channels, options, report)
-    loads = [
-        track for tracks in found.values() for track in tracks.get("load", ()) if not track.options.feeder
-    ]
-    for place, channels, options in waiting:
+        with memory_errors_told(str(options.file)):
+            for table in tables_in(options):
+                if options.alone:  # a misspelt --where is the likelier cause of what would go wrong next
+                    names.look_in(table, ())
+                    names.check_all_found()
+                channels = channels_of(table)
+                names.look_in(table, channels)
+                found[table.place] = {}
+                if len(files) > 1 and not options.feeder and channels and lacks_headed_load(channels):
+                    waiting[table.place] = channels
+                elif channels:
+                    found[table.place] = _tracks(channels, load_is_elsewhere=False)
+    loads = [one for tracks in found.values() for one in tracks.get("load", ()) if not one.options.feeder]
+    for place, channels in waiting.items():
         with memory_errors_told(place):
-            found[place] = _tracks(place, channels, options, report, _covers(loads, channels[0]))
-    return list(found.items())
+            found[place] = _tracks(channels, _covers(loads, channels[0]))
+    return found
 
 
 def _covers(loads: Sequence[Track], channel: FileChannel) -> bool:
@@ -129,47 +123,21 @@ def _covers(loads: Sequence[Track], channel: FileChannel) -> bool:
     return any(seconds > min(DAY, last - first) / 2 for seconds in shared)
 
 
-@contextmanager
-def _misspelt_where_first(table: Table, options: FileOptions, names: _NamesAsked) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        if options.alone and options.where:  # the likelier cause
-            names.look_in(table, (), replace(options, columns={}))
-            names.check_all_found()
-        raise
-
-
-def _tracks(
-    place: str,
-    channels: Sequence[FileChannel],
-    options: FileOptions,
-    report: ReadReport,
-    load_is_elsewhere: bool = False,
-) -> TableTracks:
-    roles = assign_roles(channels, place, options, report, load_is_elsewhere)
-    for role in options.scales.keys() - roles.keys() if "scale" in options.aimed and roles else ():
-        cure = options.cure("scale", f"{next(iter(roles))}={options.scales[role]}")
-        raise InputError(
-            f"{place}: has no {role} for --scale to multiply. Name a role that it has, as in {cure}."
-        )
-    used = [channel for role in (*COLUMNS, "export") for channel in roles.get(role, ())]
-    tracks = {
-        role: [read_track(role, channel, options, report, leads=channel is used[0]) for channel in chosen]
-        for role, chosen in roles.items()
-    }
-    completed = with_registers_completed(tracks, report)
+def _tracks(channels: Sequence[FileChannel], load_is_elsewhere: bool) -> TableTracks:
+    table, roles = channels[0].table, assign_roles(channels, load_is_elsewhere)
+    for role in (
+        table.options.scales.keys() - roles.keys() if "scale" in table.options.aimed and roles else ()
+    ):
+        cure = table.cure("scale", f"{next(iter(roles))}={table.options.scales[role]}")
+        raise table.refusal(f"has no {role} for --scale to multiply. Name a role that it has, as in {cure}.")
+    used = [channel for role in value_roles() for channel in roles.get(role, ())]
+    tracks = {role: [read_track(role, one, leads=one is used[0]) for one in roles[role]] for role in roles}
+    completed = with_registers_completed(tracks)
     if unused := [channel.name for channel in channels if channel not in used]:
-        report.tell(place, f"not used: {listed(unused)}")
-    for doubt in weather_doubts(tracks, stated_position(used[0].table)) if used else ():
-        report.warn(place, doubt)
+        table.tell(f"not used: {listed(unused)}")
+    for warning in weather_warnings(tracks, stated_position(used[0].table)) if used else ():
+        table.warn(warning)
     return completed
-
-
-def _nothing_to_read(place: str, what: str, names: Sequence[str]) -> InputError:
-    return InputError(
-        f"{place}: found no {what} among {listed(names, 20)}. Name its column with --column load=NAME."
-    )
 
 
 def _sum_up(series: Series, unit: str | None, zone: ZoneInfo, report: ReadReport) -> None:
@@ -184,7 +152,7 @@ def _sum_up(series: Series, unit: str | None, zone: ZoneInfo, report: ReadReport
             if name != "load":
                 report.warn("", f"there is no {name} for the time that the load covers. Check the dates.")
             continue
-        shown = unit if name == "load" else _WEATHER_UNITS[name.removesuffix("_forecast")]
+        shown = COLUMNS[name].unit or unit
         extremes = f"{np.nanmin(values):.7g} to {np.nanmax(values):.7g} {shown or ''}".strip()
         gaps = runs_of(np.isnan(values if name == "load" else hold_weather(values, step)))
         report.tell("series", f"{name}: {extremes}; {_gaps_text(gaps, series, zone)}")

@@ -40,6 +40,17 @@ IRRADIANCE = _words(
     "irradiance radiation ghi solar insolation globalstrahlung strahlung rayonnement radiacion radiacao "
     "solarradiation radiazione irradiation irradiancia straling globalstralning swgdn irad"
 )
+WIND = _words("wind vent viento vento vind wiatru tuulen")  # alone, it may be the output of turbines
+SPEED = _words("speed spd velocity vitesse velocidad velocidade velocita predkosc nopeus")
+WIND_SPEED = _words("windspeed wspd ws sknt windgeschwindigkeit windsnelheid vindhastighet 風速 风速 풍속")
+# By the quantity's name; the first that fits counts. One that is not here goes by the words of its name.
+WEATHER = {
+    "dew_point": DEW_POINT,
+    "humidity": HUMIDITY,
+    "temperature": TEMPERATURE,
+    "irradiance": IRRADIANCE,
+    "wind_speed": WIND_SPEED,
+}
 FORECAST = _words("forecast forecasts forecasted fcst predicted prognose prevision previsione prevista")
 
 # Not load, even in a unit of load.
@@ -49,14 +60,15 @@ OTHER = NOT_LOAD | _words(
     "kvar mvar varh kvarh mvarh voltage volts kv spannung frequency hz factor pf cos cosphi lmp rrp eur usd "
     "gbp wind precipitation rain snow snowfall pressure cloud density holiday weekday week latitude "
     "lat lon alti altitude longitude elevation co2 visibility duration precip neerslag niederschlag "
-    "sunshine uncert uncertainty source"
+    "sunshine uncert uncertainty source gust gusts rafale rafales racha rajada "
+    "raffica boe windstoot 瞬間 순간"
 )
 NOT_THE_AIR = _words(
     "oil winding hotspot transformer cabinet panel indoor inside room soil water module cpu "
     "battery apparent feels wet wetbulb min max minimum maximum toa diffuse direct specific "
     "maxima minima ground dni dhi beam etr etrn extraterrestrial terrestrial infrared longwave uv "
     "reflected clear absolute wtmp std stdev net outgoing upwelling skin inverter mm lux 地面 地温 지면 "
-    "지중"
+    "지중 dir direction chill run component zonal meridional vertical eastward northward sd bft beaufort"
 )
 THE_AIR = _words("air drybulb outdoor outside lufttemperatur aussentemperatur")
 ANY_VALUE = _words("value values val reading readings wert messwert valeur valor valore waarde varde state")
@@ -131,7 +143,6 @@ TARIFF = _words(
     "nacht normaal laag hoog dal piek pleines creuses punta llano valle hochtarif niedertarif hchc hchp"
 )
 # East Asian headings have no spaces, so these are looked for inside longer words.
-UNSPACED = sorted(
-    word for word in LOAD | TEMPERATURE | DEW_POINT | HUMIDITY | NOT_THE_AIR | QUALITY if not word.isascii()
-)
+_SOUGHT = LOAD.union(*WEATHER.values(), NOT_THE_AIR, OTHER, QUALITY)
+UNSPACED = sorted(word for word in _SOUGHT if not word.isascii())
 NOT_A_LOAD_UNIT = _words("kvar mvar varh kvarh mvarh kv volts hz tw twh gva mj gj btu")

@@ -215,4 +215,4 @@ def test_options_come_from_a_table_with_the_flags_names():
 )
 def test_a_bad_table_of_options_is_refused(table, message):
     with pytest.raises(InputError, match=message):
-        ReadOptions.from_table(table, "sites.toml")
+        ReadOptions.from_table(table)

@@ -13,7 +13,6 @@ from edge_agent.series import Floats
 from edge_agent.times import DAY, utc_text
 from trainer.reading.cells.headings import plain
 from trainer.reading.cells.times_of_day import TimeOfDay, time_of_day
-from trainer.reading.read_report import quoted
 
 ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
 YEARS = range(1971, 2200)
@@ -125,81 +124,60 @@ def split_moment(text: str) -> tuple[WrittenDate, TimeOfDay] | None:
     return (day, TimeOfDay(0.0)) if day else None
 
 
-def midnights(
-    dates: Sequence[WrittenDate], given: str | None, where: Callable[[int], tuple[str, str]]
-) -> tuple[Floats, str | None]:
-    """Each date's midnight, and the order used if there was a choice.
+Refusal = Callable[[int, str], InputError]  # for one of the dates, with a reason that follows its text
 
-    `dates` are in the file's order. `where` gives the place and the text of one of them.
-    """
+
+def midnights(dates: Sequence[WrittenDate], given: str | None, refusal: Refusal) -> tuple[Floats, str | None]:
+    """Each date's midnight, and the order used if there was a choice. `dates` are in the file's order."""
     open_dates = [index for index, written in enumerate(dates) if len(written.orders) > 1]
     orders = [given] if given else list(ORDER_NAMES)
     readings = {order: np.array([written.midnight(order) for written in dates]) for order in orders}
     if not open_dates:
         return readings[orders[0]], None
-    fitting = [order for order in orders if not np.isnan(readings[order][open_dates]).any()]
-    if not fitting:
-        raise _misfit(dates, open_dates, readings, given, where)
-    order = _only_order({order: readings[order][open_dates] for order in fitting}, open_dates, where)
-    _check_not_half_converted(dates, open_dates, order, where)
+    fitting = {order: days[open_dates] for order, days in readings.items()}
+    misfits = {order: int(np.isnan(days).argmax()) for order, days in fitting.items() if np.isnan(days).any()}
+    if len(misfits) == len(orders):
+        order = max(misfits, key=misfits.__getitem__)
+        index = open_dates[misfits[order]]
+        raise refusal(index, _misfit(dates[index], order, bool(given)))
+    order, *others = _likely_orders({order: days for order, days in fitting.items() if order not in misfits})
+    for other in others:
+        for at in np.flatnonzero(fitting[order] != fitting[other])[:1]:
+            cures = (f"--date-order {one} for {utc_text(fitting[one][at])[:10]}" for one in (order, *others))
+            reason = "can be read in two ways, and no date in the file shows which"
+            raise refusal(open_dates[at], f"{reason}. Pass {' or '.join(cures)}.")
+    if _is_half_converted(dates, order):
+        raise refusal(
+            open_dates[0],
+            "is text, while dates up to the 12th were converted, so a spreadsheet has probably swapped "
+            "their day and month. Give the file as it was first exported.",
+        )
     return readings[order], order
 
 
-def _only_order(
-    readings: dict[str, Floats], open_dates: list[int], where: Callable[[int], tuple[str, str]]
-) -> str:
-    # With two-digit years, most days can pass for a year: but then a month's rows would span decades.
+def _likely_orders(readings: dict[str, Floats]) -> list[str]:
+    """With two-digit years, most days can pass for a year: but then a month's rows would span decades."""
     spans = {order: np.ptp(days) + DAY for order, days in readings.items()}
     year_first = spans.get("ymd", np.inf)
     year_last = min(spans.get("dmy", np.inf), spans.get("mdy", np.inf))
     unlikely = ["ymd"] if year_first > 2 * year_last else ["dmy", "mdy"] if year_last > 2 * year_first else []
-    first, *others = [order for order in readings if order not in unlikely]
-    for other in others:
-        if len(differing := np.flatnonzero(readings[first] != readings[other])):
-            place, text = where(open_dates[differing[0]])
-            cures = " or ".join(
-                f"--date-order {order} for {utc_text(readings[order][differing[0]])[:10]}"
-                for order in (first, *others)
-            )
-            raise InputError(f"{place}: no date in the file shows how to read {quoted(text)}. Pass {cures}.")
-    return first
+    return [order for order in readings if order not in unlikely]
 
 
-def _misfit(
-    dates: Sequence[WrittenDate],
-    open_dates: list[int],
-    readings: dict[str, Floats],
-    given: str | None,
-    where: Callable[[int], tuple[str, str]],
-) -> InputError:
-    first_misfit = {order: int(np.isnan(days[open_dates]).argmax()) for order, days in readings.items()}
-    order = max(first_misfit, key=first_misfit.__getitem__)
-    index = open_dates[first_misfit[order]]
-    place, text = where(index)
-    others = [other for other in dates[index].orders if not np.isnan(dates[index].midnight(other))]
+def _misfit(written: WrittenDate, order: str, is_given: bool) -> str:
+    others = [other for other in written.orders if not np.isnan(written.midnight(other))]
     if not others:
-        return InputError(f"{place}: {quoted(text)} is not a day of the calendar. Mend or remove the row.")
-    if given:
-        return InputError(
-            f"{place}: {quoted(text)} is not a {ORDER_NAMES[given]} date. Pass --date-order {others[0]}."
-        )
-    return InputError(
-        f"{place}: {quoted(text)} is not a {ORDER_NAMES[order]} date, as those above it are. "
-        "Mend it, or put each kind in a file of its own: --date-order takes one order a file."
+        return "is not a day of the calendar. Correct or remove the row."
+    if is_given:
+        return f"is not a {ORDER_NAMES[order]} date. Pass --date-order {others[0]}."
+    return (
+        f"is not a {ORDER_NAMES[order]} date, as those above it are. "
+        "Correct it, or put each kind in a file of its own: --date-order takes one order a file."
     )
 
 
-def _check_not_half_converted(
-    dates: Sequence[WrittenDate], open_dates: list[int], order: str, where: Callable[[int], tuple[str, str]]
-) -> None:
+def _is_half_converted(dates: Sequence[WrittenDate], order: str) -> bool:
     """A spreadsheet set to the other order converts the dates it can, wrongly, and leaves the rest."""
-    fixed = [index for index, written in enumerate(dates) if len(written.orders) == 1]
-    if not fixed or any(dates[index].parts[2] > 12 for index in fixed):
-        return
-    months = {dates[index].parts[1] for index in fixed}
-    if len(months) > 1 and all(dates[index].parts[order.index("d")] > 12 for index in open_dates):
-        place, text = where(open_dates[0])
-        raise InputError(
-            f"{place}: {quoted(text)} is text, while dates up to the 12th were converted, so a spreadsheet "
-            "has probably swapped their day and month. Give the file as it was first exported."
-        )
+    fixed = [written.parts for written in dates if len(written.orders) == 1]
+    left = (written.parts[order.index("d")] for written in dates if len(written.orders) > 1)
+    return len({month for _, month, _ in fixed}) > 1 and max(day for *_, day in fixed) <= 12 < min(left)

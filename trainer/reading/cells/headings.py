@@ -5,9 +5,15 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from edge_agent.quantities import FORECAST_COLUMNS, WEATHER, Quantity, forecast_column
 from trainer.reading import vocabulary
-from trainer.reading.load_units import FILE_UNITS
-from trainer.reading.weather_units import RADIATION_UNITS, radiation_unit
+from trainer.reading.units import (
+    FILE_UNITS,
+    RADIATION_UNITS,
+    TEMPERATURE_UNITS,
+    declared_unit,
+    radiation_unit,
+)
 
 _SPELLINGS = {
     "W": "watt watts",
@@ -34,9 +40,9 @@ _DEGREES = re.compile(
     r"(?:Â?[°º˚ø¡\ufffd]|(?<![a-z])(?:deg(?:rees?)?|grad)[ ._]*) ?([CF])(?![a-z])", re.IGNORECASE
 )
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]{1,30})[)\]}]")
-_VOLTAGE_LEVEL = re.compile(r"\d ?kv(?![a-z])", re.IGNORECASE)
+_VOLTAGE_OR_MINUTES = re.compile(r"\d ?kv(?![a-z])|(?<=\d)[ -]?min(?![a-z])", re.IGNORECASE)
 _PRICE_OR_VAR = re.compile(r"[$€£]|/ ?[km]wh|\bvar\W*$")
-_UNIT_AHEAD = r"(?= ?(?:[kmg]?w|[km]?va|[km]?j|a\b|c\b|[°o%]|deg|grad|celsius|percent))"
+_UNIT_AHEAD = r"(?= ?(?:[kmg]?w|[km]?va|[km]?j|a\b|c\b|[°o%]|deg|grad|celsius|percent|m/s|km/h|kn))"
 _POWER_OF_TEN = r"(0[.,]0*1|1/10+|1[,.' ]000|10+|10\^-?\d)"
 # Multiples that can only be part of the unit: a fraction before it, "in 1000 kW", "x1000 kW".
 _SCALE = re.compile(
@@ -58,17 +64,24 @@ _LOOKS_BACK = re.compile(r"\b(?:preceding|previous|past|last) (?:hour|interval|p
 _OBIS = re.compile(r"(?<![\d.])([12])\.(?:8|9|29)\.(\d)(?![\d.])")
 _METERED = vocabulary.EXPORT | vocabulary.IMPORT
 _UNSPACED = re.compile(f"({'|'.join(vocabulary.UNSPACED)}|万|萬|千(?!瓦))")
-TEMPERATURE_UNITS = ("C", "F", "K")
 
 
 @dataclass(frozen=True)
 class Heading:
+    text: str  # with all that is said of it elsewhere, in lower case
     words: frozenset[str]
     unit: str | None
     role: str | None  # a column of the series, or "other" for a measurement of no use here
     time_part: str | None
     scale: float  # the multiple of `unit` that it names; NaN if it names one and leaves open how to apply it
-    looks_back: bool  # each value is for the time before its stamp, whatever the other columns do
+
+    def unit_of(self, quantity: Quantity) -> str | None:
+        return declared_unit(self.text, quantity) or declared_unit(",".join(self.words), quantity)
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether each value is for the time before its stamp, whatever the other columns do."""
+        return bool(_LOOKS_BACK.search(self.text))
 
     @property
     def is_export(self) -> bool:
@@ -153,21 +166,21 @@ def read_heading(name: str, detail: str = "") -> Heading:
     ['load', 'load', 'other', 'dew_point_forecast']
     """
     text = plain(f"{name} {detail}")
-    words = frozenset(words_of(_VOLTAGE_LEVEL.sub(" ", f"{name} {detail}")))
+    words = frozenset(words_of(_VOLTAGE_OR_MINUTES.sub(" ", f"{name} {detail}")))
     if obis := _OBIS.search(text):
         words |= {"import" if obis[1] == "1" else "export", *["tariff"] * (obis[2] != "0")}
-    words |= (
-        {"tariff"}
-        if re.search(r"(?<![a-z])(?:t|tarif+e?|tarief)[ _]?[1-4]\b", text) and words & _METERED
-        else set()
-    )
-    words |= {"export"} if re.search(r"feed.in|to.grid|\b[ap]-(?!\w)|(?<![a-z])-[ap]\b", text) else set()
+    if words & _METERED and re.search(r"(?<![a-z])(?:t|tarif+e?|tarief)[ _]?[1-4]\b", text):
+        words |= {"tariff"}
+    if re.search(r"feed.in|to.grid|\b[ap]-(?!\w)|(?<![a-z])-[ap]\b", text):
+        words |= {"export"}
+    if words & vocabulary.WIND and (words & vocabulary.SPEED or declared_unit(text, WEATHER["wind_speed"])):
+        words |= {"windspeed"}
     unit = radiation_unit(text) or unit_in(name, detail)
     if unit in TEMPERATURE_UNITS and unit.lower() in words and words & vocabulary.LOAD:
         unit = unit if words & vocabulary.TEMPERATURE else None  # "Load (C)" is a phase
-    role = _role(words, unit, text)
+    role = plain(name) if plain(name) in FORECAST_COLUMNS else _role(words, unit, text)
     time_part = None if role else _time_part(frozenset(words_of(name)))
-    return Heading(words, unit, role, time_part, scale_in(f"{name} {detail}"), bool(_LOOKS_BACK.search(text)))
+    return Heading(text, words, unit, role, time_part, scale_in(f"{name} {detail}"))
 
 
 def scale_in(text: str) -> float:
@@ -184,27 +197,26 @@ def scale_in(text: str) -> float:
 
 
 def _role(words: frozenset[str], unit: str | None, text: str) -> str | None:
-    if words & (vocabulary.NOT_LOAD if unit in FILE_UNITS else vocabulary.OTHER) or _PRICE_OR_VAR.search(
-        text
-    ):
+    weather = None if unit in FILE_UNITS else _weather(words, unit)
+    rest = words.difference((weather or "").split("_"))
+    if rest & (vocabulary.NOT_LOAD if unit in FILE_UNITS else vocabulary.OTHER) or _PRICE_OR_VAR.search(text):
         return "other"
-    weather = None
-    if unit in FILE_UNITS:
-        pass
-    elif words & vocabulary.DEW_POINT:
-        weather = "dew_point"
-    elif words & vocabulary.HUMIDITY:
-        weather = "humidity"
-    elif words & vocabulary.TEMPERATURE or unit in TEMPERATURE_UNITS:
-        weather = "temperature"
-    elif words & vocabulary.IRRADIANCE or unit in RADIATION_UNITS:
-        weather = "irradiance"
+    if weather and rest & vocabulary.NOT_THE_AIR:
+        return "other"
     if weather:
-        suffix = "_forecast" if words & vocabulary.FORECAST else ""
-        return "other" if words & vocabulary.NOT_THE_AIR else weather + suffix
+        return forecast_column(weather) if words & vocabulary.FORECAST else weather
     if unit or words & vocabulary.LOAD:
         return "other" if words & vocabulary.FORECAST or "%" in text else "load"
     return None
+
+
+def _weather(words: frozenset[str], unit: str | None) -> str | None:
+    by_name = (name for name in WEATHER if name not in vocabulary.WEATHER and set(name.split("_")) <= words)
+    by_words = (name for name, known in vocabulary.WEATHER.items() if words & known)
+    by_unit = (
+        "temperature" if unit in TEMPERATURE_UNITS else "irradiance" if unit in RADIATION_UNITS else None
+    )
+    return next(by_name, None) or next(by_words, by_unit)
 
 
 def _time_part(words: frozenset[str]) -> str | None:

@@ -1,7 +1,6 @@
 """Cells to numbers, in any country's writing."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +12,8 @@ from trainer.reading.cells.cells import LONGEST_CELL, NUMBER, Kind
 from trainer.reading.cells.headings import plain, unit_alone
 from trainer.reading.cells.missing import means_missing
 from trainer.reading.cells.table import Cells, Column, Table, as_flags, distinct
-from trainer.reading.file_options import FileOptions
-from trainer.reading.read_report import ReadReport, quoted
+from trainer.reading.read_report import quoted
+from trainer.reading.source import Source
 
 _MARKS = {"point": ".", "comma": ","}
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}  # East Asian forms
@@ -31,17 +30,12 @@ _WRITTEN = {
 }
 
 
-@dataclass(frozen=True)
-class Numbers:
-    values: Floats
-    unit: str | None  # written in the cells themselves
-
-
-def read_numbers(column: Column, table: Table, options: FileOptions, report: ReadReport) -> Numbers:
-    decimal = options.given.get("decimal") or _decimal_mark(column, table, options, report)
+def read_numbers(column: Column, table: Table) -> tuple[Floats, str | None]:
+    """The values, and any unit that is written in the cells themselves."""
+    decimal = table.options.given.get("decimal") or _decimal_mark(column, table)
     cells = column.cells
     if decimal == "comma":
-        report.tell(table.place, "numbers: decimal comma")
+        table.tell("numbers: decimal comma")
     ordinary = as_flags(pc.match_substring_regex(cells, rf"^-?\d+([{_MARKS[decimal]}]\d+)?$"))
     if column.typed is not None:
         ordinary |= column.typed & as_flags(pc.match_substring_regex(cells, r"^-?[\d.]+(e[-+]?\d+)?$"))
@@ -49,7 +43,7 @@ def read_numbers(column: Column, table: Table, options: FileOptions, report: Rea
     pointed = pc.replace_substring(cells, ",", ".") if decimal == "comma" else cells
     values[ordinary] = pointed.filter(ordinary).cast(pa.float64()).to_numpy()
 
-    declared = {plain(text) for text in options.missing}
+    declared = {plain(text) for text in table.options.missing}
     rows = np.flatnonzero(~ordinary)
     texts, which = distinct(cells.take(rows))
     others = np.full(len(texts), np.nan)
@@ -62,13 +56,13 @@ def read_numbers(column: Column, table: Table, options: FileOptions, report: Rea
             units.append(re.sub("^m(?=W|VA)", "", unit))
         factor = _between(unit, units[0]) if unit else 1.0
         if number is None or factor is None:
-            place = table.at(rows[(which == index).argmax()])
-            raise _not_a_number(place, text, column, decimal, units if factor is None else [], options)
+            cell = table.at(rows[(which == index).argmax()])
+            raise _not_a_number(cell, text, column, decimal, units if factor is None else [])
         others[index] = number if factor == 1 else float(f"{number * factor:.15g}")
     values[rows] = others[which]
-    for text in options.missing:
+    for text in table.options.missing:
         values[values == (parse_number(text, decimal)[0] or parse_number(text, "point")[0])] = np.nan
-    return Numbers(values, unit_alone(units[0]) if units and "/" not in units[0] else None)
+    return values, unit_alone(units[0]) if units and "/" not in units[0] else None
 
 
 def _between(unit: str, wanted: str) -> float | None:
@@ -101,7 +95,7 @@ def parse_number(text: str, decimal: str) -> tuple[float | None, str | None]:
     return (size if signs in ("", "+") else -size), match["unit"]
 
 
-def _decimal_mark(column: Column, table: Table, options: FileOptions, report: ReadReport) -> str:
+def _decimal_mark(column: Column, table: Table) -> str:
     """What the column proves, or else its neighbours. Only 1.234 and 1,234 can be read in two ways."""
     cells = _text_cells(column)
     if proven := _proven_mark(cells[:5000]) or _proven_mark(cells):
@@ -124,17 +118,15 @@ def _decimal_mark(column: Column, table: Table, options: FileOptions, report: Re
     usual = "comma" if continental else "point"
     if as_decimal == usual or (table.separator == "," and not continental):
         if "," in example and not (dotted_dates and table.separator == ";"):
-            report.warn(
-                table.place,
+            table.warn(
                 f"{quoted(example)} is read as {parse_number(example, usual)[0]:.10g}, as is usual in such a "
-                f"file. If that is wrong, pass {options.cure('decimal', _OTHER[usual])}.",
+                f"file. If that is wrong, pass {table.cure('decimal', _OTHER[usual])}."
             )
         return usual
     row = as_flags(pc.equal(column.cells, example)).argmax()
-    cures = [f"{options.cure('decimal', mark)} for {parse_number(example, mark)[0]}" for mark in _MARKS]
-    raise InputError(
-        f"{table.at(row)}: no number in the file shows how to read {quoted(example)}. "
-        f"Pass {' or '.join(cures)}."
+    cures = [f"{table.cure('decimal', mark)} for {parse_number(example, mark)[0]}" for mark in _MARKS]
+    raise table.at(row).refusal(
+        f"no number in the file shows how to read {quoted(example)}. Pass {' or '.join(cures)}."
     )
 
 
@@ -161,21 +153,15 @@ def _mark_by_size(cells: Cells, marked: Cells, as_decimal: str) -> str | None:
     return as_decimal if 1 / 3 < ratio < 3 and len(whole) < len(marked) / 10 else None
 
 
-def _not_a_number(
-    place: str, text: str, column: Column, decimal: str, units: list[str], options: FileOptions
-) -> InputError:
-    subject = f"{place}: {quoted(text)} under {quoted(column.name)}"
+def _not_a_number(cell: Source, text: str, column: Column, decimal: str, units: list[str]) -> InputError:
+    other = _OTHER[decimal]
     if units:
-        return InputError(f"{subject} is not in {units[0]}, as the cells above are. Export it in one unit.")
-    if parse_number(text, _OTHER[decimal])[0] is not None:
-        if "decimal" in options.given:
-            return InputError(
-                f"{subject} has no decimal {decimal}. Pass {options.cure('decimal', _OTHER[decimal])}."
-            )
-        return InputError(
-            f"{subject} has a decimal {_OTHER[decimal]}, while other numbers have a decimal {decimal}. "
-            "Mend it, or put each kind in a file of its own."
-        )
-    return InputError(
-        f"{subject} is not a number. Mend it, or if it stands for a gap pass {options.cure('missing', text)}."
-    )
+        reason = f"is not in {units[0]}, as the cells above are. Export it in one unit."
+    elif parse_number(text, other)[0] is None:
+        reason = f"is not a number. Correct it, or if it stands for a gap pass {cell.cure('missing', text)}."
+    elif "decimal" in cell.options.given:
+        reason = f"has no decimal {decimal}. Pass {cell.cure('decimal', other)}."
+    else:
+        reason = f"has a decimal {other}, while other numbers have a decimal {decimal}. "
+        reason += "Correct it, or put each kind in a file of its own."
+    return cell.refusal(f"{quoted(text)} under {quoted(column.name)} {reason}")

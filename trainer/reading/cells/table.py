@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from edge_agent.series import Flags
 from trainer.reading.cells.cells import LONGEST_CELL, NUMBER, Kind, kind_of
 from trainer.reading.cells.headings import Heading, plain, read_heading
+from trainer.reading.read_report import counted
+from trainer.reading.source import Source
 
 Cells: TypeAlias = Any  # a pyarrow array of strings, with no nulls
 Rows = NDArray[np.int64]
@@ -39,14 +41,10 @@ class Column:
         numbers = (NUMBER.fullmatch(text[:LONGEST_CELL]) for text in self.sample[:5])
         units = {number["unit"] for number in numbers if number and number["unit"]} - {"%"}
         heading = read_heading(self.name, "\n".join([*sorted(units), self.detail, *remarks]))
-        if not self.legend or (heading.time_part and self.legend_names_time):
+        # A legend may show that "DD" is the wind's direction and no day.
+        if not self.legend or (heading.time_part and not read_heading(self.legend).role):
             return heading
         return read_heading(self.name, "\n".join([*sorted(units), self.detail, *remarks, self.legend]))
-
-    @property
-    def legend_names_time(self) -> bool:
-        """A legend may show that "DD" is the wind's direction and no day."""
-        return not read_heading(self.legend).role
 
     @cached_property
     def sample(self) -> list[str]:
@@ -80,8 +78,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    place: str
+class Table(Source):
     columns: Sequence[Column]
     lines: Rows
     above: Sequence[Sequence[str]] = ()  # the title and heading rows
@@ -100,8 +97,13 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def at(self, row: int | np.integer[Any]) -> str:
-        return f"{self.place}, {self.line_word} {self.lines[row]}"
+    def at(self, row: int | np.integer[Any]) -> Source:
+        return self.at_line(self.lines[row], self.line_word)
+
+    def tell_dropped(self, rows: Sequence[int] | Rows, why: str) -> None:
+        if len(rows):
+            first = f"{'from ' * (len(rows) > 1)}{self.line_word} {self.lines[rows[0]]}"
+            self.tell(f"dropped: {counted(len(rows), 'row')} {why} ({first})")
 
     @property
     def line_word(self) -> str:

@@ -6,32 +6,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
-from edge_agent.errors import InputError
 from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.headings import Heading, plain, read_heading, unit_in
 from trainer.reading.cells.table import Column, Rows, Table, distinct
-from trainer.reading.columns.meters import (
-    is_quality,
-    is_unit,
-    meter_columns,
-    names_meters,
-    rows_where,
-    several_meters,
-)
-from trainer.reading.file_options import VALUE_ROLES, FileOptions
+from trainer.reading.columns import meters
+from trainer.reading.columns.meters import is_quality, is_unit, names_meters
+from trainer.reading.file_options import value_roles
 from trainer.reading.formats.legends import with_legend
-from trainer.reading.formats.odd_shapes import turned_upright, with_given_times
+from trainer.reading.formats.odd_shapes import turned_upright, with_given_times, with_halves_joined
 from trainer.reading.formats.stray_rows import report_untimed, with_footnotes, without_repeats_and_totals
-from trainer.reading.load_units import FILE_UNITS
-from trainer.reading.read_report import ReadReport, flag, listed, quoted
+from trainer.reading.read_report import flag, listed, quoted
 from trainer.reading.times.conventions import Conventions, settle_conventions
 from trainer.reading.times.day_rows import as_interval_rows
-from trainer.reading.times.half_days import check_whole_days, with_halves_joined
-from trainer.reading.times.moments import plain_numbers
+from trainer.reading.times.moments import Timeline, plain_numbers
 from trainer.reading.times.time_columns import find_time_columns, in_parallel, time_role
-from trainer.reading.times.timeline import Timeline, read_timeline
+from trainer.reading.times.timeline import check_whole_days, read_timeline
 from trainer.reading.times.titles import names_zone
+from trainer.reading.units import FILE_UNITS
 
 _FLOW_WORDS = vocabulary.IMPORT | vocabulary.EXPORT | vocabulary.OUTFLOW | vocabulary.TARIFF
 
@@ -52,56 +44,52 @@ class FileChannel:
         return plain(name) == plain(self.name) or (self.key is None and self.column.is_called(name))
 
 
-def channels_of(table: Table, options: FileOptions, report: ReadReport) -> list[FileChannel]:
-    report.tell(
-        table.place,
-        f"rows: {len(table):,}" + (f", after {table.title_rows} of title" if table.title_rows else ""),
-    )
-    table = with_footnotes(without_repeats_and_totals(turned_upright(table), report))
-    table = with_legend(table, options)
-    has_dates = {"timestamp", "date", "year"} & {time_role(column) for column in table.columns[:50]}
-    if "first_time" in options.given and has_dates and "first_time" in options.aimed:
-        raise InputError(f"{table.place}: has dates of its own. Leave out --first-time and --interval.")
-    if "first_time" in options.given and len(table) and not has_dates:
-        table = with_given_times(table, options)
-    table = rows_where(table, options, report)
+def channels_of(table: Table) -> list[FileChannel]:
+    table.tell(f"rows: {len(table):,}" + (f", after {table.title_rows} of title" if table.title_rows else ""))
+    table = with_footnotes(without_repeats_and_totals(turned_upright(table)))
+    table = with_legend(table)
+    if "first_time" in table.options.given:
+        if not {"timestamp", "date", "year"} & {time_role(column) for column in table.columns[:50]}:
+            table = with_given_times(table) if len(table) else table
+        elif "first_time" in table.options.aimed:
+            raise table.refusal("has dates of its own. Leave out --first-time and --interval.")
+    table = meters.rows_where(table)
     if not len(table):
-        raise InputError(f"{table.place}: no rows are left to read. Check the file, and --where.")
-    blocks = in_parallel(as_interval_rows(with_halves_joined(table)), options)
-    return [channel for block in blocks for channel in _block_channels(block, options, report)]
+        raise table.refusal("no rows are left to read. Check the file, and --where.")
+    blocks = in_parallel(as_interval_rows(with_halves_joined(table)))
+    return [channel for block in blocks for channel in _block_channels(block)]
 
 
-def _block_channels(table: Table, options: FileOptions, report: ReadReport) -> list[FileChannel]:
-    times = find_time_columns(table, options)
-    timeline = read_timeline(table, times, options)
+def _block_channels(table: Table) -> list[FileChannel]:
+    times = find_time_columns(table)
+    timeline = read_timeline(table, times)
     timed = np.isfinite(timeline.wall)
     time_columns = list(times.by_role.values())
     form = f" ({timeline.form})" if timeline.form else ""
-    report.tell(table.place, f"time: {listed(column.name for column in time_columns)}{form}")
-    report_untimed(table, timed, time_columns, report)
+    table.tell(f"time: {listed(column.name for column in time_columns)}{form}")
+    report_untimed(table, timed, time_columns)
     if not timed.any():
-        raise InputError(
-            f"{table.place}: found no times under {listed(column.name for column in time_columns)}. "
-            f"Name their column with {options.cure('column', 'timestamp=NAME')}."
+        raise table.refusal(
+            f"found no times under {listed(column.name for column in time_columns)}. "
+            f"Name their column with {table.cure('column', 'timestamp=NAME')}."
         )
     if not timed.all():
         table, timeline = table.keep(timed), timeline.take(np.flatnonzero(timed))
     check_whole_days(timeline, table)
-    timeline, conventions = settle_conventions(timeline, times, table, options, report)
+    timeline, conventions = settle_conventions(timeline, times, table)
 
     taken = {column.position for column in time_columns}
-    named = [name for role in VALUE_ROLES for name in options.columns.get(role, ())]
+    named = [name for role in value_roles() for name in table.options.columns.get(role, ())]
     asked = [column for column in table.columns if any(map(column.is_called, named))]
     others = [
         one for one in table.columns if one.position not in taken and (one in asked or not time_role(one))
     ]
     values = [column for column in others if column in asked or _holds_values(column)]
     values = values or [one for one in others if one.kind is Kind.NUMBER and not is_quality(one)][-1:]
-    keys = meter_columns([column for column in others if column not in asked], values, timeline.wall, options)
+    unasked = [one for one in others if one not in asked]
+    keys = meters.meter_columns(unasked, values, timeline.wall, table.options)
     values = [column for column in values if column not in keys]
-    labels = [
-        column for column in others if is_unit(column) or (column.kind is Kind.WORD and names_meters(column))
-    ]
+    labels = [one for one in others if is_unit(one) or (one.kind is Kind.WORD and names_meters(one))]
     channels = [
         FileChannel(one.name, one.heading, one, values, table, timeline, conventions) for one in values
     ]
@@ -114,8 +102,8 @@ def _block_channels(table: Table, options: FileOptions, report: ReadReport) -> l
             _labelled(one, labels if main == [one] else _units_beside(one.column, labels)) for one in channels
         ]
     if len(main) != 1 or main[0].column in asked:
-        raise several_meters(keys[0], table, options)
-    return _by_tag(main[0], keys, labels, options)
+        raise meters.several_meters(keys[0], table)
+    return _by_tag(main[0], keys, labels)
 
 
 def plainest_values(channels: Sequence[FileChannel]) -> list[FileChannel]:
@@ -135,24 +123,15 @@ def _holds_values(column: Column) -> bool:
         return bool(words) and words <= vocabulary.ANY_VALUE
     counts_rows = bool((np.diff(plain_numbers(column.cells[:20])) == 1).all())
     is_an_id = len(set(column.sample)) == 1 and column.sample[0].isdigit() and len(column.sample[0]) > 5
-    labels_rows = (
-        is_an_id
-        or names_meters(column)
-        or is_quality(column)
-        or names_zone(column)
-        or counts_rows
-        or is_unit(column)
-    )
-    return column.kind is Kind.NUMBER and not labels_rows
+    labels_rows = any(says(column) for says in (names_meters, is_quality, names_zone, is_unit))
+    return column.kind is Kind.NUMBER and not (is_an_id or counts_rows or labels_rows)
 
 
-def _by_tag(
-    channel: FileChannel, keys: Sequence[Column], labels: Sequence[Column], options: FileOptions
-) -> list[FileChannel]:
+def _by_tag(channel: FileChannel, keys: Sequence[Column], labels: Sequence[Column]) -> list[FileChannel]:
     tags, which = distinct(keys[0].cells)
     for other in keys[1:]:
         if len(np.unique(distinct(other.cells)[1].astype(np.int64) * len(tags) + which)) > len(tags):
-            raise several_meters(keys[0], channel.table, options)
+            raise meters.several_meters(keys[0], channel.table)
     groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
     tagged = [
         replace(channel, name=tag, key=keys[0], rows=rows) for tag, rows in zip(tags, groups, strict=True)
@@ -163,11 +142,9 @@ def _by_tag(
 def _units_beside(column: Column, labels: Sequence[Column]) -> list[Column]:
     """Among several columns of numbers, a column of units is for the one before it, or else for the load."""
     units = [label for label in labels if is_unit(label)]
-    following = [label for label in units if label.position == column.position + 1]
-    of_load = len(units) == 1 and unit_in("", units[0].sample[0]) in FILE_UNITS
-    if of_load:
+    if len(units) == 1 and unit_in("", units[0].sample[0]) in FILE_UNITS:
         return units if column.heading.role in (None, "load") and not column.heading.unit else []
-    return following
+    return [label for label in units if label.position == column.position + 1]
 
 
 def _labelled(channel: FileChannel, labels: Sequence[Column]) -> FileChannel:
@@ -191,8 +168,8 @@ def _labelled(channel: FileChannel, labels: Sequence[Column]) -> FileChannel:
 def _with_units(column: Column, units: Column, texts: Sequence[str], table: Table) -> Column:
     """Where the unit changes from row to row, each cell gets its own."""
     if len({text.lower().lstrip("kmg") for text in texts}) > 1 or unit_in("", texts[0]) not in FILE_UNITS:
-        raise InputError(
-            f"{table.place}: {quoted(units.name)} is {listed(texts)} in different rows. "
+        raise table.refusal(
+            f"{quoted(units.name)} is {listed(texts)} in different rows. "
             f"Keep one, as in {flag('where', f'{units.name}={texts[0]}')}, or put each in a file of its own."
         )
     joined = pc.binary_join_element_wise(column.cells, units.cells, "")

@@ -14,28 +14,27 @@ from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.headings import plain, read_heading, unit_in
 from trainer.reading.cells.table import Column, Rows, Table, as_flags, distinct
 from trainer.reading.file_options import FileOptions
-from trainer.reading.load_units import FILE_UNITS
-from trainer.reading.read_report import ReadReport, counted, flag, listed, quoted
+from trainer.reading.read_report import counted, flag, listed, quoted
 from trainer.reading.times.moments import plain_numbers
+from trainer.reading.units import FILE_UNITS
 
 _BAD_QUALITY = r"(?i)^(bad|invalid|error|fault|fail|comm|missing|not.?connected|ungültig|gestört)"
 
 
-def rows_where(table: Table, options: FileOptions, report: ReadReport) -> Table:
-    for name, wanted in options.where.items():
+def rows_where(table: Table) -> Table:
+    for name, wanted in table.options.where.items():
         for column in [column for column in table.columns if column.is_called(name)][:1]:
             texts, which = distinct(column.cells)
             spellings = [_comparable(text) for text in texts]
             for value in wanted:
-                if _comparable(value) not in spellings and (options.alone or len(wanted) == 1):
-                    raise InputError(
-                        f"{table.place}: no row has {quoted(value)} under {quoted(column.name)}. "
+                if _comparable(value) not in spellings and (table.options.alone or len(wanted) == 1):
+                    raise table.refusal(
+                        f"no row has {quoted(value)} under {quoted(column.name)}. "
                         f"Give --where one of {listed(filter(None, texts))}."
                     )
             kept = np.isin(np.array(spellings, dtype=object), [_comparable(value) for value in wanted])[which]
-            report.tell(
-                table.place,
-                f"rows: {kept.sum():,} of {len(table):,}, where {quoted(column.name)} is {listed(wanted)}",
+            table.tell(
+                f"rows: {kept.sum():,} of {len(table):,}, where {quoted(column.name)} is {listed(wanted)}"
             )
             table = table.keep(kept)
     return table
@@ -57,18 +56,11 @@ def is_quality(column: Column) -> bool:
 
 def is_unit(column: Column) -> bool:
     """By its heading, or because every cell names a unit of load, as "Active import (kWh)" does."""
+    texts, is_headed = set(column.sample), bool(column.heading.words & vocabulary.UNIT)
     if column.kind is not Kind.WORD:  # "0.1 kWh" under "Unit"
-        words = column.heading.words
-        return bool(
-            words & vocabulary.UNIT
-            and column.heading.unit
-            and column.sample
-            and len(set(column.sample)) == 1
-            and column.sample[0][-1].isalpha()
-        )
-    texts = set(column.sample)
+        return is_headed and bool(column.heading.unit) and len(texts) == 1 and column.sample[0][-1].isalpha()
     names_units = all(unit_in(text) in FILE_UNITS and not re.search(r"\d", text) for text in texts)
-    return bool(column.heading.words & vocabulary.UNIT) or (names_units and not names_meters(column))
+    return is_headed or (names_units and not names_meters(column))
 
 
 def meter_columns(
@@ -133,15 +125,15 @@ def _levels_differ(which: Rows, wall: Floats, values: Sequence[Column]) -> bool:
     return bool(np.nansum(mixed) > 3 * np.nansum(apart))
 
 
-def several_meters(key: Column, table: Table, options: FileOptions) -> InputError:
+def several_meters(key: Column, table: Table) -> InputError:
     names = [name for name in distinct(key.cells)[0] if name]
-    return InputError(
-        f"{table.place}: holds several meters: {quoted(key.name)} is {listed(names)}. "
-        f"Choose one, as in {options.cure('where', f'{key.name}={names[0]}')}."
+    return table.refusal(
+        f"holds several meters: {quoted(key.name)} is {listed(names)}. "
+        f"Choose one, as in {table.cure('where', f'{key.name}={names[0]}')}."
     )
 
 
-def marked_bad(value: Column, values: Sequence[Column], table: Table, report: ReadReport) -> Flags:
+def marked_bad(value: Column, values: Sequence[Column], table: Table) -> Flags:
     """The rows that quality columns condemn: the one after this value, or all, if they are all its own."""
     qualities = [column for column in table.columns if is_quality(column) and column not in values]
     following = [column for column in qualities if column.position == value.position + 1]
@@ -154,13 +146,10 @@ def marked_bad(value: Column, values: Sequence[Column], table: Table, report: Re
             bad |= as_flags(pc.match_substring_regex(column.cells, _BAD_QUALITY))
         if len(kept := np.unique(which[~bad])) > 1:
             usual = texts[np.bincount(which).argmax()]
-            report.tell(
-                table.place,
+            table.tell(
                 f"quality: rows marked {listed((texts[at] for at in kept), 5)} are all kept "
-                f"({flag('where', f'{column.name}={usual}')} keeps one kind)",
+                f"({flag('where', f'{column.name}={usual}')} keeps one kind)"
             )
         if bad.any():
-            report.tell(
-                table.place, f"dropped: {counted(bad.sum(), 'row')} that {quoted(column.name)} marks bad"
-            )
+            table.tell(f"dropped: {counted(bad.sum(), 'row')} that {quoted(column.name)} marks bad")
     return bad

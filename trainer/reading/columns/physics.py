@@ -11,7 +11,7 @@ from edge_agent.series import Floats, Instants
 from edge_agent.times import DAY, HOUR
 from trainer.reading.columns.tracks import Track
 from trainer.reading.read_report import quoted
-from trainer.reading.weather_units import RADIATION_UNITS
+from trainer.reading.units import RADIATION_UNITS
 from trainer.reading.zones import offset_at, offset_text, winter_offset
 
 _HOTTEST_USUAL, _HOTTEST_EVER = 46, 57  # °C, at the 99th percentile
@@ -29,7 +29,7 @@ _LATEST_NOON_OF_SUMS = 12.5  # hours of solar time: halfway to where the other s
 _ZONE_HALF_WIDTH = 1.25  # hours of longitude by which a site may lie from its zone's city
 
 
-def weather_doubts(
+def weather_warnings(
     tracks: Mapping[str, Sequence[Track]], position: tuple[float, float] | None
 ) -> Iterator[str]:
     """For one table. `position` is that of its station or the site, if known."""
@@ -41,23 +41,23 @@ def weather_doubts(
     place = position or _zone_cities().get(str(zone))
     for role, track in weather.items():
         if role.startswith(("temperature", "dew_point")):
-            yield from _temperature_doubts(track)
+            yield from _temperature_warnings(track)
         elif role.startswith("irradiance"):
-            yield from _irradiance_doubts(track, place[0] if place else None)
+            yield from _irradiance_warnings(track, place[0] if place else None)
         elif role.startswith("humidity") and not _DRIEST_USUAL_AIR < np.nanmedian(track.values) <= 100:
             yield (
                 f"{quoted(track.name)} is around {np.nanmedian(track.values):.3g}, which is no humidity in "
-                f"%. Leave it out with {track.options.cure('column', f'{role}=none')}, or give it a --scale."
+                f"%. Leave it out with {track.cure('column', f'{role}=none')}, or give it a --scale."
             )
     waves = [one for name in _USUAL_CRESTS for role, one in weather.items() if role.startswith(name)]
-    yield from _clock_doubts(waves or list(weather.values()), place, bool(position), "load" not in tracks)
+    yield from _clock_warnings(waves or list(weather.values()), place, bool(position), "load" not in tracks)
 
 
-def _temperature_doubts(track: Track) -> Iterator[str]:
+def _temperature_warnings(track: Track) -> Iterator[str]:
     median, high = np.nanpercentile(track.values, [50, 99])
     lows, highs = _daily_extremes(track)
     swing = np.median(highs - lows) if len(lows) else 0.0
-    subject, cure = f"the {track.role}, {quoted(track.name)},", track.options.cure
+    subject, cure = f"the {track.role}, {quoted(track.name)},", track.cure
     if 200 < median < 330 and swing < _WIDEST_USUAL_SWING:
         yield (
             f"{subject} is around {median:.0f}, which looks like kelvin. If so, pass "
@@ -80,19 +80,16 @@ def _temperature_doubts(track: Track) -> Iterator[str]:
         yield f"{subject} stays below {high:.0f} °C all year. Check --temperature-unit: it may be C."
 
 
-def _irradiance_doubts(track: Track, latitude: float | None) -> Iterator[str]:
+def _irradiance_warnings(track: Track, latitude: float | None) -> Iterator[str]:
     lows, _ = _daily_extremes(track)
     if not len(lows):
         return
     peak = np.nanpercentile(track.values, 99.5)
-    declination = -0.409 * np.cos(
-        2 * np.pi * (track.instants[:: len(track.instants) // 100 + 1] / DAY + 10) / 365.25
-    )
-    top = _SOLAR_CONSTANT * (
-        np.cos(np.radians(latitude) - declination).max() if latitude is not None else 1.0
-    )
+    days = track.instants[:: len(track.instants) // 100 + 1] / DAY
+    declination = -0.409 * np.cos(2 * np.pi * (days + 10) / 365.25)
+    top = _SOLAR_CONSTANT * (1.0 if latitude is None else np.cos(np.radians(latitude) - declination).max())
     step = float(np.median(np.diff(track.instants))) or HOUR
-    none = track.options.cure("column", f"{track.role}=none")
+    none = track.cure("column", f"{track.role}=none")
     # A clear sky lets through 0.7 of the light, and hourly J/cm² are 0.36 of W/m².
     least = 0.05 if track.unit or latitude is None else 0.3
     if top > 100 and not least * top < peak < top + 200:
@@ -102,9 +99,8 @@ def _irradiance_doubts(track: Track, latitude: float | None) -> Iterator[str]:
         unit = min(factors, key=lambda unit: abs(np.log(max(peak, 1e-9) * factors[unit] / (0.7 * top))))
         yield (
             f"{quoted(track.name)} peaks at {peak:.4g}, and a clear sky here gives about {0.7 * top:.0f} "
-            f"W/m². If it is in {unit}, pass "
-            f"{track.options.cure('scale', f'{track.role}={factors[unit]:.5g}')}. If it is not the sun's "
-            f"irradiance, pass {none}."
+            f"W/m². If it is in {unit}, pass {track.cure('scale', f'{track.role}={factors[unit]:.5g}')}. If "
+            f"it is not the sun's irradiance, pass {none}."
         )
     elif np.median(lows) > _DAYLIGHT * peak and abs(latitude or 0) < 64:
         yield (
@@ -113,17 +109,17 @@ def _irradiance_doubts(track: Track, latitude: float | None) -> Iterator[str]:
         )
 
 
-def _clock_doubts(
+def _clock_warnings(
     tracks: Sequence[Track], place: tuple[float, float] | None, is_exact: bool, is_weather_file: bool
 ) -> Iterator[str]:
     crests = ((one, _crest_hour(one)) for one in tracks if one.role.startswith(tuple(_USUAL_CRESTS)))
     track, crest = next(((one, at) for one, at in crests if at is not None), (tracks[0], None))
     if (zone := track.options.zone) is None:
         return
-    standard = winter_offset(track.instants[0], zone)
+    on, standard = track.conventions, winter_offset(track.instants[0], zone)
     offsets = [offset_at(at, zone) for at in np.linspace(track.instants[0], track.instants[-1], 13)]
     rivals = [offset for offset in dict.fromkeys((0, standard)) if set(offsets) != {offset}]
-    is_open = is_weather_file and track.clock_is_assumed and bool(rivals)
+    is_open = is_weather_file and on.clock_is_assumed and not on.shows_summer_time and bool(rivals)
     if crest is not None:
         name = track.role.removesuffix("_forecast")
         solar = (crest + (place[1] / 15 if place else standard / HOUR)) % 24
@@ -134,17 +130,16 @@ def _clock_doubts(
             return
         is_sum = track.unit in RADIATION_UNITS and RADIATION_UNITS[track.unit][1]
         is_hourly = np.median(np.diff(track.instants)) >= HOUR
-        if is_sum and is_hourly and track.stamp_is_assumed and solar > _LATEST_NOON_OF_SUMS:
+        if is_sum and is_hourly and on.stamp_is_assumed and not on.marks_end and solar > _LATEST_NOON_OF_SUMS:
             yield (
                 f"{quoted(track.name)} is a sum over an hour, and by the sun over the hour before each time. "
-                f"If so, pass {track.options.cure('stamp', 'end')}. "
-                f"If not, {track.options.cure('stamp', 'start')}."
+                f"If so, pass {track.cure('stamp', 'end')}. If not, {track.cure('stamp', 'start')}."
             )
         on_rivals = ((solar + (np.mean(offsets) - rival) / HOUR) % 24 for rival in rivals)
         is_borne_out = not any(_is_within(hour, _RIVAL_CRESTS[name]) for hour in on_rivals)
         is_open &= not (is_borne_out and _is_within(solar, _USUAL_CRESTS[name]))
     if is_open:
-        cures = (track.options.cure("clock", clock) for clock in (*map(offset_text, rivals), str(zone)))
+        cures = (track.cure("clock", clock) for clock in (*map(offset_text, rivals), str(zone)))
         yield (
             "it names no clock, and its weather does not bear out the site's, on which it is read. "
             f"Weather services mostly use UTC or standard time. Say which: {' or '.join(cures)}."
@@ -156,14 +151,14 @@ def _is_within(hour: float, span: tuple[float, float], slack: float = 0) -> bool
 
 
 def _wrong_clock(track: Track, local_hour: int, hours_late: int) -> str:
-    cures = []
-    if track.clock:
-        mended = offset_at(float(np.median(track.instants)), track.clock) + hours_late * HOUR
-        mended = (mended + 11 * HOUR) % DAY - 11 * HOUR
-        cures.append(f"{track.options.cure('clock', offset_text(mended))} if that is the file's clock")
-    if abs(hours_late) == 1 and track.marks_end == (hours_late < 0):
-        end = "start" if track.marks_end else "end"
-        cures.append(f"{track.options.cure('stamp', end)} if its times mark each interval's {end}")
+    cures, on = [], track.conventions
+    if not on.has_offsets:
+        corrected = offset_at(float(np.median(track.instants)), on.clock) + hours_late * HOUR
+        corrected = (corrected + 11 * HOUR) % DAY - 11 * HOUR
+        cures.append(f"{track.cure('clock', offset_text(corrected))} if that is the file's clock")
+    if abs(hours_late) == 1 and on.marks_end == (hours_late < 0):
+        end = "start" if on.marks_end else "end"
+        cures.append(f"{track.cure('stamp', end)} if its times mark each interval's {end}")
     advice = f"or pass {', or '.join(cures)}" if cures else "and the offsets in the file"
     return (
         f"the {track.role} peaks at about {local_hour:02}:00 local time each day, about {abs(hours_late)} h "
@@ -173,12 +168,8 @@ def _wrong_clock(track: Track, local_hour: int, hours_late: int) -> str:
 
 
 def _daily_extremes(track: Track) -> tuple[Floats, Floats]:
-    values, firsts = _whole_days(track)[1:]
-    return (
-        (np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts))
-        if len(firsts)
-        else (values, values)
-    )
+    _, values, firsts = _whole_days(track)
+    return np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts)
 
 
 def _whole_days(track: Track) -> tuple[Floats, Floats, Instants]:
@@ -189,7 +180,7 @@ def _whole_days(track: Track) -> tuple[Floats, Floats, Instants]:
     days = ((track.instants[known] - track.instants[0]) // DAY).astype(np.int64)
     counts = np.bincount(days)
     whole = counts[days] >= max(4, 0.9 * min(counts.max(), DAY / max(step, 1)), 20 * HOUR / max(step, HOUR))
-    middles = track.instants[known][whole] + min(step, HOUR) * (-0.5 if track.marks_end else 0.5)
+    middles = track.instants[known][whole] + min(step, HOUR) * (-0.5 if track.conventions.marks_end else 0.5)
     return middles, values[known][whole], np.flatnonzero(np.diff(days[whole], prepend=-1))
 
 
@@ -214,10 +205,8 @@ def _zone_cities() -> dict[str, tuple[float, float]]:
     """The latitude and longitude of the city that names each zone, to the degree's minute."""
     table = files("tzdata.zoneinfo").joinpath("zone.tab").read_text(encoding="utf-8")
     rows = re.findall(r"^\w\w\t([-+])(\d\d)(\d\d)\d*([-+])(\d{3})(\d\d)\d*\t(\S+)", table, re.MULTILINE)
-    return {
-        row[6]: (
-            float(row[0] + "1") * (int(row[1]) + int(row[2]) / 60),
-            float(row[3] + "1") * (int(row[4]) + int(row[5]) / 60),
-        )
-        for row in rows
-    }
+    return {row[6]: (_degrees(*row[:3]), _degrees(*row[3:6])) for row in rows}
+
+
+def _degrees(sign: str, whole: str, minutes: str) -> float:
+    return float(sign + "1") * (int(whole) + int(minutes) / 60)

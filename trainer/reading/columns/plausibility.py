@@ -5,48 +5,49 @@ from datetime import tzinfo
 
 import numpy as np
 
-from edge_agent.series import WEATHER_HOLD_SECONDS, Floats, Series
+from edge_agent.quantities import WEATHER
+from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR, WEEK
-from trainer.reading.file_options import FileOptions
 from trainer.reading.read_report import duration_text
+from trainer.reading.source import Source
 from trainer.reading.zones import ClockChange, changes_between, offset_at, offset_text
 
 
-def doubts(series: Series, zone: tzinfo | None) -> Iterator[str]:
+def series_warnings(series: Series, zone: tzinfo | None) -> Iterator[str]:
     if zone and series.start % series.step_seconds:
         late = (series.start + offset_at(series.start, zone)) % series.step_seconds
         if late:
             yield (
                 f"the intervals start {duration_text(late)} off the site's clock, and a model would too. "
-                "If the times mark each interval's middle, or come late, mend them in the export."
+                "If the times mark each interval's middle, or come late, correct them in the export."
             )
+    hold = WEATHER["temperature"].hold_seconds
     distances = np.diff(np.flatnonzero(np.isfinite(series["temperature"]))) * series.step_seconds
-    if len(distances) and np.median(distances) > WEATHER_HOLD_SECONDS:
+    if len(distances) and np.median(distances) > hold:
         yield (
             f"the temperatures are {duration_text(np.median(distances))} apart, and each holds for "
-            f"{duration_text(WEATHER_HOLD_SECONDS)} only. Hourly weather would serve better."
+            f"{duration_text(hold)} only. Hourly weather would serve better."
         )
 
 
-def clock_hint(
-    wall: Floats, values: Floats, site: tzinfo, has_skipped_rows: bool, options: FileOptions
-) -> str | None:
+def warn_of_fixed_clock(
+    wall: Floats, values: Floats, site: tzinfo, has_skipped_rows: bool, table: Source
+) -> None:
     """For a file whose days keep 24 hours when the site's clock changes: is it on that clock at all?"""
     changes = changes_between(wall.min(), wall.max(), site)
     shifts = [shift for change in changes if (shift := _pattern_shifts(wall, values, change)) is not None]
     standard = offset_text(min(min(change.before, change.after) for change in changes))
-    cures = " or ".join(dict.fromkeys(options.cure("clock", clock) for clock in ("UTC", standard)))
+    cures = " or ".join(dict.fromkeys(table.cure("clock", clock) for clock in ("UTC", standard)))
     if shifts and np.mean(shifts) > 0.5:
-        return (
+        table.warn(
             f"its daily pattern moves by an hour when the clock of {site} changes, and its days keep "
             f"24 hours, so it is probably on UTC or standard time. If so, pass {cures}."
         )
-    if has_skipped_rows:
-        return (
+    elif has_skipped_rows:
+        table.warn(
             f"it has rows for an hour that the clock of {site} skipped. Some exports fill that hour "
             f"in, but if this one is on UTC or standard time, pass {cures}."
         )
-    return None
 
 
 def _pattern_shifts(wall: Floats, values: Floats, change: ClockChange) -> bool | None:

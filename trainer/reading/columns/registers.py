@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge_agent.errors import InputError
 from edge_agent.times import DAY
 from trainer.reading import vocabulary
-from trainer.reading.columns.counters import looks_cumulative
 from trainer.reading.columns.tracks import Track
 from trainer.reading.file_options import LOAD_ROLES
-from trainer.reading.read_report import ReadReport, listed, quoted
+from trainer.reading.read_report import listed, quoted
 
 _MIN_STILL_READINGS = 23  # that never fall, for a total that seldom rises to count as one
 _MIN_USUAL_MOVE = 5e-4  # of its level: even a country's load moves more in a minute
@@ -21,58 +19,59 @@ _MAX_SWITCHES = 0.5  # of the readings: more are two loggers out of step, not a 
 _MIN_BLANK = 0.25  # of the rows, for an export that is never 0 to have left its zeros out
 
 
-def with_registers_completed(
-    tracks: Mapping[str, Sequence[Track]], report: ReadReport
-) -> dict[str, Sequence[Track]]:
+def with_registers_completed(tracks: Mapping[str, Sequence[Track]]) -> dict[str, Sequence[Track]]:
     parts = [track for role in LOAD_ROLES for track in tracks.get(role, ())]
     if len(units := {(one.unit, one.unit_source) for one in parts if one.unit}) == 1:
         unit, source = units.pop()  # headings often give it once, for the first part
         parts = [one if one.unit else replace(one, unit=unit, unit_source=source) for one in parts]
-    rising = [looks_cumulative(one.values, bool(one.heading.words & vocabulary.COUNTER)) for one in parts]
-    parts = [_with_kind(one, rises, any(rising), report) for one, rises in zip(parts, rising, strict=True)]
+    rising = [_looks_cumulative(one) for one in parts]
+    parts = [_with_kind(one, rises, any(rising)) for one, rises in zip(parts, rising, strict=True)]
     _check_directions(tracks.get("load", ()))
-    parts = [_filled(part, [one for one in parts if _is_idle_during(part, one)], report) for part in parts]
+    parts = [_filled(part, [one for one in parts if _is_idle_during(part, one)]) for part in parts]
     return {
         role: [one for one in parts if one.role == role] if role in LOAD_ROLES else found
         for role, found in tracks.items()
     }
 
 
-def _with_kind(track: Track, rises: bool, is_beside_counter: bool, report: ReadReport) -> Track:
-    name, cure, kind = quoted(track.name), track.options.cure, track.options.given.get("load_kind")
+def _looks_cumulative(track: Track) -> bool:
+    """Load goes down about as often as up. Even a counter that restarts each day seldom does."""
+    moves, is_hinted = (
+        np.diff(track.values[np.isfinite(track.values)]),
+        track.heading.words & vocabulary.COUNTER,
+    )
+    rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
+    return bool(rises >= (2 if is_hinted else 16) and falls <= rises / (4 if is_hinted else 10))
+
+
+def _with_kind(track: Track, rises: bool, is_beside_counter: bool) -> Track:
+    name, cure, kind = quoted(track.name), track.cure, track.options.given.get("load_kind")
     moves = np.diff(track.values[np.isfinite(track.values)])
     if kind is None and track.is_energy and len(moves) and not rises:
         level, is_long = np.nanmin(track.values), len(moves) >= _MIN_STILL_READINGS
         seldom_rises = is_long and (track.role == "export" or moves.any()) and level > 10 * moves.max()
         rises = bool(moves.min() >= 0 and np.nanmax(track.values) > 0 and (is_beside_counter or seldom_rises))
         if not rises and is_long and 0 < np.percentile(np.abs(moves), 99) < _MIN_USUAL_MOVE * level:
-            doubt = (
+            track.warn(
                 f"{name} hardly moves for its size. If it is a counter, pass {cure('load_kind', 'counter')}."
             )
-            report.warn(track.place, doubt)
     is_counter = kind == "counter" or (kind is None and bool(rises))
     if kind == "counter" and np.count_nonzero(moves < 0) > max(_MAX_FALLS * len(moves), 2):
-        report.warn(
-            track.place,
+        track.warn(
             f"{name} is to be a counter, but keeps falling: {np.mean(moves < 0):.0%} of the time. "
-            "Unless it nets import against export, leave out --load-kind counter.",
+            "Unless it nets import against export, leave out --load-kind counter."
         )
     if is_counter and not track.is_energy:
         if kind or not (track.unit or track.heading.words == {"load"}):
-            raise InputError(
-                f"{track.place}: {name} {'is to be' if kind else 'only rises, like'} a counter, but has no "
-                f"unit of energy. Give one, as in {cure('load_unit', 'kWh')}, or pass "
-                f"{cure('load_kind', 'interval')}."
+            raise track.refusal(
+                f"{name} {'is to be' if kind else 'only rises, like'} a counter, but has no unit of energy. "
+                f"Give one, as in {cure('load_unit', 'kWh')}, or pass {cure('load_kind', 'interval')}."
             )
-        report.warn(track.place, f"{name} only rises. If it is a counter, pass {cure('load_unit', 'kWh')}.")
+        track.warn(f"{name} only rises. If it is a counter, pass {cure('load_unit', 'kWh')}.")
         is_counter = False
     nature = "a counter of" if is_counter else "energy per interval in" if track.is_energy else "in"
-    told = (
-        f"{nature} {track.unit}, {track.unit_source}"
-        if track.unit
-        else "no unit given (--load-unit names one)"
-    )
-    report.tell(track.place, f"{track.role}: {name}, {told}")
+    told = f"{nature} {track.unit}, {track.unit_source}"
+    track.tell(f"{track.role}: {name}, {told if track.unit else 'no unit given (--load-unit names one)'}")
     return replace(track, is_counter=is_counter)
 
 
@@ -82,11 +81,9 @@ def _check_directions(loads: Sequence[Track]) -> None:
     ]
     drawn = [one for one in loads if not one.heading.is_export]
     if drawn and any((one.values > 0).any() for one in exports):
-        cure = drawn[0].options.column_cure(
-            load=[one.name for one in drawn], export=[one.name for one in exports]
-        )
-        raise InputError(
-            f"{drawn[0].place}: {listed(one.name for one in exports)} is an export, and cannot be added to "
+        cure = drawn[0].column_cure(load=[one.name for one in drawn], export=[one.name for one in exports])
+        raise drawn[0].refusal(
+            f"{listed(one.name for one in exports)} is an export, and cannot be added to "
             f"{quoted(drawn[0].name)}. Pass {cure} instead."
         )
 
@@ -114,7 +111,7 @@ def _is_idle_during(part: Track, other: Track) -> bool:
     return apart and (named or take_turns)
 
 
-def _filled(part: Track, running: Sequence[Track], report: ReadReport) -> Track:
+def _filled(part: Track, running: Sequence[Track]) -> Track:
     known = np.isfinite(part.values)
     times = [one.instants[np.isfinite(one.values)] for one in running]
     idle = np.setdiff1d(np.concatenate([[], *times]), part.instants[known])
@@ -125,7 +122,7 @@ def _filled(part: Track, running: Sequence[Track], report: ReadReport) -> Track:
         before = np.searchsorted(part.instants[known], idle) - 1
         values = part.values[known][np.maximum(before, 0)]
         values[np.flatnonzero(before < 0)[-1:]] = np.nan  # what it gained up to its first reading is unknown
-    report.tell(part.place, f"registers: {quoted(part.name)} adds nothing while it is empty and another runs")
+    part.tell(f"registers: {quoted(part.name)} adds nothing while it is empty and another runs")
     kept = ~np.isin(part.instants, idle)
     instants = np.concatenate([part.instants[kept], idle])
     order = np.argsort(instants, kind="stable")

@@ -4,8 +4,8 @@ import codecs
 import re
 
 from edge_agent.errors import InputError
-from trainer.reading.file_options import FileOptions
-from trainer.reading.read_report import ReadReport, quoted
+from trainer.reading.read_report import quoted
+from trainer.reading.source import Source
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,23 +29,22 @@ _CODE_PAGES = {
 _MARKUP = (b"<html", b"<!doctype", b"<?xml", b"<table", b"{", b"[{", b"%pdf")
 
 
-def as_utf8(content: bytes, options: FileOptions, report: ReadReport) -> bytes:
-    place = str(options.path)
-    encoding = _marked_encoding(content) or options.given.get("encoding")
+def as_utf8(content: bytes, source: Source) -> bytes:
+    encoding = _marked_encoding(content) or source.options.given.get("encoding")
     if encoding:
-        content = _recoded(content, encoding, place)
+        content = _recoded(content, encoding, source)
     elif not content.isascii():
-        content = _utf8_or_windows(content, options, report)
+        content = _utf8_or_windows(content, source)
     content = content.replace(codecs.BOM_UTF8, b"").rstrip(b"\x00\x1a")
     if content.count(0, 0, 4096) > 8 or content[:100].lstrip().lower().startswith(_MARKUP):
-        raise InputError(
-            f"{place}: is not a table in CSV, xlsx, xls or Parquet form. "
+        raise source.refusal(
+            "is not a table in CSV, xlsx, xls or Parquet form. "
             "Export it as one of those, or open it in a spreadsheet and save it as xlsx."
         )
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _utf8_or_windows(content: bytes, options: FileOptions, report: ReadReport) -> bytes:
+def _utf8_or_windows(content: bytes, source: Source) -> bytes:
     """Digits are the same in every code page, so a wrong one can only garble words."""
     text = content.decode(errors="replace")
     broken = text.count("\ufffd")
@@ -53,18 +52,17 @@ def _utf8_or_windows(content: bytes, options: FileOptions, report: ReadReport) -
         return content
     if len(content) - len(text) > broken:  # more sound letters of several bytes than stray bytes
         return text.encode()
-    place, city = str(options.path), str(options.zone).rpartition("/")[2]
+    city = str(source.options.zone).rpartition("/")[2]
     word = _FOREIGN_WORD.search(content, 0, 20_000)
     for page in (page for page, cities in _CODE_PAGES.items() if word and city in cities.split()):
         if "\ufffd" not in (text := content.decode(page, errors="replace")):
-            report.tell(place, f"text: not UTF-8, so read as {page}, the site's (--encoding names another)")
+            source.tell(f"text: not UTF-8, so read as {page}, the site's (--encoding names another)")
             return text.encode()
-    report.tell(place, "text: not UTF-8, so read as Windows-1252 (--encoding names another code page)")
+    source.tell("text: not UTF-8, so read as Windows-1252 (--encoding names another code page)")
     if word:
-        report.warn(
-            place,
+        source.warn(
             f"{quoted(word[0].decode('cp1252', errors='replace'))} looks garbled, so a unit may go unread. "
-            "Name the file's code page, as in --encoding cp1251 for Cyrillic or cp932 for Japanese.",
+            "Name the file's code page, as in --encoding cp1251 for Cyrillic or cp932 for Japanese."
         )
     return content.decode("cp1252", errors="replace").encode()
 
@@ -80,14 +78,13 @@ def _marked_encoding(content: bytes) -> str | None:
     return "utf-8" if content.startswith(codecs.BOM_UTF8) else None
 
 
-def _recoded(content: bytes, encoding: str, place: str) -> bytes:
+def _recoded(content: bytes, encoding: str, source: Source) -> bytes:
     try:
         return content.decode(encoding).encode()
     except LookupError:
         raise InputError(f"--encoding: {quoted(encoding)} is unknown. Use a name such as cp1250.") from None
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(
-            f"{place}, line {line}: is not {encoding} text. "
-            "Export it again, or name its code page with --encoding."
+        raise source.at_line(line).refusal(
+            f"is not {encoding} text. Export it again, or name its code page with --encoding."
         ) from None

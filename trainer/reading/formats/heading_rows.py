@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from edge_agent.series import Flags
 from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind, kind_of
 from trainer.reading.cells.headings import read_heading, unit_alone, words_of
+from trainer.reading.cells.table import Cells, Column
 
 HEAD_ROWS = 500  # the data must start within these
 _TIME_COLUMNS = 40  # and the time must be among these
@@ -28,11 +30,9 @@ class Head:
     shows_time: bool  # in dates, or in a heading
     data_cells: int
 
-    def name(self, index: int) -> str:
-        return (self.names[index] if index < len(self.names) else "") or f"#{index + 1}"
-
-    def detail(self, index: int) -> str:
-        return self.details[index] if index < len(self.details) else ""
+    def column(self, index: int, cells: Cells, typed: Flags | None = None) -> Column:
+        name, detail = (self.names[index], self.details[index]) if index < len(self.names) else ("", "")
+        return Column(name or f"#{index + 1}", index + 1, cells, detail, typed)
 
 
 def find_head(rows: Sequence[Row]) -> Head | None:
@@ -76,7 +76,7 @@ def _bare_head(rows: list[Row], positions: list[int]) -> Head | None:
     names = [rows[start - 1][0]] if start else []
     if sum(is_value) < max(2, 0.7 * (len(rows) - start)) or re.search(r"[;\t|]|,\S", "".join(names)):
         return None
-    return Head(positions[start], names, [], rows[:start], max(start - 1, 0), False, len(rows) - start)
+    return Head(positions[start], names, [""], rows[:start], max(start - 1, 0), False, len(rows) - start)
 
 
 def _anchor(kinds: list[list[Kind]]) -> tuple[int, set[Kind]] | None:

@@ -8,7 +8,6 @@ from importlib.resources import files
 from typing import Any
 
 from trainer.reading.cells.table import Table
-from trainer.reading.file_options import FileOptions
 
 # A name, then a colon, a dash, an equals sign, a cell's end or a wide gap, then words.
 _ENTRY = re.compile(r"[#/\s]*(\S.{0,39}?)(?:\s*[:=\t][-:=\s]*|\s+-\s+|\s{2,})(.*[^\W\d]{3}.*)")
@@ -21,8 +20,8 @@ def _publishers() -> list[dict[str, Any]]:
     return list(tomllib.loads(text)["publisher"])
 
 
-def with_legend(table: Table, options: FileOptions) -> Table:
-    table = _with_publisher(table, options)
+def with_legend(table: Table) -> Table:
+    table = _with_publisher(table)
     lines = ("\t".join(filter(None, row))[:500] for row in (*table.title, *table.footer))
     entries = {match[1]: match[2].replace("\t", ", ") for line in lines if (match := _ENTRY.match(line))}
     described = [column for column in table.columns if column.name in entries]
@@ -37,10 +36,10 @@ def with_legend(table: Table, options: FileOptions) -> Table:
     return replace(table, columns=columns)
 
 
-def _with_publisher(table: Table, options: FileOptions) -> Table:
+def _with_publisher(table: Table) -> Table:
     head = "".join(",".join(row) + "\n" for row in table.above)[:_MAX_HEAD_CHARACTERS]
     for row in _publishers():
-        site = str(options.zone)
+        site = str(table.options.zone)
         if site not in row.get("zones", [site]) or not (match := re.search(row["match"], head)):
             continue
         if headings := row.get("headings"):

@@ -1,7 +1,6 @@
 """Rows among the data that are not data: comments, totals, repeated headings, footers."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind, kind_of
 from trainer.reading.cells.headings import plain, read_heading, words_of
 from trainer.reading.cells.table import Column, Table, as_flags
-from trainer.reading.read_report import ReadReport, counted, listed, quoted
+from trainer.reading.read_report import listed, quoted
 
 _LONGEST_FOOTER = 30
 _MAX_STRAY_ROWS = 100_000
@@ -30,16 +29,13 @@ def with_footnotes(table: Table) -> Table:
             break
         line = " ".join(cells)
         footer += [cells] if cells else []
-        if (
-            line
-            and not re.search(r"(?<![-+\d:])\d", line)
-            and not vocabulary.TOTAL.intersection(words_of(line))
-        ):
+        sums_up = re.search(r"(?<![-+\d:])\d", line) or vocabulary.TOTAL.intersection(words_of(line))
+        if line and not sums_up:
             notes.append(line)
     return replace(table, footnotes=notes, footer=footer)
 
 
-def without_repeats_and_totals(table: Table, report: ReadReport) -> Table:
+def without_repeats_and_totals(table: Table) -> Table:
     """Drop empty rows, the headings where each page repeats them, and totals that carry a time."""
     table = table.keep(np.any([column.filled for column in table.columns], axis=0))
     repeats = np.zeros(len(table), dtype=bool)
@@ -55,25 +51,23 @@ def without_repeats_and_totals(table: Table, report: ReadReport) -> Table:
         if column.kind is Kind.WORD and (column.position == 1 or column.filled.mean() > 0.5):
             matching = as_flags(pc.match_substring_regex(column.cells, _TOTAL))
             totals |= matching if matching.sum() < len(table) / 20 else False
-    for dropped, why in ((repeats, "repeated headings"), (totals, "totals")):
-        if dropped.any():
-            _tell(table, int(dropped.sum()), int(dropped.argmax()), why, report)
+    table.tell_dropped(np.flatnonzero(repeats), "of repeated headings")
+    table.tell_dropped(np.flatnonzero(totals), "of totals")
     return table.keep(~(repeats | totals))
 
 
-def report_untimed(table: Table, timed: Flags, time_columns: Sequence[Column], report: ReadReport) -> None:
+def report_untimed(table: Table, timed: Flags, time_columns: Sequence[Column]) -> None:
     """Say why each row with no readable time is dropped, or stop if it looks like a reading."""
     values = [one for one in table.columns if one not in time_columns and one.kind is Kind.NUMBER]
     last_timed = np.flatnonzero(timed).max(initial=-1)
     filled = np.any([column.filled for column in table.columns], axis=0)
     untimed = np.flatnonzero(~timed & filled)
     if len(untimed) > _MAX_STRAY_ROWS:
-        raise InputError(
-            f"{table.at(untimed[0])}: has no time, nor have {len(untimed) - 1:,} more rows, and the limit is "
+        raise table.at(untimed[0]).refusal(
+            f"has no time, nor have {len(untimed) - 1:,} more rows, and the limit is "
             f"{_MAX_STRAY_ROWS:,}. Remove them, or name another column with --column timestamp=NAME."
         )
-    reasons: Counter[str] = Counter()
-    first_rows: dict[str, int] = {}
+    dropped: dict[str, list[int]] = {}
     for row in untimed.tolist():
         cells = [column.text(row) for column in table.columns[:50]]
         time = " ".join(filter(None, (column.text(row) for column in time_columns)))
@@ -88,19 +82,20 @@ def report_untimed(table: Table, timed: Flags, time_columns: Sequence[Column], r
         elif plain(time_columns[0].text(row)) == plain(time_columns[0].name):
             _check_same_headings(table, row)
             reason = "repeated headings"
-        elif _is_broken_reading(time, has_value, in_footer and reasons["text"] < _LONGEST_FOOTER):
+        elif _is_broken_reading(
+            time, has_value, in_footer and len(dropped.get("text", ())) < _LONGEST_FOOTER
+        ):
             raise _unreadable(table, row, time, time_columns)
         else:
             reason = "text"
-        reasons[reason] += 1
-        first_rows.setdefault(reason, row)
-        if reasons["values with no time"] > 5 + len(table) / 20:
-            raise InputError(
-                f"{table.at(first_rows[reason])}: has a value but no time, as have many other rows. "
+        dropped.setdefault(reason, []).append(row)
+        if reason == "values with no time" and len(dropped[reason]) > 5 + len(table) / 20:
+            raise table.at(dropped[reason][0]).refusal(
+                "has a value but no time, as have many other rows. "
                 "Fill in their times, or export the file again."
             )
-    for reason, count in reasons.items():
-        _tell(table, count, first_rows[reason], reason, report)
+    for reason, rows in dropped.items():
+        table.tell_dropped(rows, f"of {reason}")
 
 
 def _is_broken_reading(time: str, has_value: bool, in_footer: bool) -> bool:
@@ -113,20 +108,14 @@ def _check_same_headings(table: Table, row: int) -> None:
         text = column.text(row)
         is_new = text and plain(text) != plain(column.name) and not column.name.startswith("#")
         if is_new and (column.kind is Kind.NUMBER or read_heading(text).role):
-            raise InputError(
-                f"{table.at(row)}: a new table starts here, with {quoted(text)} in the place of "
+            raise table.at(row).refusal(
+                f"a new table starts here, with {quoted(text)} in the place of "
                 f"{quoted(column.name)}. Put each table in a file of its own."
             )
 
 
 def _unreadable(table: Table, row: int, time: str, time_columns: Sequence[Column]) -> InputError:
-    return InputError(
-        f"{table.at(row)}: {quoted(time)} under {listed(column.name for column in time_columns)} "
-        "is not a time such as 2024-07-01 14:00. Mend or remove the row, "
-        "or name another column with --column timestamp=NAME."
+    return table.at(row).refusal(
+        f"{quoted(time)} under {listed(column.name for column in time_columns)} is not a time such as "
+        "2024-07-01 14:00. Correct or remove the row, or name another column with --column timestamp=NAME."
     )
-
-
-def _tell(table: Table, count: int, first: int, why: str, report: ReadReport) -> None:
-    where = f"{'from ' if count > 1 else ''}{table.line_word} {table.lines[first]}"
-    report.tell(table.place, f"dropped: {counted(count, 'row')} of {why} ({where})")

@@ -14,7 +14,7 @@ from trainer.reading.columns.scales import tidy
 from trainer.reading.file_options import LOAD_ROLES
 from trainer.reading.limits import MAX_YEARS
 from trainer.reading.options import ReadOptions
-from trainer.reading.read_report import ReadReport, counted, duration_text, quoted
+from trainer.reading.read_report import counted, duration_text, quoted
 from trainer.reading.resampling.intervals import Intervals
 from trainer.reading.zones import offset_at
 
@@ -37,8 +37,8 @@ def choose_grid(
     step = _asked_step(options) or _own_step(leading)
     first, last = min(one.span[0] for one in leading), max(one.span[1] for one in leading)
     if last - first > MAX_YEARS * 366 * DAY:
-        raise InputError(
-            f"{leading[0].source.place}: the data run from {utc_text(first)} to {utc_text(last)}, "
+        raise leading[0].track.refusal(
+            f"the data run from {utc_text(first)} to {utc_text(last)}, "
             f"and the limit is {MAX_YEARS} years. Check the dates."
         )
     last = max([last, *(min(one.span[1], last + _FORECAST_REACH) for one in forecasts)])
@@ -89,15 +89,15 @@ def _finest_step(irregular: Intervals) -> float:
 def check_fine_enough(leading: Sequence[Intervals], step: int, is_models: bool) -> None:
     if any((~_too_coarse(one, step)).any() for one in leading):
         return
-    track, typical = leading[0].source, float(np.median(leading[0].lengths))
-    subject = f"{track.place}: the readings of {quoted(track.name)} are {duration_text(typical)} apart"
+    track, typical = leading[0].track, float(np.median(leading[0].lengths))
+    subject = f"the readings of {quoted(track.name)} are {duration_text(typical)} apart"
     if typical > HOUR:
-        raise InputError(
+        raise track.refusal(
             f"{subject}, and a forecast needs one an hour or more. Export finer data, or if the time of "
-            f"day is in another column, name it, as in {track.options.cure('column', 'hour=NAME')}."
+            f"day is in another column, name it, as in {track.cure('column', 'hour=NAME')}."
         )
     whose, cure = ("the model's", "fit a model at their step") if is_models else ("the", "a longer --step")
-    raise InputError(
+    raise track.refusal(
         f"{subject}, which is coarser than {whose} step of {duration_text(step)}. Give finer data, or {cure}."
     )
 
@@ -110,19 +110,18 @@ def _too_coarse(intervals: Intervals, step: int) -> Flags:
     )
 
 
-def onto_grid(intervals: Intervals, grid: ReadingGrid, report: ReadReport) -> Floats:
+def onto_grid(intervals: Intervals, grid: ReadingGrid) -> Floats:
     """Means weighted by time. Slow weather lands in the interval where it starts, with gaps between."""
-    step, track = grid.step_seconds, intervals.source
+    step, track = grid.step_seconds, intervals.track
     starts, lengths, values = intervals.starts - grid.start, intervals.lengths, intervals.values
     coarse = _too_coarse(intervals, step)
     if track.role not in LOAD_ROLES:
         starts = np.where(coarse, starts // step * step, starts)
         lengths = np.where(coarse, step, lengths)
     elif coarse.any():
-        report.warn(
-            track.place,
+        track.warn(
             f"{counted(coarse.sum(), 'reading')} from {utc_text(intervals.starts[coarse.argmax()])} on are "
-            f"coarser than the step of {duration_text(step)} and are left out. A longer --step keeps them.",
+            f"coarser than the step of {duration_text(step)} and are left out. A longer --step keeps them."
         )
         starts, lengths, values = starts[~coarse], lengths[~coarse], values[~coarse]
     inside = (starts + lengths > 0) & (starts < grid.length * step)

@@ -9,10 +9,11 @@ from edge_agent.errors import InputError
 from edge_agent.ingest.totals import decode_totals
 from edge_agent.series import Flags, Floats
 from edge_agent.times import HOUR, local_text, utc_text
+from trainer.reading.cells.table import Rows
 from trainer.reading.columns.scales import tidy
 from trainer.reading.columns.tracks import Track
 from trainer.reading.file_options import LOAD_ROLES
-from trainer.reading.read_report import ReadReport, counted, duration_text, flag, quoted
+from trainer.reading.read_report import counted, duration_text, flag, quoted
 from trainer.reading.resampling.spacing import Spacing, find_spacing
 
 
@@ -20,7 +21,7 @@ from trainer.reading.resampling.spacing import Spacing, find_spacing
 class Intervals:
     """In rising order, with no overlaps. A load is power by now, whatever the file held."""
 
-    source: Track  # the first of those it came from
+    track: Track  # the first of those it came from
     starts: Floats
     lengths: Floats
     values: Floats
@@ -28,28 +29,21 @@ class Intervals:
     span: tuple[float, float]  # of all the rows, with or without a value
 
 
-def as_intervals(tracks: Sequence[Track], factors: Sequence[float], report: ReadReport) -> Intervals:
+def as_intervals(tracks: Sequence[Track], factors: Sequence[float]) -> Intervals:
     """`factors` bring each track to the wanted unit."""
     first = tracks[0]
-    instants, values = _without_repeats(tracks, factors, report)
+    instants, values = _without_repeats(tracks, factors)
     if len(instants) < 2:
-        raise InputError(
-            f"{first.place}: has one time only under {quoted(first.name)}, so the step is unknown. "
-            "Give a longer file."
+        raise first.refusal(
+            f"has one time only under {quoted(first.name)}, so the step is unknown. Give a longer file."
         )
     extent = instants[[0, -1]]
-    marks_end = first.marks_end and not first.is_counter
-    if first.is_counter:
-        values = _without_blips(values, first, report)
+    marks_end = first.conventions.marks_end and not first.is_counter
     instants, values, spacing = _spaced(instants, values, marks_end)
-    _tell_spacing(spacing, first, report)
-    instants, lengths, values = (
-        spacing.instants[spacing.kept],
-        spacing.lengths[spacing.kept],
-        values[spacing.kept],
-    )
+    _tell_spacing(spacing, first)
+    instants, lengths, values = (each[spacing.kept] for each in (spacing.instants, spacing.lengths, values))
     if first.is_counter:
-        values = _energy_between(instants, lengths, values, first, report)
+        values = _energy_between(instants, lengths, values, first)
     if first.is_energy:
         values = tidy(values * HOUR / lengths)
     starts = instants - lengths if marks_end else instants
@@ -57,10 +51,8 @@ def as_intervals(tracks: Sequence[Track], factors: Sequence[float], report: Read
     span = (starts[0], ends[-2 if first.is_counter else -1])
     if spacing.regular and not first.is_counter:  # rows with no value stretch it too
         before, after = instants[0] - extent[0], extent[1] - instants[-1]
-        span = (
-            span[0] - max(before // lengths[0], 0) * lengths[0],
-            span[1] + max(after // lengths[-1], 0) * lengths[-1],
-        )
+        whole = np.maximum(np.array([before, after]) // lengths[[0, -1]], 0) * lengths[[0, -1]]
+        span = (span[0] - whole[0], span[1] + whole[1])
     known = np.isfinite(values)
     return Intervals(first, starts[known], lengths[known], values[known], spacing.regular, span)
 
@@ -69,9 +61,7 @@ def differ(one: Floats, other: Floats) -> Flags:
     return np.abs(one - other) > 1e-7 * np.maximum(np.abs(one), np.abs(other))
 
 
-def _without_repeats(
-    tracks: Sequence[Track], factors: Sequence[float], report: ReadReport
-) -> tuple[Floats, Floats]:
+def _without_repeats(tracks: Sequence[Track], factors: Sequence[float]) -> tuple[Floats, Floats]:
     instants = np.concatenate([track.instants for track in tracks])
     scaled = (
         one.values if by == 1 else tidy(one.values * by) for one, by in zip(tracks, factors, strict=True)
@@ -92,16 +82,20 @@ def _without_repeats(
         kept = (
             f"; {len(clashes):,} differ, and the {rule} is kept" if len(clashes) else ", with the same value"
         )
-        report.tell(tracks[-1].place, f"repeats: {count} of {name} at a time already read{kept}")
-    merged = np.full(len(times), np.nan)
-    slots = np.searchsorted(times, instants[order])
+        tracks[-1].tell(f"repeats: {count} of {name} at a time already read{kept}")
+    return times, one_for_each(np.searchsorted(times, instants[order]), values[order], len(times), rule)
+
+
+def one_for_each(slots: Rows, values: Floats, length: int, rule: str | None) -> Floats:
+    """Of the values that share a slot, the first, the last or their mean. `slots` never fall."""
+    merged = np.full(length, np.nan)
     firsts = np.flatnonzero(np.diff(slots, prepend=-1))
     counts = np.diff(firsts, append=len(slots))
     if rule == "mean" and len(slots):
-        merged[slots[firsts]] = tidy(np.add.reduceat(values[order], firsts) / counts)
+        merged[slots[firsts]] = tidy(np.add.reduceat(values, firsts) / counts)
     else:
-        merged[slots[firsts]] = values[order[firsts + counts - 1 if rule == "last" else firsts]]
-    return times, merged
+        merged[slots[firsts]] = values[firsts + counts - 1 if rule == "last" else firsts]
+    return merged
 
 
 def _clash(tracks: Sequence[Track], positions: list[int], count: int) -> InputError:
@@ -110,10 +104,10 @@ def _clash(tracks: Sequence[Track], positions: list[int], count: int) -> InputEr
     (one, other), (row, other_row) = (tracks[at] for at in owners), (positions - firsts[owners]).tolist()
     zone = one.options.zone
     when = local_text(one.instants[row], zone) if zone else utc_text(one.instants[row])
-    earlier = f"{one.line_word} {one.lines[row]}" if one.place == other.place else one.at(row)
+    earlier = f"{one.line_word} {one.lines[row]}" if one.place == other.place else one.at(row).place
     more = f" ({counted(count, 'reading')} clash in all)" if count > 1 else ""
-    return InputError(
-        f"{other.at(other_row)}: the {one.role} at {when} is {other.values[other_row]:.10g}, but {earlier} "
+    return other.at(other_row).refusal(
+        f"the {one.role} at {when} is {other.values[other_row]:.10g}, but {earlier} "
         f"has {one.values[row]:.10g}{more}.{add_cure(one, tracks)} If these are different meters, choose one "
         "with --where or --column. If the clock went back here, name it with --clock. "
         "Otherwise pass --duplicates first, last or mean."
@@ -125,7 +119,7 @@ def add_cure(first: Track, tracks: Sequence[Track]) -> str:
     beside = (
         one for one in tracks if one.instants[0] < first.instants[-1] and first.instants[0] < one.instants[-1]
     )
-    names = dict.fromkeys(one.options.short_name for one in beside if one.options.path != first.options.path)
+    names = dict.fromkeys(one.options.short_name for one in beside if one.options.file != first.options.file)
     cure = " ".join(flag("add", name) for name in names)
     if not cure or first.role not in LOAD_ROLES:
         return ""
@@ -148,42 +142,29 @@ def _spaced(instants: Floats, values: Floats, marks_end: bool) -> tuple[Floats, 
     return instants, values, spacing
 
 
-def _tell_spacing(spacing: Spacing, track: Track, report: ReadReport) -> None:
+def _tell_spacing(spacing: Spacing, track: Track) -> None:
     if spacing.regular:
         steps = " or ".join(map(duration_text, np.unique(spacing.lengths[spacing.kept])[:4]))
-        if f"step: {steps}" not in report.facts[track.place]:
-            report.tell(track.place, f"step: {steps}" + ("" if track.role == "load" else f" ({track.role})"))
+        if f"step: {steps}" not in track.options.report.facts[track.place]:
+            track.tell(f"step: {steps}" + ("" if track.role == "load" else f" ({track.role})"))
     else:
-        report.tell(
-            track.place,
+        track.tell(
             f"step: irregular ({track.role}), mostly about {duration_text(np.median(spacing.lengths))}; "
-            f"a reading holds until the next, if that is within {duration_text(spacing.hold_seconds)}",
+            f"a reading holds until the next, if that is within {duration_text(spacing.hold_seconds)}"
         )
     if not spacing.kept.all():
-        report.tell(
-            track.place,
+        track.tell(
             f"dropped: {counted(np.count_nonzero(~spacing.kept), 'reading')} of {quoted(track.name)} between "
-            f"the regular times (the first near {utc_text(spacing.instants[spacing.kept.argmin()])})",
+            f"the regular times (the first near {utc_text(spacing.instants[spacing.kept.argmin()])})"
         )
 
 
-def _without_blips(totals: Floats, track: Track, report: ReadReport) -> Floats:
-    known = np.flatnonzero(np.isfinite(totals))
-    wrong = known[decode_totals(totals[known], may_run_backwards=True).is_blip]
-    if len(wrong):
-        report.tell(
-            track.place, f"dropped: {counted(len(wrong), 'reading')} where the counter jumped and came back"
-        )
-    totals[wrong] = np.nan
-    return totals
-
-
-def _energy_between(
-    instants: Floats, lengths: Floats, totals: Floats, track: Track, report: ReadReport
-) -> Floats:
+def _energy_between(instants: Floats, lengths: Floats, totals: Floats, track: Track) -> Floats:
     """How energy was spread over a stretch with no readings is unknown, so that stays a gap."""
     known = np.flatnonzero(np.isfinite(totals))
     decoded = decode_totals(totals[known], may_run_backwards=True)
+    if blips := np.count_nonzero(decoded.is_blip):
+        track.tell(f"dropped: {counted(blips, 'reading')} where the counter jumped and came back")
     known = known[~decoded.is_blip]
     energy = np.full(len(totals), np.nan)
     adjacent = np.abs(np.diff(instants[known]) - lengths[known[:-1]]) < 1e-3
@@ -192,7 +173,5 @@ def _energy_between(
     between = np.round(decoded.energy, digits)
     energy[known[:-1][adjacent]] = between[adjacent]
     if breaks := np.count_nonzero(np.isnan(between) & adjacent):
-        report.tell(
-            track.place, f"dropped: {counted(breaks, 'interval')} in which the counter was reset or replaced"
-        )
+        track.tell(f"dropped: {counted(breaks, 'interval')} in which the counter was reset or replaced")
     return energy

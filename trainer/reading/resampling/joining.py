@@ -1,88 +1,73 @@
 """The tracks of all the files, joined on time into one series."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from edge_agent.errors import InputError
-from edge_agent.series import COLUMNS, WEATHER_FORECASTS, Floats, Series
+from edge_agent.quantities import FORECAST_COLUMNS
+from edge_agent.series import Floats, Series
 from edge_agent.times import utc_text
 from edge_agent.units import check_load_unit, load_factor
 from trainer.reading.columns.scales import tidy
 from trainer.reading.columns.tracks import Track
-from trainer.reading.file_options import LOAD_ROLES
-from trainer.reading.load_units import FILE_UNITS
+from trainer.reading.file_options import LOAD_ROLES, value_roles
 from trainer.reading.options import ReadOptions
-from trainer.reading.read_report import ReadReport, listed, quoted
+from trainer.reading.read_report import listed, quoted
 from trainer.reading.resampling.grid import ReadingGrid, check_fine_enough, choose_grid, onto_grid
-from trainer.reading.resampling.intervals import Intervals, add_cure, as_intervals, differ
+from trainer.reading.resampling.intervals import Intervals, add_cure, as_intervals, differ, one_for_each
 from trainer.reading.resampling.spacing import nearest_steps
+from trainer.reading.units import FILE_UNITS
 
 TableTracks = Mapping[str, Sequence[Track]]  # by role; several are the parts of a sum or of a mean
 Parts = list[Intervals]
 _MAX_USUAL_GAPS = 0.4  # of a sum; more are a part that seldom reports
 
 
-@dataclass(frozen=True)
-class Joined:
-    series: Series
-    unit: str | None
-
-
-def join(tables: Sequence[TableTracks], options: ReadOptions, report: ReadReport) -> Joined:
+def join(tables: Sequence[TableTracks], options: ReadOptions) -> tuple[Series, str | None]:
+    """The series, and the unit of its load."""
     loads = [track for table in tables for role in LOAD_ROLES for track in table.get(role, ())]
     stated = (FILE_UNITS[track.unit].power for track in loads if track.unit)
     unit = check_load_unit(options.unit) if options.unit else next(stated, None)
-    sources = {
-        role: [
-            _parts(batch, unit, report) for batch in _batches([one[role] for one in tables if role in one])
-        ]
-        for role in (*COLUMNS, "export")
-    }
+    batches = {role: _batches([one[role] for one in tables if role in one]) for role in value_roles()}
+    sources = {role: [_parts(batch, unit) for batch in found] for role, found in batches.items()}
     by_role = {role: [one for parts in found for one in parts] for role, found in sources.items()}
     leading = by_role["load"] or next(found for found in by_role.values() if found)
-    forecasts = [one for role in WEATHER_FORECASTS for one in by_role[role]]
-    grid = choose_grid(leading, forecasts, options, leading[0].source.options.zone)
+    forecasts = [one for role in FORECAST_COLUMNS for one in by_role[role]]
+    grid = choose_grid(leading, forecasts, options, leading[0].track.options.zone)
     if by_role["load"]:
         check_fine_enough(leading, grid.step_seconds, is_models=options.step_seconds is not None)
-        _check_levels([one["load"] for one in tables if "load" in one], unit, report)
+        _check_levels([one["load"] for one in tables if "load" in one], unit)
     weather = {
-        role: _merged(found, grid, report)
-        for role, found in sources.items()
-        if found and role not in LOAD_ROLES
+        role: _merged(found, grid) for role, found in sources.items() if found and role not in LOAD_ROLES
     }
-    load = _net_load(sources, grid, report) if by_role["load"] else np.full(grid.length, np.nan)
-    return Joined(Series(grid.start, grid.step_seconds, {"load": load} | weather), unit)
+    load = _net_load(sources, grid) if by_role["load"] else np.full(grid.length, np.nan)
+    return Series(grid.start, grid.step_seconds, {"load": load} | weather), unit
 
 
-def _net_load(sources: Mapping[str, Sequence[Parts]], grid: ReadingGrid, report: ReadReport) -> Floats:
+def _net_load(sources: Mapping[str, Sequence[Parts]], grid: ReadingGrid) -> Floats:
     """The sum over the feeders of import less export. It needs every part, so it may well be empty."""
     flows = []
     for role, sign in zip(LOAD_ROLES, (1, -1), strict=True):
         feeders: dict[str | None, list[Parts]] = {}
         for parts in sources[role]:
-            feeders.setdefault(_feeder(parts[0].source), []).append(parts)
-        flows += [sign * _merged(found, grid, report) for found in feeders.values()]
+            feeders.setdefault(_feeder(parts[0].track), []).append(parts)
+        flows += [sign * _merged(found, grid) for found in feeders.values()]
         if len(feeders) > 1:
-            report.tell("series", f"{role}: the sum of {len(feeders)} feeders")
+            parts[0].track.options.report.tell("series", f"{role}: the sum of {len(feeders)} feeders")
     load = tidy(np.sum(flows, axis=0)) if len(flows) > 1 else flows[0]
-    tracks = [part.source for role in LOAD_ROLES for parts in sources[role] for part in parts]
+    tracks = [part.track for role in LOAD_ROLES for parts in sources[role] for part in parts]
     names = listed(dict.fromkeys(track.name for track in tracks))
     if not np.isfinite(load).any():
         cause = (
-            "they never all have a value at the same time"
-            if len(tracks) > 1
-            else "no interval is half covered"
+            "they never all have a value at the same time" if tracks[1:] else "no interval is half covered"
         )
-        raise InputError(
-            f"{tracks[0].place}: the load is empty, as made from {names}: {cause}. "
+        raise tracks[0].refusal(
+            f"the load is empty, as made from {names}: {cause}. "
             "Check the dates, --step, and the columns given to --column and --add."
         )
     if len(tracks) > 1 and np.isnan(load).mean() > _MAX_USUAL_GAPS:
-        report.warn(
-            tracks[0].place, f"the load is {np.isnan(load).mean():.0%} gaps, as it needs all of {names}."
-        )
+        tracks[0].warn(f"the load is {np.isnan(load).mean():.0%} gaps, as it needs all of {names}.")
     return load
 
 
@@ -94,7 +79,7 @@ def _batches(tables: Sequence[Sequence[Track]]) -> list[list[Sequence[Track]]]:
         typical = parts[0] if len(parts[0].instants) > 3 or longest is None else longest
         distances = np.diff(typical.instants[:10_000])
         step = nearest_steps(np.median(distances[distances > 0], keepdims=True))[0] if distances.any() else 0
-        kinds = tuple((one.marks_end, one.is_counter, one.is_energy) for one in parts)
+        kinds = tuple((one.conventions.marks_end, one.is_counter, one.is_energy) for one in parts)
         names = tuple(one.name for one in parts) if len(parts) > 1 else ()
         batches.setdefault((step, kinds, names, _feeder(parts[0])), []).append(parts)
     return list(batches.values())
@@ -104,16 +89,16 @@ def _feeder(track: Track) -> str | None:
     return track.options.feeder if track.role in LOAD_ROLES else None
 
 
-def _parts(batch: Sequence[Sequence[Track]], unit: str | None, report: ReadReport) -> Parts:
+def _parts(batch: Sequence[Sequence[Track]], unit: str | None) -> Parts:
     parts = []
     for tracks in zip(*batch, strict=True):
         factors = [_factor(track, unit) for track in tracks]
         for track, factor in zip(tracks, factors, strict=True):
             if factor != 1:
-                report.tell(track.place, f"converted: {quoted(track.name)} from {track.unit} to {unit}")
-        parts.append(as_intervals(tracks, factors, report))
+                track.tell(f"converted: {quoted(track.name)} from {track.unit} to {unit}")
+        parts.append(as_intervals(tracks, factors))
         if not len(parts[-1].values) and tracks[0].role == "load":
-            raise InputError(f"{tracks[0].place}: {quoted(tracks[0].name)} gives no load. Check the file.")
+            raise tracks[0].refusal(f"{quoted(tracks[0].name)} gives no load. Check the file.")
     return parts
 
 
@@ -123,14 +108,13 @@ def _factor(track: Track, unit: str | None) -> float:
     try:
         return FILE_UNITS[track.unit].factor * load_factor(FILE_UNITS[track.unit].power, unit)
     except InputError:
-        raise InputError(
-            f"{track.place}: {quoted(track.name)} is in {track.unit}, which cannot be turned into {unit}. "
-            "Choose another column or --unit, or if the heading is wrong pass "
-            f"{track.options.cure('load_unit', unit)}."
+        raise track.refusal(
+            f"{quoted(track.name)} is in {track.unit}, which cannot be turned into {unit}. Choose another "
+            f"column or --unit, or if the heading is wrong pass {track.cure('load_unit', unit)}."
         ) from None
 
 
-def _check_levels(tables: Sequence[Sequence[Track]], unit: str | None, report: ReadReport) -> None:
+def _check_levels(tables: Sequence[Sequence[Track]], unit: str | None) -> None:
     """Files that name no unit may each be in another."""
     levels = {
         parts[0]: np.nanmean(np.abs(parts[0].values)) * _factor(parts[0], unit)
@@ -140,47 +124,43 @@ def _check_levels(tables: Sequence[Sequence[Track]], unit: str | None, report: R
     if len(levels) > 1:
         low, high = min(levels, key=levels.__getitem__), max(levels, key=levels.__getitem__)
         if (ratio := levels[high] / levels[low]) > 100:
-            doubt = f"its load is about {ratio:,.0f} times that in {low.place}, as if in another unit."
+            sign = f"its load is about {ratio:,.0f} times that in {low.place}, as if in another unit."
             if None in (low.unit, high.unit):
-                cure = (low if high.unit else high).options.cure("load_unit", "kW")
-                raise InputError(f"{high.place}: {doubt} Give each file's unit, as in {cure}.")
-            report.warn(high.place, doubt)
+                cure = (low if high.unit else high).cure("load_unit", "kW")
+                raise high.refusal(f"{sign} Give each file's unit, as in {cure}.")
+            high.warn(sign)
 
 
-def _merged(sources: Sequence[Parts], grid: ReadingGrid, report: ReadReport) -> Floats:
-    stack = np.array([_combined(parts, grid, report) for parts in sources])
+def _merged(sources: Sequence[Parts], grid: ReadingGrid) -> Floats:
+    stack = np.array([_combined(parts, grid) for parts in sources])
     if len(stack) == 1:
         return stack[0]
-    track = sources[0][0].source
-    rule, known = track.options.duplicates, np.isfinite(stack)
+    track = sources[0][0].track
+    rule = track.options.duplicates
     clashes = differ(np.fmin.reduce(stack), np.fmax.reduce(stack))
     if clashes.any() and not rule:
         at = int(clashes.argmax())
         low, high = int(np.nanargmin(stack[:, at])), int(np.nanargmax(stack[:, at]))
         when = utc_text(grid.start + at * grid.step_seconds)
-        raise InputError(
-            f"{sources[low][0].source.place}: the {track.role} at {when} is {stack[low, at]:.10g}, but "
-            f"{sources[high][0].source.place} has "
-            f"{stack[high, at]:.10g}.{add_cure(track, [parts[0].source for parts in sources])} Leave one out "
+        raise sources[low][0].track.refusal(
+            f"the {track.role} at {when} is {stack[low, at]:.10g}, but {sources[high][0].track.place} has "
+            f"{stack[high, at]:.10g}.{add_cure(track, [parts[0].track for parts in sources])} Leave one out "
             f"with --column FILE:{track.role}=none, or pass --duplicates first, last or mean."
         )
-    if rule == "mean":
-        return _mean(stack)
-    chosen = len(stack) - 1 - known[::-1].argmax(axis=0) if rule == "last" else known.argmax(axis=0)
-    return stack[chosen, np.arange(grid.length)]
+    return _one_of(stack, rule)
 
 
-def _combined(parts: Parts, grid: ReadingGrid, report: ReadReport) -> Floats:
+def _combined(parts: Parts, grid: ReadingGrid) -> Floats:
     """A sum of loads needs every part; a mean of thermometers makes do with those that report."""
-    stack = np.array([onto_grid(part, grid, report) for part in parts])
+    stack = np.array([onto_grid(part, grid) for part in parts])
     if len(parts) == 1:
         return stack[0]
-    track = parts[0].source
+    track = parts[0].track
     adds = track.role in LOAD_ROLES
-    report.tell(track.place, f"{track.role}: the {'sum' if adds else 'mean'} of those {len(parts)}")
-    return tidy(stack.sum(axis=0)) if adds else _mean(stack)
+    track.tell(f"{track.role}: the {'sum' if adds else 'mean'} of those {len(parts)}")
+    return tidy(stack.sum(axis=0)) if adds else _one_of(stack, "mean")
 
 
-def _mean(stack: Floats) -> Floats:
-    counts = np.isfinite(stack).sum(axis=0)
-    return tidy(np.where(counts > 0, np.nansum(stack, axis=0) / np.maximum(counts, 1), np.nan))
+def _one_of(stack: Floats, rule: str | None) -> Floats:
+    slots, rows = np.nonzero(np.isfinite(stack.T))
+    return one_for_each(slots, stack[rows, slots], stack.shape[1], rule)

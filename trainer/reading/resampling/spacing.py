@@ -1,33 +1,14 @@
 """How far apart readings are, and so which stretch of time each stands for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edge_agent.series import STEPS_SECONDS, Flags, Floats
 from edge_agent.times import HOUR
 
-_STEPS = np.array(
-    [
-        1,
-        2,
-        3,
-        4,
-        5,
-        6,
-        10,
-        15,
-        20,
-        30,
-        60,
-        120,
-        180,
-        240,
-        *STEPS_SECONDS,
-        *(HOUR * n for n in (2, 3, 4, 6, 12, 24)),
-    ],
-    dtype=float,
-)
+_FAST_STEPS = (1, 2, 3, 4, 5, 6, 10, 15, 20, 30, 60, 120, 180, 240)
+_STEPS = np.array([*_FAST_STEPS, *STEPS_SECONDS, *(HOUR * n for n in (2, 3, 4, 6, 12, 24))], dtype=float)
 _STEADY_READINGS = 24  # this many at one distance are a step of their own, not readings missed
 _MAX_JITTER_SECONDS = 60
 
@@ -50,14 +31,8 @@ def find_spacing(instants: Floats, marks_end: bool) -> Spacing:
     [900.0, 900.0, 900.0, 900.0]
     """
     if marks_end:  # the same, with time running backwards
-        mirrored = find_spacing(-instants[::-1], marks_end=False)
-        return Spacing(
-            -mirrored.instants[::-1],
-            mirrored.lengths[::-1],
-            mirrored.kept[::-1],
-            mirrored.regular,
-            mirrored.hold_seconds,
-        )
+        back = find_spacing(-instants[::-1], marks_end=False)
+        return replace(back, instants=-back.instants[::-1], lengths=back.lengths[::-1], kept=back.kept[::-1])
     return _regular(instants) or _irregular(instants)
 
 

@@ -8,7 +8,7 @@ from edge_agent.series import Flags, Floats
 from edge_agent.times import DAY
 from trainer.reading.cells.table import Rows
 from trainer.reading.times.conventions import Conventions
-from trainer.reading.times.timeline import Timeline
+from trainer.reading.times.moments import Timeline
 from trainer.reading.zones import ClockChange, changes_between, offset_at
 
 
@@ -105,11 +105,8 @@ def _second_pass(wall: Floats) -> Flags | None:
     ([False, False, True, True], [False, True, False, True])
     """
     back = np.flatnonzero(np.diff(wall) <= 0)
-    if (
-        len(wall) % 2 == 0
-        and np.array_equal(back, np.arange(0, len(wall), 2))
-        and (wall[::2] == wall[1::2]).all()
-    ):
+    is_in_pairs = len(wall) % 2 == 0 and (wall[::2] == wall[1::2]).all()
+    if is_in_pairs and np.array_equal(back, np.arange(0, len(wall), 2)):
         return np.arange(len(wall)) % 2 == 1
     if len(back) == 1 and (wall[back[0] + 1] < wall[back[0]]):
         return np.arange(len(wall)) > back[0]

@@ -6,15 +6,13 @@ from datetime import UTC, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from edge_agent.errors import InputError
 from edge_agent.series import Floats
 from edge_agent.times import DAY, HOUR
 from trainer.reading import vocabulary
 from trainer.reading.cells.table import Column, Table
-from trainer.reading.file_options import FileOptions
-from trainer.reading.read_report import ReadReport, duration_text, quoted
+from trainer.reading.read_report import duration_text, quoted
+from trainer.reading.times.moments import Timeline
 from trainer.reading.times.time_columns import TimeColumns
-from trainer.reading.times.timeline import Timeline
 from trainer.reading.times.titles import (
     LOCAL_TIME,
     SOLAR_TIME,
@@ -48,87 +46,80 @@ class Conventions:
     marks_end: bool
     shows_summer_time: bool  # by an hour that is missing or doubled
     stamp_is_assumed: bool
+    has_offsets: bool  # every time carries its own
 
 
 def settle_conventions(
-    timeline: Timeline, columns: TimeColumns, table: Table, options: FileOptions, report: ReadReport
+    timeline: Timeline, columns: TimeColumns, table: Table
 ) -> tuple[Timeline, Conventions]:
-    clock, assumed = _clock(timeline, columns, table, options, report)
-    timeline, stamp, why = _stamp(timeline, columns, table, options, report)
-    report.tell(table.place, f"stamps: each time is its interval's {stamp}, {why}")
+    clock, assumed = _clock(timeline, columns, table)
+    timeline, stamp, why = _stamp(timeline, columns, table)
+    table.tell(f"stamps: each time is its interval's {stamp}, {why}")
     shown = assumed and _is_loosely_named(offset_at(timeline.wall[0], clock), timeline.wall, clock)
-    return timeline, Conventions(clock, assumed, stamp == "end", shown, why == _BY_DEFAULT)
+    has_offsets = bool(np.isfinite(timeline.offsets).all())
+    return timeline, Conventions(clock, assumed, stamp == "end", shown, why == _BY_DEFAULT, has_offsets)
 
 
-def _clock(
-    timeline: Timeline, columns: TimeColumns, table: Table, options: FileOptions, report: ReadReport
-) -> tuple[tzinfo, bool]:
+def _clock(timeline: Timeline, columns: TimeColumns, table: Table) -> tuple[tzinfo, bool]:
+    site = table.options.zone
     if np.isfinite(timeline.offsets).all():
-        unused = ", so --clock is not used" if "clock" in options.given else ""
-        report.tell(table.place, f"clock: every time carries its own{unused}")
+        unused = ", so --clock is not used" if "clock" in table.options.given else ""
+        table.tell(f"clock: every time carries its own{unused}")
         return UTC, False
     stated = "UTC" if columns.in_utc else stated_clock(columns.by_role.values(), table)
     is_publishers = stated in (None, STANDARD_TIME) and "clock" in table.publisher
     if is_publishers:
         stated = as_offset(table.publisher["clock"])
     if stated == LOCAL_TIME:
-        stated = str(options.zone) if options.zone else None
+        stated = str(site) if site else None
     if stated == SOLAR_TIME and (position := stated_position(table)):
         stated = offset_text(round(position[1] / 15) * HOUR)
     says_standard = stated == STANDARD_TIME
     if stated in (STANDARD_TIME, SOLAR_TIME):
-        stated = offset_text(winter_offset(timeline.wall[0], options.zone)) if options.zone else None
-    name, why = options.settle("clock", stated, report)
+        stated = offset_text(winter_offset(timeline.wall[0], site)) if site else None
+    name, why = table.settle("clock", stated)
     if is_publishers and name == stated:
         why = f"as is the rule of {table.publisher['name']}"
     if name is None:
-        if options.zone is None:
-            raise InputError(f"{table.place}: its times have no offset. Pass --timezone or --clock.")
-        report.tell(table.place, f"clock: {options.zone}, the site's, by default (--clock names another)")
-        _warn_of_other_clocks(timeline, table, options.zone, options, report)
-        return options.zone, True
-    offset = offset_named(name, options.zone)
-    if offset is None and name.isalpha() and name == stated != str(options.zone):
-        raise InputError(
-            f"{table.place}: says that its times are in {name}, which means several clocks. "
-            f"Name it, as in {options.cure('clock', '-06:00')}."
+        if site is None:
+            raise table.refusal("its times have no offset. Pass --timezone or --clock.")
+        table.tell(f"clock: {site}, the site's, by default (--clock names another)")
+        _warn_of_other_clocks(timeline, table, site)
+        return site, True
+    offset = offset_named(name, site)
+    if offset is None and name.isalpha() and name == stated != str(site):
+        raise table.refusal(
+            f"says that its times are in {name}, which means several clocks. "
+            f"Name it, as in {table.cure('clock', '-06:00')}."
         )
-    if (
-        options.zone
-        and offset is not None
-        and not table.publisher
-        and name not in ("UTC", options.given.get("clock"))
-    ):
-        if _is_loosely_named(offset, timeline.wall, options.zone):
-            report.tell(table.place, f"clock: {options.zone}: the file says {name}, but follows summer time")
-            return options.zone, False
-        on_site = _site_offsets(timeline.wall, options.zone)
-        if names_windows_zone(table) and offset == winter_offset(timeline.wall[0], options.zone):
-            report.tell(table.place, f"clock: {options.zone}, which the file calls {name}, as Windows does")
-            return options.zone, True
+    is_given = name in ("UTC", table.options.given.get("clock"))
+    if site and offset is not None and not table.publisher and not is_given:
+        if _is_loosely_named(offset, timeline.wall, site):
+            table.tell(f"clock: {site}: the file says {name}, but follows summer time")
+            return site, False
+        on_site = _site_offsets(timeline.wall, site)
+        if names_windows_zone(table) and offset == winter_offset(timeline.wall[0], site):
+            table.tell(f"clock: {site}, which the file calls {name}, as Windows does")
+            return site, True
         is_doubtful = on_site == {offset + HOUR} or (name.isalpha() and on_site == {offset, offset + HOUR})
         if is_doubtful and not says_standard:
-            report.warn(
-                table.place,
+            table.warn(
                 f"its times are taken as {name} all year, as it says. If they follow summer time, "
-                f"pass {options.cure('clock', str(options.zone))}.",
+                f"pass {table.cure('clock', str(site))}."
             )
-    report.tell(table.place, f"clock: {name}, {why}")
+    table.tell(f"clock: {name}, {why}")
     return find_clock(name) if offset is None else timezone(timedelta(seconds=offset)), False
 
 
-def _warn_of_other_clocks(
-    timeline: Timeline, table: Table, site: tzinfo, options: FileOptions, report: ReadReport
-) -> None:
+def _warn_of_other_clocks(timeline: Timeline, table: Table, site: tzinfo) -> None:
     if mentions_utc(table) and _site_offsets(timeline.wall, site) != {0}:
-        cure = options.cure("clock", "UTC")
-        report.warn(table.place, f"it mentions UTC. If that is the clock of its times, pass {cure}.")
+        cure = table.cure("clock", "UTC")
+        table.warn(f"it mentions UTC. If that is the clock of its times, pass {cure}.")
     for column in table.columns if np.isnan(timeline.offsets).all() else ():
         if column.heading.words & _CLOCK_WORDS and column.sample and names_zone(column):
-            report.warn(
-                table.place,
+            table.warn(
                 f"{quoted(column.sample[0])} under {quoted(column.name)} is no clock that is known. "
-                f"If it is not the site's, name it, as in {options.cure('clock', '+01:00')}.",
+                f"If it is not the site's, name it, as in {table.cure('clock', '+01:00')}."
             )
 
 
@@ -148,14 +139,12 @@ def _is_loosely_named(offset: int, wall: Floats, site: tzinfo) -> bool:
     return False
 
 
-def _stamp(
-    timeline: Timeline, columns: TimeColumns, table: Table, options: FileOptions, report: ReadReport
-) -> tuple[Timeline, str, str]:
+def _stamp(timeline: Timeline, columns: TimeColumns, table: Table) -> tuple[Timeline, str, str]:
     if timeline.period_seconds and not timeline.numbers_hours:
         return timeline, "end", "as the first period starts at midnight"
     stated = "start" if timeline.starts_range else columns.stamp or _stamp_in(list(columns.by_role.values()))
     stated = stated or stated_stamp(table)
-    stamp, why = options.settle("stamp", stated or table.publisher.get("stamp"), report)
+    stamp, why = table.settle("stamp", stated or table.publisher.get("stamp"))
     if not stated and stamp and stamp == table.publisher.get("stamp"):
         why = f"as is the rule of {table.publisher['name']}"
     seconds = timeline.seconds
@@ -173,10 +162,9 @@ def _stamp(
         return timeline, "end", "as the days run to 24:00 (--stamp changes that)"
     earliest = np.unique(wall[wall < wall.min() + DAY / 4])
     if len(earliest) > 1 and wall.max() % DAY == 0 and earliest[0] % DAY == earliest[1] - earliest[0]:
-        report.warn(
-            table.place,
+        table.warn(
             f"it starts {duration_text(earliest[0] % DAY)} after midnight and ends at midnight, as files do "
-            f"whose times mark each interval's end. If so, pass {options.cure('stamp', 'end')}.",
+            f"whose times mark each interval's end. If so, pass {table.cure('stamp', 'end')}."
         )
     return timeline, "start", _BY_DEFAULT
 

@@ -16,7 +16,7 @@ from trainer.reading.cells.times_of_day import time_of_day
 from trainer.reading.times.time_columns import time_role
 
 VALUES = "values"  # what --column calls the cells of such a table
-_FEWEST_INTERVALS = 23
+_MIN_INTERVALS = 23
 _NUMBERED = re.compile(r"(\D*)(\d{1,4})(\D*)")
 _CLOCK_TIME = re.compile(r"\d\d?(?:[:.]\d\d|\s?[AP]M|-\d)(?:[\d:.\s\u2013-]|[AP]M)*", re.IGNORECASE)
 
@@ -29,7 +29,7 @@ def as_interval_rows(table: Table) -> Table:
     if {"timestamp", "time", "hour"} & roles:
         return table
     timed = {one: match[0].strip() for one in table.columns if (match := _CLOCK_TIME.search(one.name))}
-    if len(timed) >= _FEWEST_INTERVALS:
+    if len(timed) >= _MIN_INTERVALS:
         first, *_, last = labels = list(timed.values())
         times = time_of_day(first), time_of_day(last)
         if times[0] and times[1] and times[0].seconds % DAY and not times[1].seconds:
@@ -43,7 +43,7 @@ def as_interval_rows(table: Table) -> Table:
             around = f"{match[1]} {re.sub(r'(?i)^ ?([abx*]|dst)$', '', match[3])}".strip()
             families.setdefault(around.lower(), {})[column] = match[2]
     around, numbered = max(families.items(), key=lambda family: len(family[1]), default=("", {}))
-    if len(numbered) < _FEWEST_INTERVALS or around == "#":
+    if len(numbered) < _MIN_INTERVALS or around == "#":
         return table
     labels = list(numbered.values())
     role = "time" if int(labels[-1]) >= 2300 else "hour" if len(labels) <= 25 else "period"

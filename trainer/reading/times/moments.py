@@ -23,7 +23,6 @@ from trainer.reading.cells.dates import (
 )
 from trainer.reading.cells.table import Cells, Column, Rows, Table, as_flags, distinct
 from trainer.reading.cells.times_of_day import TimeOfDay, time_of_day
-from trainer.reading.file_options import FileOptions
 from trainer.reading.read_report import quoted
 from trainer.reading.zones import offset_named
 
@@ -33,18 +32,23 @@ _EPOCH_UNITS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanos
 
 
 @dataclass(frozen=True)
-class Moments:
-    """One value a row in each array; NaN where the cell does not say."""
+class Timeline:
+    """The rows' times as they are written. One value a row in each array; NaN where the cell does not say."""
 
     days: Floats  # midnight as written, in seconds since 1970
     seconds: Floats  # since that midnight
     offsets: Floats  # seconds ahead of UTC
     form: str = ""  # for the report
     starts_range: bool = False
+    period_seconds: int | None = None  # where intervals are numbered from 1; `seconds` is then each one's end
+    numbers_hours: bool = False
 
     @property
     def wall(self) -> Floats:
         return self.days + self.seconds
+
+    def take(self, rows: Rows) -> "Timeline":
+        return replace(self, days=self.days[rows], seconds=self.seconds[rows], offsets=self.offsets[rows])
 
 
 def plain_numbers(cells: Cells) -> Floats:
@@ -75,7 +79,7 @@ def numeric_form(column: Column) -> str | None:
     return next((unit for unit, size in _EPOCH_UNITS.items() if 6e8 < typical / size < _LAST), None)
 
 
-def read_moments(column: Column, table: Table, options: FileOptions) -> Moments:
+def read_moments(column: Column, table: Table) -> Timeline:
     form = numeric_form(column) if column.kind is Kind.NUMBER else None
     if form == "serial":
         wall = _unrounded(plain_numbers(column.cells), column, table)
@@ -91,12 +95,13 @@ def read_moments(column: Column, table: Table, options: FileOptions) -> Moments:
     np.minimum.at(first_rows, date_of, np.arange(len(table)))
     used = [at for at in np.argsort(first_rows[:-1]).tolist() if first_rows[at] < len(table)]
 
-    def where(index: int) -> tuple[str, str]:
-        return table.at(first_rows[used[index]]), column.text(first_rows[used[index]])
+    def refusal(index: int, reason: str) -> InputError:
+        row = first_rows[used[index]]
+        return table.at(row).refusal(f"{quoted(column.text(row))} {reason}")
 
     days = np.full(len(dates) + 1, np.nan)
-    days[used], order = midnights([dates[at] for at in used], options.given.get("date_order"), where)
-    moments = _from_times(times, time_of, column, table, options)
+    days[used], order = midnights([dates[at] for at in used], table.options.given.get("date_order"), refusal)
+    moments = _from_times(times, time_of, column, table)
     moments = replace(moments, days=days[date_of], form=f"{ORDER_NAMES[order]} dates" if order else "")
     if column.typed is not None and len(rows := np.flatnonzero(column.typed & np.isnan(moments.days))):
         # Cells that have lost their date format
@@ -105,21 +110,19 @@ def read_moments(column: Column, table: Table, options: FileOptions) -> Moments:
     return moments
 
 
-def read_times_of_day(column: Column, table: Table, options: FileOptions) -> Moments:
+def read_times_of_day(column: Column, table: Table) -> Timeline:
     texts, which = distinct(column.cells)
     times = [time_of_day(text) if len(text) <= LONGEST_CELL else None for text in texts]
-    return _from_times(times, which, column, table, options)
+    return _from_times(times, which, column, table)
 
 
-def zone_offsets(
-    names: Sequence[str], which: Rows, column: Column, table: Table, options: FileOptions
-) -> Floats:
-    known = {name: offset_named(name, options.zone) if name else np.nan for name in set(names)}
+def zone_offsets(names: Sequence[str], which: Rows, column: Column, table: Table) -> Floats:
+    known = {name: offset_named(name, table.options.zone) if name else np.nan for name in set(names)}
     offsets = np.array([np.inf if known[name] is None else known[name] for name in names])[which]
     if np.isinf(offsets).any():
         row = np.isinf(offsets).argmax()
-        raise InputError(
-            f"{table.at(row)}: {quoted(names[which[row]])} in {quoted(column.text(row))} is no clock of the "
+        raise table.at(row).refusal(
+            f"{quoted(names[which[row]])} in {quoted(column.text(row))} is no clock of the "
             "site's zone. Check --timezone, or write it as an offset such as +01:00."
         )
     return offsets
@@ -145,28 +148,26 @@ def _unrounded(serials: Floats, column: Column, table: Table) -> Floats:
                 return snapped
         if decimals < 3:
             row = int(np.argmax(known & (wall % HOUR != 0)))
-            raise InputError(
-                f"{table.at(row)}: the day number {quoted(column.text(row))} has too few decimals to tell "
+            raise table.at(row).refusal(
+                f"the day number {quoted(column.text(row))} has too few decimals to tell "
                 "the time. Format that column as date and time, and save the file again."
             )
     return wall
 
 
-def _from_wall(wall: Floats, offset: float, form: str) -> Moments:
+def _from_wall(wall: Floats, offset: float, form: str) -> Timeline:
     wall = np.where((wall >= _FIRST) & (wall <= _LAST), wall, np.nan)
-    return Moments(wall - wall % DAY, wall % DAY, np.full(len(wall), offset), form)
+    return Timeline(wall - wall % DAY, wall % DAY, np.full(len(wall), offset), form)
 
 
-def _from_times(
-    times: Sequence[TimeOfDay | None], which: Rows, column: Column, table: Table, options: FileOptions
-) -> Moments:
+def _from_times(times: Sequence[TimeOfDay | None], which: Rows, column: Column, table: Table) -> Timeline:
     seconds = np.array([*(time.seconds if time else np.nan for time in times), np.nan])
     names = [*(time.zone if time else "" for time in times), ""]
     starts_range = any(time.starts_range for time in times if time)
     if _are_ends_of_ranges(times):
         names, starts_range = [""] * len(names), True
-    offsets = zone_offsets(names, which, column, table, options)
-    return Moments(np.zeros(len(which)), seconds[which], offsets, starts_range=starts_range)
+    offsets = zone_offsets(names, which, column, table)
+    return Timeline(np.zeros(len(which)), seconds[which], offsets, starts_range=starts_range)
 
 
 def _are_ends_of_ranges(times: Sequence[TimeOfDay | None]) -> bool:

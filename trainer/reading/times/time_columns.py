@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.dates import YEARS, split_moment
 from trainer.reading.cells.table import Column, Table
-from trainer.reading.file_options import TIME_ROLES, FileOptions
+from trainer.reading.file_options import TIME_ROLES
 from trainer.reading.read_report import either, listed, quoted
 from trainer.reading.times.moments import (
-    Moments,
+    Timeline,
     numeric_form,
     plain_numbers,
     read_moments,
@@ -25,6 +26,7 @@ from trainer.reading.times.moments import (
 from trainer.reading.zones import offset_at
 
 _TRIAL_ROWS = 5000
+_MINUTES = re.compile(r"[-:.,mM]|\dh\d|\d{4} ?[A-Z]")
 # Of another time column's different values. When a file was made or revised is the same in row after row.
 _MIN_VARIETY = 0.2
 
@@ -39,11 +41,8 @@ class TimeColumns:
 def time_role(column: Column) -> str | None:
     """The part of the time that a column can be, by its cells and its heading."""
     part = column.heading.time_part
-    if (
-        column.kind is Kind.NUMBER
-        and part in ("timestamp", "date", "time", "day")
-        and (form := numeric_form(column))
-    ):
+    may_be_dated = column.kind is Kind.NUMBER and part in ("timestamp", "date", "time", "day")
+    if may_be_dated and (form := numeric_form(column)):
         whole_days = all(text.isdigit() and len(text) <= 8 for text in column.sample if text[:1].isdigit())
         return "date" if whole_days and form in ("serial", "digits", "packed") else "timestamp"
     if column.kind is Kind.DATE:
@@ -60,20 +59,20 @@ def time_role(column: Column) -> str | None:
     return None
 
 
-def in_parallel(table: Table, options: FileOptions) -> list[Table]:
+def in_parallel(table: Table) -> list[Table]:
     """Historians put tags next to each other, each with its own times: time, value, time, value."""
     roles = [time_role(column) for column in table.columns]
     starts = [at for at, role in enumerate(roles) if role == "timestamp"]
     blocks = [table.columns[start:end] for start, end in zip(starts, [*starts[1:], len(roles)], strict=False)]
     has_values = (any(one.kind is Kind.NUMBER and not time_role(one) for one in block) for block in blocks)
-    if len(blocks) < 2 or not all(has_values) or _named_columns(table, options):
+    if len(blocks) < 2 or not all(has_values) or _named_columns(table):
         return [table]
     blocks[0] = table.columns[: starts[1]]
     return [replace(table, columns=block) for block in blocks]
 
 
-def find_time_columns(table: Table, options: FileOptions) -> TimeColumns:
-    named = _named_columns(table, options)
+def find_time_columns(table: Table) -> TimeColumns:
+    named = _named_columns(table)
     found: dict[str, list[Column]] = {role: [] for role in TIME_ROLES}
     for column in table.columns:
         if column not in named.values() and (role := time_role(column)):
@@ -99,7 +98,7 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns:
     else:
         by_parts = all(found[part] for part in parts) and (not found["date"] or "day" in named)
         if not by_parts and not found["date"]:
-            raise _no_dates(table, found, options)
+            raise _no_dates(table, found)
         if "minute" not in named and any("max" in column.heading.words for column in table.columns):
             found["minute"] = [column for column in found["minute"] if "min" not in column.heading.words]
         has_clock_time = any(one.kind is Kind.TIME or not found["hour"] for one in found["time"])
@@ -110,19 +109,24 @@ def find_time_columns(table: Table, options: FileOptions) -> TimeColumns:
         roles = [*(parts if by_parts else ["date"]), *within_day]
     chosen = TimeColumns({})
     for role in (role for role in roles if found[role]):
-        one = _one_of(role, found[role], table, options)
+        one = _one_of(role, found[role], table)
         chosen = TimeColumns(chosen.by_role | one.by_role, chosen.stamp or one.stamp, one.in_utc)
     return chosen
 
 
-def _named_columns(table: Table, options: FileOptions) -> dict[str, Column]:
+def _named_columns(table: Table) -> dict[str, Column]:
     named = {}
     for role in TIME_ROLES:
         columns = [
-            one for name in options.columns.get(role, ()) for one in table.columns if one.is_called(name)
+            one
+            for name in table.options.columns.get(role, ())
+            for one in table.columns
+            if one.is_called(name)
         ]
         if columns:
-            named[role] = min(columns, key=lambda one: one.name not in options.columns[role])  # MM or mm
+            named[role] = min(
+                columns, key=lambda one: one.name not in table.options.columns[role]
+            )  # MM or mm
     return named
 
 
@@ -138,28 +142,28 @@ def _unheaded_date(table: Table) -> dict[str, list[Column]]:
     return {}
 
 
-def _no_dates(table: Table, found: dict[str, list[Column]], options: FileOptions) -> InputError:
-    subject = f"{table.place}: found no dates among {listed(column.name for column in table.columns)}."
+def _no_dates(table: Table, found: dict[str, list[Column]]) -> InputError:
+    subject = f"found no dates among {listed(column.name for column in table.columns)}."
     lacking = {part: ["NAME"] for part in ("year", "month", "day") if not found[part]}
     if len(lacking) < 3:
-        return InputError(f"{subject} Name the rest of the date with {options.column_cure(**lacking)}.")
+        return table.refusal(f"{subject} Name the rest of the date with {table.column_cure(**lacking)}.")
     if any(
         one.kind is Kind.NUMBER and numeric_form(one) and len(set(one.sample)) > 1 and not one.heading.role
         for one in table.columns
     ):
-        subject += f" If a column holds them, pass {options.cure('column', 'timestamp=NAME')}."
+        subject += f" If a column holds them, pass {table.cure('column', 'timestamp=NAME')}."
     cells = (one for one in table.columns if one.sample and (one.heading.time_part or one.kind is Kind.WORD))
     if unread := next(
         (one for one in cells if re.search(r"\d\D+\d|\d{6}", one.sample[0]) and one.kind is not Kind.TIME),
         None,
     ):
-        return InputError(
+        return table.refusal(
             f"{subject} {quoted(unread.sample[0])} under {quoted(unread.name)} is not a time that can be "
             "read. Export the times in a form such as 2024-07-01 14:00."
         )
-    return InputError(
+    return table.refusal(
         f"{subject} If its rows are evenly spaced, give the first one's time and the minutes between them, "
-        f"as in {options.cure('first_time', '2024-07-01T00:00')} {options.cure('interval', '15')}."
+        f"as in {table.cure('first_time', '2024-07-01T00:00')} {table.cure('interval', '15')}."
     )
 
 
@@ -168,9 +172,7 @@ def _counts_days_of_year(column: Column) -> bool:
 
 
 def _has_minutes(column: Column) -> bool:
-    return 2 * sum(bool(re.search(r"[-:.,mM]|\dh\d|\d{4} ?[A-Z]", text)) for text in column.sample) > len(
-        column.sample
-    )
+    return sum(bool(_MINUTES.search(text)) for text in column.sample) > len(column.sample) / 2
 
 
 def _counts_up_in_time(column: Column) -> bool:
@@ -186,7 +188,7 @@ def _variety(columns: Sequence[Column]) -> int:
     return max((len(set(column.sample)) for column in columns), default=0)
 
 
-def _one_of(role: str, columns: Sequence[Column], table: Table, options: FileOptions) -> TimeColumns:
+def _one_of(role: str, columns: Sequence[Column], table: Table) -> TimeColumns:
     """Of several columns that tell the same time, the one that leaves the least to assume."""
     columns = [column for column in columns if _variety([column]) >= _variety(columns) * _MIN_VARIETY]
     if role == "date":
@@ -199,17 +201,17 @@ def _one_of(role: str, columns: Sequence[Column], table: Table, options: FileOpt
         return TimeColumns({role: columns[0]}, stamp)
     if role in ("timestamp", "date", "time"):
         read = read_times_of_day if role == "time" else read_moments
-        trials = {column: read(column, table, options) for column in columns}
-        if chosen := _surest(role, trials, stamp, options):
+        trials = {column: read(column, table) for column in columns}
+        if chosen := _surest(role, trials, stamp, table.options.zone):
             return chosen
-    raise InputError(
-        f"{table.place}: the {role} could be {either(column.name for column in columns)}. "
-        f"Choose one, as in {options.cure('column', f'{role}={columns[0].name}')}."
+    raise table.refusal(
+        f"the {role} could be {either(column.name for column in columns)}. "
+        f"Choose one, as in {table.cure('column', f'{role}={columns[0].name}')}."
     )
 
 
 def _surest(
-    role: str, trials: dict[Column, Moments], stamp: str | None, options: FileOptions
+    role: str, trials: dict[Column, Timeline], stamp: str | None, zone: tzinfo | None
 ) -> TimeColumns | None:
     walls = {column: trial.wall for column, trial in trials.items()}
     first, second, *_ = walls
@@ -222,7 +224,7 @@ def _surest(
     if all(np.mean(walls[first] == wall) > 0.9 for wall in walls.values()):
         return TimeColumns({role: first}, stamp)
     for column, other in ((first, second), (second, first)) if role != "date" else ():
-        site_offset = offset_at(_middle(walls[column]), options.zone) if options.zone else 0
+        site_offset = offset_at(_middle(walls[column]), zone) if zone else 0
         is_utc = role == "timestamp" and _middle(walls[other] - walls[column]) == site_offset != 0
         is_start = _is_a_step_later(walls[other], walls[column])
         if is_utc != is_start:  # hourly data one hour from UTC could be either

@@ -1,23 +1,21 @@
 """Each row's time as the file writes it, from however many columns it is spread over."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
 
-from edge_agent.errors import InputError
 from edge_agent.series import Floats
 from edge_agent.times import DAY, HOUR
 from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.dates import midnight_of, month_named
 from trainer.reading.cells.headings import plain
-from trainer.reading.cells.table import Column, Rows, Table, distinct
-from trainer.reading.file_options import FileOptions
+from trainer.reading.cells.table import Column, Table, distinct
 from trainer.reading.read_report import duration_text, quoted
 from trainer.reading.times.moments import (
-    Moments,
+    Timeline,
     plain_numbers,
     read_moments,
     read_times_of_day,
@@ -30,16 +28,7 @@ from trainer.reading.zones import as_offset, offset_named
 _PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 
 
-@dataclass(frozen=True)
-class Timeline(Moments):
-    period_seconds: int | None = None  # where intervals are numbered from 1; `seconds` is then each one's end
-    numbers_hours: bool = False
-
-    def take(self, rows: Rows) -> "Timeline":
-        return replace(self, days=self.days[rows], seconds=self.seconds[rows], offsets=self.offsets[rows])
-
-
-def read_timeline(table: Table, columns: TimeColumns, options: FileOptions) -> Timeline:
+def read_timeline(table: Table, columns: TimeColumns) -> Timeline:
     by_role = columns.by_role
     if "year" in by_role:
         if "month" in by_role:
@@ -48,7 +37,7 @@ def read_timeline(table: Table, columns: TimeColumns, options: FileOptions) -> T
             days = _days_of_years(by_role["year"], by_role["day"])
         timeline = Timeline(days, np.zeros(len(table)), np.full(len(table), np.nan))
     else:
-        timeline = Timeline(**vars(read_moments(by_role.get("timestamp") or by_role["date"], table, options)))
+        timeline = read_moments(by_role.get("timestamp") or by_role["date"], table)
     if {"time", "hour", "period"} & set(by_role):
         dated = by_role.get("date") or by_role["day"]
         # A merged cell, or a date written once a day
@@ -56,13 +45,14 @@ def read_timeline(table: Table, columns: TimeColumns, options: FileOptions) -> T
         # Databases write a mere date as midnight in UTC, whatever clock its hours are on.
         offsets = np.where(timeline.offsets == 0, np.nan, timeline.offsets)[above]
         timeline = replace(timeline, days=timeline.days[above], offsets=offsets)
-        timeline = _within_days(timeline, by_role, table, options)
-    if np.isnan(timeline.offsets).all() and (zone := _zone_column(table, options)):
+        timeline = _within_days(timeline, by_role, table)
+    if np.isnan(timeline.offsets).all() and (zone := _zone_column(table)):
         names, which = distinct(zone.cells)
         names = [
-            name if offset_named(name, options.zone) is not None else "" for name in map(as_offset, names)
+            name if offset_named(name, table.options.zone) is not None else ""
+            for name in map(as_offset, names)
         ]
-        timeline = replace(timeline, offsets=zone_offsets(names, which, zone, table, options))
+        timeline = replace(timeline, offsets=zone_offsets(names, which, zone, table))
     seconds = np.where(
         timeline.seconds <= DAY + HOUR * bool(timeline.period_seconds), timeline.seconds, np.nan
     )
@@ -89,13 +79,11 @@ def _days_of_years(year: Column, day: Column) -> Floats:
     return np.where((days % DAY == 0) & (days >= bounds[:, 0]) & (days <= bounds[:, 1]), days, np.nan)
 
 
-def _within_days(
-    timeline: Timeline, by_role: dict[str, Column], table: Table, options: FileOptions
-) -> Timeline:
+def _within_days(timeline: Timeline, by_role: dict[str, Column], table: Table) -> Timeline:
     if "time" in by_role and (
         by_role["time"].kind is not Kind.NUMBER or _has_dotted_minutes(by_role["time"])
     ):
-        times = read_times_of_day(by_role["time"], table, options)
+        times = read_times_of_day(by_role["time"], table)
         return replace(
             timeline, seconds=times.seconds, offsets=times.offsets, starts_range=times.starts_range
         )
@@ -121,17 +109,16 @@ def _within_days(
         if (an_hour := _highest(periods)) in (2, 4, 6, 12):
             return _numbered(timeline, (numbers - from_one) * an_hour + periods, int(HOUR // an_hour))
         if an_hour > 25:
-            return _within_days(timeline, {"period": by_role["period"]}, table, options)
+            return _within_days(timeline, {"period": by_role["period"]}, table)
     a_day = next((count for count in _PERIODS_A_DAY if count * 23 / 24 <= highest <= count * 25 / 24), None)
     if "period" not in by_role and highest <= 25:
         if from_one and (highest >= 24 or (numbers == 1).any() or main.heading.words & vocabulary.END):
             return replace(_numbered(timeline, numbers, HOUR), numbers_hours=True)
         return replace(timeline, seconds=np.where(numbers <= 24, numbers * HOUR, np.nan))
     if a_day is None:
-        raise InputError(
-            f"{table.place}: {quoted(main.name)} counts to {highest:g}, which is not a day of hours, "
-            "half-hours or quarters. Give whole days, or name the time of day with "
-            f"{options.cure('column', 'time=NAME')}."
+        raise table.refusal(
+            f"{quoted(main.name)} counts to {highest:g}, which is not a day of hours, half-hours or "
+            f"quarters. Give whole days, or name the time of day with {table.cure('column', 'time=NAME')}."
         )
     return _numbered(timeline, numbers + (not from_one), DAY // a_day)
 
@@ -175,15 +162,10 @@ def _has_dotted_minutes(column: Column) -> bool:
     return column.typed is None and sum(map(bool, matches)) > 0.9 * len(matches) and minutes != {"00", "50"}
 
 
-def _zone_column(table: Table, options: FileOptions) -> Column | None:
-    for column in table.columns:
-        if (
-            names_zone(column)
-            and column.sample
-            and offset_named(as_offset(column.sample[0]), options.zone) is not None
-        ):
-            return column
-    return None
+def _zone_column(table: Table) -> Column | None:
+    named = (column for column in table.columns if names_zone(column) and column.sample)
+    site = table.options.zone
+    return next((one for one in named if offset_named(as_offset(one.sample[0]), site) is not None), None)
 
 
 def _with_closing_midnights(days: Floats, seconds: Floats) -> Floats:
@@ -193,3 +175,14 @@ def _with_closing_midnights(days: Floats, seconds: Floats) -> Floats:
     if 2 * closing.sum() > len(midnight) and seconds[0] != 0 and np.mean(np.diff(days + seconds) >= 0) > 0.8:
         return np.where(seconds == 0, float(DAY), seconds)
     return seconds
+
+
+def check_whole_days(timeline: Timeline, table: Table) -> None:
+    """Otherwise each afternoon would clash with its morning, and --duplicates would seem to be the cure."""
+    seconds = timeline.seconds
+    if seconds.min() < HOUR or not 12 * HOUR <= seconds.max() < 13 * HOUR or timeline.period_seconds:
+        return
+    if len(np.unique(timeline.wall)) < 0.6 * len(seconds) and np.ptp(seconds) >= 11 * HOUR:
+        raise table.refusal(
+            "its hours run from 1 to 12 twice a day, with no AM or PM. Export it again with a 24-hour clock."
+        )

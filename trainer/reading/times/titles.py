@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Container, Iterable
+from itertools import pairwise
 
 from edge_agent.errors import InputError
 from trainer.reading import vocabulary
 from trainer.reading.cells.headings import plain, read_heading, scale_in, unit_alone, unit_in, words_of
 from trainer.reading.cells.table import Column, Table
-from trainer.reading.weather_units import radiation_unit
+from trainer.reading.units import radiation_unit
 from trainer.reading.zones import ABBREVIATIONS, LOCAL_ABBREVIATIONS, PREVAILING, as_offset, find_clock
 
 _NAMES = sorted(
@@ -166,18 +167,10 @@ def mentioned_unit(texts: Iterable[str]) -> str | None:
 
 
 def _title_lines(table: Table) -> list[str]:
-    return [" ".join(row) for row in (*table.title, *_fields(table).items())]
-
-
-def _fields(table: Table) -> dict[str, str]:
-    """A title may be a small table itself: a row of names over a row of values."""
-    rows = zip(table.title, table.title[1:], strict=False)
-    return {
-        name: value
-        for names, values in rows
-        if len(names) > 2
-        for name, value in zip(names, values, strict=False)
-    }
+    """A title may be a small table itself: each name in a row also makes a line with the value below it."""
+    rows = ((names, values) for names, values in pairwise(table.title) if len(names) > 2)
+    fields = dict(field for names, values in rows for field in zip(names, values, strict=False))
+    return [" ".join(row) for row in (*table.title, *fields.items())]
 
 
 def is_about_temperature(names: Iterable[str]) -> bool:
