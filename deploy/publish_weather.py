@@ -13,6 +13,7 @@ import secrets
 import sys
 import time
 from datetime import UTC
+from http import HTTPStatus
 from pathlib import Path
 from typing import Annotated, Self
 from urllib.error import HTTPError
@@ -40,12 +41,16 @@ QUERY = {
     "hourly": ",".join(quantity.open_meteo[0] for quantity in WEATHER.values() if quantity.open_meteo),
     "timezone": "GMT",
     "past_days": 1,  # a daily model looks back to the site's midnight
-    "forecast_days": 4,  # so that a day ahead is still covered after a long outage
+    "forecast_days": 9,  # from midnight, so that a week's horizon and the day after it are covered
 }
-REPLY_SECONDS, ECHO_SECONDS = 20, 10
+REPLY_SECONDS, ECHO_SECONDS, MINUTE_LIMIT_SECONDS = 20, 10, 61
 
 
 class NotPublished(Exception):
+    pass
+
+
+class RateLimited(NotPublished):
     pass
 
 
@@ -85,10 +90,26 @@ def fetch(url: str, key: str | None, place: Place) -> bytes:
     except HTTPError as error:
         reason = _stated_reason(error)
         reason = reason.replace(key, "...") if key else reason
+        if error.code == HTTPStatus.TOO_MANY_REQUESTS:
+            raise RateLimited(
+                f"{url} has reached its limit of requests: {reason[:200]!r}. "
+                "Let nearby sites share a place, run this less often, or use a subscription."
+            ) from None
         raise NotPublished(f"{url} answered {error.code}: {reason[:200]!r}. Check url and the key.") from None
     except (OSError, http.client.HTTPException) as error:
         cause = getattr(error, "reason", None) or type(error).__name__
         raise NotPublished(f"no answer from {url} ({cause}). Check url and the network.") from None
+
+
+def fetch_patiently(url: str, key: str | None, place: Place) -> bytes:
+    """The limit for a minute can be waited out. Those for an hour and a day cannot."""
+    try:
+        return fetch(url, key, place)
+    except RateLimited as limit:
+        if "minutely" not in str(limit).lower():
+            raise
+        time.sleep(MINUTE_LIMIT_SECONDS)
+        return fetch(url, key, place)
 
 
 def _stated_reason(error: HTTPError) -> str:
@@ -136,15 +157,18 @@ def main() -> None:
     config.broker.tls_context()
     logging.basicConfig(format="%(message)s")
     failures = 0
-    for place in config.places:
+    for done, place in enumerate(config.places, start=1):
         try:
-            payload = fetch(config.url, key, place)
+            payload = fetch_patiently(config.url, key, place)
             check_forecast(payload, int(time.time()))
             publish(config.broker, place.topic, payload)
             print(f"{place.topic}: published")
         except NotPublished as problem:
             failures += 1
             print(f"{place.topic}: not published: {problem}", file=sys.stderr)
+            if isinstance(problem, RateLimited):
+                print(f"The remaining {len(config.places) - done} places are not asked for.", file=sys.stderr)
+                break
     sys.exit(1 if failures else 0)
 
 

@@ -10,7 +10,9 @@ from edge_agent.config.site import ReportSettings, SumSettings
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.forecaster import history_seconds
+from edge_agent.ingest.feeds import missing_signals
 from edge_agent.limits.ratings import MONTHS
+from edge_agent.quantities import signal_column
 from edge_agent.store.database import StoreDamaged
 from edge_agent.sums.plan import SumPlan, plan_of_sum
 from edge_agent.times import DAY, HOUR, utc_text
@@ -58,6 +60,8 @@ def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[Row
         yield quantity, f"{source.topic}{metric} ({source.unit})"
     if settings.weather_forecast:
         yield "weather_forecast", settings.weather_forecast.topic
+    for signal, source in settings.signals.items():
+        yield signal_column(signal), source.topic
     if settings.switching:
         yield "switching", settings.switching.topic
     yield from _describe_reports(settings, card.site.unit)
@@ -66,6 +70,12 @@ def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[Row
         f"the model reads {quantity}, which has no topic here, so forecasts will be degraded"
         for quantity in card.weather
         if quantity not in (*settings.weather, *card.optional_weather) and not settings.weather_forecast
+    ]
+    notes += [f"{one.cause} {one.cure}" for one in missing_signals(settings, card)]
+    notes += [
+        f"the model does not read the signal {signal}, so it is only stored; train with --signal {signal}"
+        for signal in settings.signals
+        if signal not in card.signals
     ]
     if overruled := settings.overruled_by(card):
         notes.append(f"the model in use has its own {', '.join(overruled)}; the config's does not apply")

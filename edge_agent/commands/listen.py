@@ -10,6 +10,8 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 
+import numpy as np
+
 from edge_agent.commands.listen_hints import birth_lines, warnings_about, what_it_offers
 from edge_agent.config.agent import Config
 from edge_agent.errors import printable
@@ -17,9 +19,9 @@ from edge_agent.forecast.card import Card
 from edge_agent.forecast.weather_window import covers_day_ahead
 from edge_agent.ingest.channel import Channel
 from edge_agent.ingest.decoder import Reading
+from edge_agent.ingest.feed import Feed, is_of_use
 from edge_agent.ingest.meter_clock import FURTHEST_AHEAD_SECONDS
 from edge_agent.ingest.system_clock import SystemClockIntake
-from edge_agent.ingest.weather_feed import WeatherFeed
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
@@ -96,7 +98,7 @@ class Listener:
         lines = []
         for site, intake in self._intakes.items():
             for feed in intake.feeds.on_topic(message.topic):
-                lines.append(f"  {site} {feed.counters.name}: {self._read_weather_forecast(feed, message)}")
+                lines.append(f"  {site} {feed.counters.name}: {self._read_feed(feed, message)}")
             for channel in intake.topics.get(message.topic, ()):
                 texts = [*warnings_about(channel, message), *self._read(channel, message)]
                 lines += [f"  {site} {channel.counters.name}: {text}" for text in texts[:_SHOWN_PER_TOPIC]]
@@ -106,15 +108,20 @@ class Listener:
             self._show(f"{message.topic}{' (retained)' if message.retained else ''}  {shown}{more}".rstrip())
             self._show("\n".join(lines))
 
-    def _read_weather_forecast(self, feed: WeatherFeed, message: Message) -> str:
+    def _read_feed(self, feed: Feed, message: Message) -> str:
+        now = int(time.time()) if self._config.clock == "system" else None
         try:
-            coming = feed.read(message)
+            coming = feed.read(message, now)
         except Refused as refusal:
             return f"dropped, {refusal.kind}: {refusal}"
         text = f"{', '.join(coming.columns)} from {utc_text(coming.start)} to {utc_text(coming.end)}"
         card = self._cards[feed.counters.site]
-        if self._config.clock == "system" and not covers_day_ahead(coming, int(time.time()), card):
+        if len(coming.columns) == 1 and coming.has(name := next(iter(coming.columns))):
+            text += f", between {np.nanmin(coming[name]):.6g} and {np.nanmax(coming[name]):.6g}"
+        if now and "temperature" in coming.columns and not covers_day_ahead(coming, now, card):
             return f"{text}, but of no use: it has no plausible temperature for the next 24 hours"
+        if now and not is_of_use(coming, now):
+            return f"{text}, but of no use: it has no plausible value for any time from now on"
         self._readings[feed.counters.site, feed.counters.name] += 1
         return text
 

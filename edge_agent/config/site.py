@@ -63,7 +63,7 @@ class SiteSettings(ReportSettings, Inputs, SiteDescription):
 
     @model_validator(mode="after")
     def _check_switching(self) -> Self:
-        sources = (*self.load, *self.weather.values(), self.weather_forecast)
+        sources = (*self.load, *self.weather.values(), *self.signals.values(), self.weather_forecast)
         if self.switching and any(source and source.topic == self.switching.topic for source in sources):
             raise ValueError(f'"{self.switching.topic}" carries readings. Give switching a topic of its own.')
         return self

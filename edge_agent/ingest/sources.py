@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, create_model, model_validator
+from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.payloads.payload import PayloadFormat
 from edge_agent.payloads.sparkplug.address import SparkplugAddress
 from edge_agent.payloads.values import Keys
-from edge_agent.quantities import WEATHER, Quantity
+from edge_agent.quantities import MAX_SIGNALS, WEATHER, Quantity, check_signal_name, signal_column
 from edge_agent.settings import Seconds, Settings, Topic, checked_by
 from edge_agent.times import HOUR, find_zone
 from edge_agent.units import LOAD_UNITS
@@ -185,6 +185,16 @@ else:
     )
 
 
+class SignalSource(Source):
+    unit: str = ""  # a label; no meaning is declared
+
+    @model_validator(mode="after")
+    def _check_signal(self) -> Self:
+        if self.sparkplug:
+            raise ValueError("a Sparkplug metric says nothing of the future. Give the signal a topic.")
+        return self
+
+
 class WeatherForecastSource(Settings):
     topic: Topic
     unit: Literal["C", "F", "K"] = "C"
@@ -201,6 +211,19 @@ class Inputs(_WeatherSensors):
         Field(min_length=1),
     ]
     weather_forecast: WeatherForecastSource | None = None
+    signals: dict[str, SignalSource] = Field(default_factory=dict)
+
+    @field_validator("signals", mode="before")
+    @classmethod
+    def _check_signals(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not all(isinstance(one, dict | Source) for one in given.values()):
+            raise ValueError('give each a name and a table, as in signals.price = { topic = "prices" }.')
+        if len(given) > MAX_SIGNALS:
+            raise ValueError(f"a site has at most {MAX_SIGNALS} signals. Remove some.")
+        try:
+            return {check_signal_name(name): source for name, source in given.items()}
+        except InputError as error:
+            raise ValueError(str(error)) from None
 
     @property
     def weather(self) -> dict[str, Source]:
@@ -216,7 +239,8 @@ class Inputs(_WeatherSensors):
             if part in self.load[:index]:
                 raise ValueError(f'load lists "{part.topic}" twice, which would count it twice. Remove one.')
         readers: dict[str, str] = {}
-        for name, source in [*(("load", part) for part in self.load), *self.weather.items()]:
+        signals = ((signal_column(name), source) for name, source in self.signals.items())
+        for name, source in [*(("load", part) for part in self.load), *self.weather.items(), *signals]:
             first = readers.setdefault(repr((source.topic, source.metric, source.value, source.where)), name)
             if first != name:
                 raise ValueError(

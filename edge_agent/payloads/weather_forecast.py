@@ -47,9 +47,10 @@ def read_weather_forecast(
         }
     else:
         raise Refused(Refusal.MALFORMED, f"{quoted(content)} is neither Open-Meteo's JSON nor a list of rows")
-    if not points or not all(len(times) for times, _ in points.values()):
+    if not any(np.isfinite(values).any() for _, values in points.values()):
         raise Refused(Refusal.NO_VALUE, f"no weather in {quoted(content)}")
 
+    points = {name: one for name, one in points.items() if len(one[0])}
     first = min(times.min() for times, _ in points.values())
     last = max(times.max() for times, _ in points.values())
     if last - first > LONGEST_WEATHER_FORECAST_SECONDS:

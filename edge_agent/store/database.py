@@ -17,6 +17,7 @@ from edge_agent.times import DAY
 FORMAT_VERSION, _PLAIN_VERSION = 3, 2
 _ALL_TABLES = (*TABLES_SINCE_1, *TABLES_SINCE_2)
 _APPLICATION_ID = 0x46644373  # "FdCs"
+_OLDEST_SQLITE = (3, 24)  # for upserts
 _WAIT_FOR_LOCK_SECONDS = 3
 _JOURNAL_KEPT_BYTES = 128 * 1024  # more than an interval's commit needs
 _DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
@@ -57,6 +58,11 @@ def transaction(path: Path, write: bool = False) -> Iterator[sqlite3.Connection]
 
 def check_file(path: Path, every_row: bool = False) -> None:
     """Raise StoreDamaged unless its pages and checksums are sound, and with `every_row` all its values."""
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        raise StoreError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and the history needs "
+            f"{'.'.join(map(str, _OLDEST_SQLITE))} or later. Upgrade it."
+        )
     try:
         with _opened(path, write=False) as connection:
             (verdict,) = connection.execute("PRAGMA main.integrity_check(1)").fetchone()

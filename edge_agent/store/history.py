@@ -105,18 +105,19 @@ class StoredHistory:
         """A gap in it replaces nothing."""
         self._unsaved.add_series(series)
 
-    def correct(self, changes: Iterable[tuple[int, str, float, float]]) -> None:
+    def correct(self, changes: Iterable[tuple[int, str, float | None, float]]) -> None:
         """Take values that late messages have changed, each as its start, column, old value and new value.
 
-        A stored value other than the old one was backfilled, and stands.
+        A stored value other than the old one was backfilled, and stands, unless the old one is None.
         """
-        if not (changes := sorted(changes)):
+        if not (changes := sorted(changes, key=lambda change: change[0])):
             return
         current = self._current(changes[0][0], changes[-1][0] + 1)
         for start, name, old, new in changes:
             stored = float(current[name][(start - current.start) // current.step_seconds])
             fills_gap = math.isnan(stored) and math.isfinite(new)
-            if fills_gap or (new != stored and math.isclose(stored, old, rel_tol=_SAME_VALUE)):
+            may_change = old is None or math.isclose(stored, old, rel_tol=_SAME_VALUE)
+            if fills_gap or (may_change and new != stored):
                 self._unsaved.corrected[start, name] = new
 
     def add_readings(self, start: int, body: bytes) -> None:

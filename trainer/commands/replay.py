@@ -42,7 +42,7 @@ def replay(
 ) -> None:
     """Play past data onto a broker, as a meter would.
 
-    Load, temperature and weather forecasts each go to their topic.
+    Load, weather, weather forecasts and signals each go to their topic.
     The messages keep the data's own times, so the agent needs clock = "readings".
     """
     from edge_agent.times import find_zone
@@ -69,12 +69,16 @@ def replay(
     tell(*target.notes)
     if weather_forecast is None and "weather_forecast" in target.topics.topics:
         tell("No weather forecast is sent. Add --weather forecast or --weather observed to send one.")
+    for column in target.topics.topics:
+        if column != "weather_forecast" and not series.has(column):
+            tell(f"Warning: the data have no {column}, so nothing goes to its topic.")
     with progress_display() as show:
         result = play(
             played,
             target.broker,
             target.topics,
             weather_forecast=weather_forecast,
+            signals=series,
             ahead_seconds=target.ahead_seconds,
             speed=speed,
             site=target.site,

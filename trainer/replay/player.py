@@ -16,7 +16,7 @@ from edge_agent.times import DAY, utc_text
 from edge_agent.topics import site_topic
 from trainer.replay.messages import ReplayTopics, replay_messages
 
-# Mosquitto drops what a slow subscriber has more than 1,000 of waiting, and a step is up to six messages.
+# Mosquitto drops what a slow subscriber has more than 1,000 of waiting, and a step is up to 12 messages.
 _MAX_STEPS_AHEAD = 48
 _FIRST_ANSWER_SECONDS, _NEXT_ANSWER_SECONDS = 5.0, 60.0
 
@@ -31,7 +31,8 @@ def replay(
     broker: BrokerSettings,
     topics: ReplayTopics,
     *,
-    weather_forecast: Series | None = None,
+    weather_forecast: Series | Callable[[int], Series] | None = None,
+    signals: Series | None = None,
     ahead_seconds: int = 2 * DAY,
     speed: float | None = None,
     site: str | None = None,
@@ -39,14 +40,14 @@ def replay(
 ) -> Replayed:
     """Play the series at `speed` times real time, or as fast as the listening agent answers.
 
-    `weather_forecast` has the plain column names and may reach past the series. `site` names the agent's site
-    to keep pace with; without it, any site that forecasts these times counts.
+    `weather_forecast` and `signals` are as in `replay_messages`. `site` names the agent's site to keep pace
+    with; without it, any site that forecasts these times counts.
     """
     pace = _Pace(broker, site, series.start)
     began = time.monotonic()
     try:
         for count, (instant, messages) in enumerate(
-            replay_messages(series, topics, weather_forecast, ahead_seconds)
+            replay_messages(series, topics, weather_forecast, ahead_seconds, signals)
         ):
             if speed:
                 pace.wait_until(began + (instant - series.start) / speed)

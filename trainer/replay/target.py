@@ -1,6 +1,6 @@
 """Whom a replay plays for: from flags, from an agent's config, or from both."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from edge_agent.settings import check_topic
 from edge_agent.times import DAY
 from edge_agent.topics import check_name
 from edge_agent.updates.site_models import SiteModels
+from trainer.evaluation.backtest import WeatherMode, outlook_at, weather_forecast_of
 from trainer.replay.messages import ReplayTopics
 
 
@@ -60,7 +61,9 @@ def find_target(
     )
 
 
-def choose_weather_forecast(series: Series, weather: str, topics: ReplayTopics) -> Series | None:
+def choose_weather_forecast(
+    series: Series, weather: WeatherMode, topics: ReplayTopics
+) -> Series | Callable[[int], Series] | None:
     """What the weather feed says under `--weather`, exactly as in a backtest."""
     if weather == "none":
         return None
@@ -69,7 +72,9 @@ def choose_weather_forecast(series: Series, weather: str, topics: ReplayTopics) 
             f"--weather {weather} has no topic to go to. Give --weather-forecast-topic, or add "
             "weather_forecast to the site's config."
         )
-    suffix = "_forecast" if weather == "forecast" else ""
-    if not series.has(f"temperature{suffix}"):
-        raise InputError(f"--weather {weather} needs a temperature{suffix} column, and the data have none.")
-    return series.weather(suffix)
+    whole = weather_forecast_of(series, weather)
+    if weather == "observed":
+        return whole
+    return lambda origin: (
+        outlook_at(series, weather, origin) or Series(origin, series.step_seconds, {})
+    ).weather()

@@ -41,7 +41,7 @@ def test_each_recipe_gives_what_the_page_says(model, title, settings, traffic, c
     given = gateway.last("interval")
     assert given["start"] == "2026-03-02T14:05:00Z"
     if feed := gateway.site.intake.feeds.weather:
-        weather_forecast = feed.weather_forecast_at(at("14:05:00")).between(at("14:05:00"), at("14:10:00"))
+        weather_forecast = feed.outlook_at(at("14:05:00")).between(at("14:05:00"), at("14:10:00"))
         given["temperature_forecast"] = weather_forecast["temperature"].item()
     expected = {name: float(value) for name, value in re.findall(r"`(\w+) = ([\d.]+)`", claim)}
     assert expected
