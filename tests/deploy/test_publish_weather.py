@@ -42,9 +42,13 @@ class StandIn(BaseHTTPRequestHandler):
             "0.0": (200, open_meteo_reply(query)),
             "1.0": (400, json.dumps({"error": True, "reason": f"The key {KEY} is invalid\x1b[2J"})),
             "2.0": (200, "<html>Log in to the proxy</html>"),
-            "3.0": (200, open_meteo_reply(query, days_old=5)),
+            "3.0": (200, open_meteo_reply(query, days_old=10)),
             "4.0": (502, "<html>"),
             "5.0": (200, open_meteo_reply(query)[:500]),
+            "6.0": (429, json.dumps({"error": True, "reason": "Daily API request limit exceeded."})),
+            "7.0": (429, json.dumps({"error": True, "reason": "Minutely API request limit exceeded."}))
+            if len(self.server.queries) == 1
+            else (200, open_meteo_reply(query)),
         }[query["longitude"]]
         self.send_response(status)
         self.end_headers()
@@ -98,6 +102,19 @@ def test_the_retained_forecast_reads_as_the_agent_needs_it(stand_in, guarded_bro
     tomorrow = (int(time.time()) // DAY + 1) * DAY
     assert weather_forecast.between(tomorrow, tomorrow + DAY)["temperature"].tolist() == list(range(-7, 17))
     assert all(map(weather_forecast.has, ("dew_point", "humidity", "irradiance", "wind_speed")))
+    assert weather_forecast.end >= time.time() + 8 * DAY
+
+
+@pytest.mark.mosquitto
+def test_the_limit_for_a_minute_is_waited_out_and_that_for_a_day_ends_the_run(
+    stand_in, guarded_broker, run, monkeypatch
+):
+    monkeypatch.setattr(publish_weather, "MINUTE_LIMIT_SECONDS", 0)
+    places = {f"weather/{longitude}": longitude for longitude in (7, 6, 0)}
+    status, printed = run(stand_in.server_port, guarded_broker.url, places)
+    assert [query["longitude"] for query in stand_in.queries] == ["7.0", "7.0", "6.0"]
+    assert status == 1 and "weather/7: published" in printed and "limit of requests" in printed
+    assert "Check url" not in printed
 
 
 @pytest.mark.mosquitto

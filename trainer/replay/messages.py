@@ -18,7 +18,7 @@ from edge_agent.units import load_factor
 
 @dataclass(frozen=True)
 class ReplayTopics:
-    """Where each column goes: `load`, any of the weather quantities, `signal.NAME`, and `weather_forecast`."""
+    """Where each column goes: `load`, each weather quantity, `signal.NAME`, and `weather_forecast`."""
 
     topics: Mapping[str, str]
     # As (factor, offset), how the listener turns what it gets into the series' unit.

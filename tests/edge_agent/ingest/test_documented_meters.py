@@ -43,6 +43,8 @@ def test_each_recipe_gives_what_the_page_says(model, title, settings, traffic, c
     if feed := gateway.site.intake.feeds.weather:
         weather_forecast = feed.outlook_at(at("14:05:00")).between(at("14:05:00"), at("14:10:00"))
         given["temperature_forecast"] = weather_forecast["temperature"].item()
-    expected = {name: float(value) for name, value in re.findall(r"`(\w+) = ([\d.]+)`", claim)}
+    stored = gateway.site.history.before(at("14:10:00"), 300)
+    given |= {name: stored[name].item() for name in stored.columns if name.startswith("signal.")}
+    expected = {name: float(value) for name, value in re.findall(r"`([\w.]+) = ([\d.]+)`", claim)}
     assert expected
     assert {name: given[name] for name in expected} == pytest.approx(expected, abs=5e-5)

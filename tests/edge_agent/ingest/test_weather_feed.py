@@ -62,3 +62,24 @@ def test_the_stored_leads_give_a_whole_outlook_with_nothing_that_was_issued_afte
     ]
     assert issued[:49].max() == 48 and issued[:49].min() >= 50 - 48 - 6
     assert np.isnan(issued[49:]).all()
+
+
+def test_a_feed_that_is_accepted_and_of_no_use_is_a_problem_until_a_good_message(tmp_path):
+    gateway = Gateway(tmp_path, INPUTS + FEED)
+    gateway.send("sky", weather_rows(THURSDAY, warmer=273))
+    (problem,) = gateway.site.intake.feeds.problems()
+    assert problem.subject == "weather_forecast" and "units" in problem.cure
+    gateway.send("sky", weather_rows(THURSDAY))
+    assert not list(gateway.site.intake.feeds.problems())
+
+
+def test_a_clock_that_leapt_through_the_feeds_future_does_not_stay_behind(tmp_path):
+    gateway = Gateway(tmp_path, INPUTS + FEED)
+    gateway.send("sky", windy(THURSDAY, 96, 3))
+    gateway.run(1)
+    back, gateway.now = gateway.now, gateway.now + 30 * HOUR
+    gateway.tick()
+    gateway.now = back
+    gateway.restart()
+    assert "clock_behind" not in gateway.run(2)["reasons"]
+    assert np.isfinite(gateway.stored(THURSDAY, THURSDAY + 3 * HOUR)["load"]).all()

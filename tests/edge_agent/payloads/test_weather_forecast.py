@@ -58,6 +58,7 @@ def test_a_line_is_drawn_over_six_hours_but_no_further_and_not_over_a_null():
         ("unavailable", "malformed"),
         ([], "no_value"),
         (open_meteo([], temperature_2m=[]), "no_value"),
+        (open_meteo([NOON], temperature_2m=[None]), "no_value"),
         (open_meteo([NOON], cloud_cover=[3]), "no_value"),
         (open_meteo([NOON], temperature_2m=[1, 2]), "malformed"),
         (open_meteo([NOON], temperature_2m=["warm"]), "not_a_number"),

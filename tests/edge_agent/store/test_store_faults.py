@@ -1,7 +1,9 @@
 import random
+import re
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -172,3 +174,25 @@ def test_of_many_damaged_files_the_first_and_the_last_two_are_kept(tmp_path):
         rebuild(tmp_path / "history.sqlite")
     kept = {path.suffix: path.read_text() for path in tmp_path.glob("*.damaged-*")}
     assert kept == {f".damaged-{number}": f"junk {number}" for number in (1, 10, 11)}
+
+
+def test_no_statement_needs_a_newer_sqlite_than_red_hat_9_has():
+    """Only from 3.35 may an upsert leave out its conflict target, or a statement return rows."""
+    source = "".join(path.read_text("utf-8") for path in Path(database.__file__).parent.glob("*.py"))
+    assert "ON CONFLICT (" in source
+    assert not re.search("ON CONFLICT DO|RETURNING|DROP COLUMN|STRICT|->>", source)
+
+
+def test_a_sqlite_that_is_too_old_is_named_and_the_file_is_left_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 22, 0))
+    with pytest.raises(database.StoreError, match=r"needs 3\.24 or later") as raised:
+        SiteStore(tmp_path / "history.sqlite").check()
+    assert not isinstance(raised.value, database.StoreDamaged)
+
+
+def test_connecting_passes_only_the_file_by_position_as_python_3_15_demands(tmp_path, monkeypatch):
+    connect = sqlite3.connect
+    monkeypatch.setattr(sqlite3, "connect", lambda target, /, **keywords: connect(target, **keywords))
+    store = SiteStore(tmp_path / "history.sqlite")
+    store.backfill(Series(THURSDAY, HOUR, {"load": np.array([5.0])}), Grid(HOUR, 0, "kW"))
+    assert store.extent() == (THURSDAY, THURSDAY + HOUR)
