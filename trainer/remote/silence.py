@@ -27,8 +27,6 @@ def _cause(fleet: FleetState, name: str, about_updates: bool) -> str:
         old = " If its gateway has version 0.1.0, give --whole." if about_updates else ""
         return f"no agent's status names the site {name}. Check the name with `trainer watch`.{old}"
     status, agent = site.status, f"the agent {site.agent}"
-    if status.sum:
-        return f"it is a sum, with no model or history of its own. Name one of {', '.join(status.sum)}."
     if gateway.state == "offline":
         return f"{agent} is offline."
     if status.error:

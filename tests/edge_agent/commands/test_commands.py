@@ -216,10 +216,10 @@ def test_listening_with_no_broker_says_so(cli):
     assert (status, "cannot reach the broker" in errors) == (2, True)
 
 
-def listen(folder, messages, retained=()):
+def listen(folder, messages, retained=(), more=""):
     """The messages are sent again and again while it listens."""
     with Mosquitto(folder) as broker, ThreadPoolExecutor() as pool:
-        config, sender = write_config(folder, broker.url, SITE + FEED, top=""), broker.client()
+        config, sender = write_config(folder, broker.url, SITE + FEED + more, top=""), broker.client()
         for topic, payload in retained:
             sender.publish(topic, payload, retain=True)
         listening = pool.submit(edge_agent, "check", "-c", config, "--listen", "--seconds", "2")
@@ -236,7 +236,9 @@ def listen(folder, messages, retained=()):
 @pytest.mark.mosquitto
 def test_listening_shows_each_message_and_how_it_is_read(tmp_path):
     now = int(time.time())
-    result = listen(tmp_path, [("meter", "412500"), ("yard", {"value": 7.5}), ("sky", weather_rows(now))])
+    prices = [{"timestamp": now // 900 * 900 + hour * 3600, "value": 80 + hour} for hour in range(3)]
+    messages = [("meter", "412500"), ("yard", {"value": 7.5}), ("sky", weather_rows(now)), ("prices", prices)]
+    result = listen(tmp_path, messages, more='signals.price = { topic = "prices" }')
     assert result.returncode == 0
     assert (
         "meter  412500\n  feeder7 load: 412500 kW (the model knows 300 to 500; check the unit)"
@@ -244,6 +246,8 @@ def test_listening_shows_each_message_and_how_it_is_read(tmp_path):
     )
     assert 'yard  {"value": 7.5}\n  feeder7 temperature: 7.5 °C on arrival' in result.stdout
     assert "feeder7 weather_forecast: temperature from" in result.stdout
+    assert "feeder7 signal.price: signal.price from" in result.stdout and "between 80 and 82" in result.stdout
+    assert "the model does not read the signal price" in result.stdout
 
 
 @pytest.mark.slow
