@@ -24,6 +24,7 @@ class ReadKeywords(TypedDict, total=False):
     """The flags that say how to read a file or a DataFrame."""
 
     column: Texts | Mapping[str, Texts]
+    signal: Texts | Mapping[str, str]
     where: Texts | Mapping[str, object]
     stamp: Texts
     date_order: Texts
@@ -40,6 +41,7 @@ class ReadKeywords(TypedDict, total=False):
     first_time: Texts | date
     interval: Texts | int
     add: Texts
+    combine: Literal["sum", "highest"]
     duplicates: Literal["first", "last", "mean"]
     step: int | Duration
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import Card
+from edge_agent.quantities import signal_column
 from edge_agent.series import Series
 from trainer.reading.options import Input, ReadOptions
 from trainer.reading.reader import read_series
@@ -19,6 +20,7 @@ def read_for_model(card: Card, paths: Sequence[Input], reading: ReadOptions, tel
         unit=card.site.unit,
         step_seconds=card.step_seconds,
         grid_offset_seconds=card.grid_offset_seconds,
+        card_signals=card.signals,
     )
     read = read_series(paths, options)
     tell(*read.notes)
@@ -34,4 +36,6 @@ def read_for_model(card: Card, paths: Sequence[Input], reading: ReadOptions, tel
     for name in card.weather:
         if name not in card.optional_weather and not series.has(name):
             tell(f"Warning: the model was trained with {name}, and these data have none. It will do worse.")
+    for name in (name for name in card.signals if not series.has(signal_column(name))):
+        tell(f"Warning: the data lack the model's signal {name}. Name its column: --signal {name}=COLUMN.")
     return series

@@ -8,7 +8,15 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from edge_agent.errors import InputError, did_you_mean
-from edge_agent.quantities import COLUMNS, WEATHER
+from edge_agent.quantities import (
+    COLUMNS,
+    SIGNAL,
+    SIGNAL_PREFIX,
+    WEATHER,
+    check_signal_name,
+    quantity_of,
+    signal_column,
+)
 from edge_agent.times import find_zone
 from trainer.reading.options import Input, ReadOptions
 from trainer.reading.read_report import ReadReport, flag, listed, quoted
@@ -17,6 +25,7 @@ from trainer.reading.zones import find_clock
 
 TIME_ROLES = ("timestamp", "date", "time", "year", "month", "day", "hour", "minute", "period")
 LOAD_ROLES = ("load", "export")
+POWER_ROLES = (*LOAD_ROLES, "reactive")
 
 _CHOICES = {
     "stamp": ("start", "end"),
@@ -25,6 +34,7 @@ _CHOICES = {
     "wind_unit": tuple(WEATHER["wind_speed"].conversions),
     "load_unit": tuple(FILE_UNITS),
     "load_kind": ("interval", "counter"),
+    "combine": ("sum", "highest"),
     "decimal": ("point", "comma"),
 }
 _FILE_NAME = re.compile(r"[^=]*\.(csv|tsv|txt|dat|epw|gz|zip|xls[xm]?|parquet)", re.IGNORECASE)
@@ -36,6 +46,7 @@ class FileOptions:
     report: ReadReport  # shared by all the files
     zone: ZoneInfo | None
     columns: Mapping[str, list[str]]  # by role
+    signals: Sequence[str]  # those that go by their own names
     where: Mapping[str, list[str]]  # by column
     sheets: list[str]
     missing: list[str]
@@ -52,8 +63,8 @@ class FileOptions:
         return Path(self.file.name).stem
 
 
-def value_roles() -> list[str]:
-    return [*(name for name in COLUMNS if name != "reactive"), "export"]
+def is_signal(role: str | None) -> bool:
+    return quantity_of(role or "") is SIGNAL
 
 
 def options_for(path: Input, paths: Sequence[Input], options: ReadOptions, report: ReadReport) -> FileOptions:
@@ -83,13 +94,18 @@ def options_for(path: Input, paths: Sequence[Input], options: ReadOptions, repor
     own_scales, shared_scales = (_roles(texts, "scale") for texts in scales)
     if "clock" in given:
         find_clock(given["clock"])
-    own_columns, shared_columns = (_roles(texts) for texts in values("column"))
+    own_columns, shared_columns = (
+        _roles([*columns, *(signal_column(text) for text in signals if "=" in text)])
+        for columns, signals in zip(values("column"), values("signal"), strict=True)
+    )
+    signals = [text.strip() for texts in values("signal") for text in texts if "=" not in text]
     own_rows, shared_rows = (_pairs("where", "COLUMN=VALUE", texts) for texts in values("where"))
     return FileOptions(
         file=path,
         report=report,
         zone=find_zone(options.timezone) if options.timezone else None,
         columns=shared_columns | own_columns,
+        signals=[*signals, *options.card_signals],
         where=shared_rows | own_rows,
         sheets=values("sheet")[0] or values("sheet")[1],
         missing=[text for texts in values("missing") for text in texts],
@@ -151,7 +167,9 @@ def _roles(texts: Sequence[str], name: str = "column") -> dict[str, list[str]]:
     roles: dict[str, list[str]] = {}
     for key, names in _pairs(name, "load=NAME", texts).items():
         role = re.sub("[- ]", "_", key.lower())
-        if role not in (known := (*value_roles(), *TIME_ROLES)):
+        if key.startswith(SIGNAL_PREFIX):
+            role = signal_column(check_signal_name(key.removeprefix(SIGNAL_PREFIX)))
+        elif role not in (known := (*COLUMNS, "export", *TIME_ROLES)):
             usual = (one for one in known if not one[-2].isdigit())  # not the forecasts of later days
             raise InputError(
                 f"--{name}: {quoted(key)} is not a role.{did_you_mean(key, known)} "

@@ -18,6 +18,7 @@ _FLAGS = {
         "Which column holds the load, temperature, timestamp and so on. Repeat a role to add loads or "
         "average thermometers. Start this or a later reading flag's value with FILE: to aim it at one file.",
     ),
+    "signal": ("NAME[=COLUMN]", "A number that is known ahead, such as a price or a plan. Up to four."),
     "where": ("COLUMN=VALUE", "Keep only these rows, such as one meter's."),
     "stamp": (
         "start|end",
@@ -37,6 +38,7 @@ _FLAGS = {
     "first_time": ("TIME", "The time of the first row, in a file that has no times."),
     "interval": ("MINUTES", "The minutes from row to row, with --first-time."),
     "add": ("FILE", "These files hold another feeder, whose load is added. Repeat it for each feeder."),
+    "combine": ("sum|highest", "Add a file's load columns, or take the highest, as of phases. Default: sum."),
     "duplicates": ("first|last|mean", "What to do with different values for one time."),
     "step": ("MINUTES", "Average the readings onto this step, as in 15 or 15m. Default: the load's own."),
 }

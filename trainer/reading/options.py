@@ -1,4 +1,4 @@
-"""What a user can tell the reader. Each field below the first four is the flag of the same name."""
+"""What a user can tell the reader. Each field below the first five is the flag of the same name."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from edge_agent.errors import InputError, did_you_mean
+from edge_agent.quantities import MAX_SIGNALS, check_signal_name
 from edge_agent.times import parse_duration
+from trainer.reading.read_report import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class MemoryTable:
 
 
 Input = Path | MemoryTable
+NONE = "none"  # --column temperature=none leaves a role out
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,10 @@ class ReadOptions:
     unit: str | None = None  # the unit that the load is wanted in
     step_seconds: int | None = None  # a model's step: finer data are averaged onto it, coarser refused
     grid_offset_seconds: int | None = None  # and that model's grid, for the averaging
+    card_signals: tuple[str, ...] = ()  # and its signals, which are read if the data have them
 
     column: tuple[str, ...] = ()
+    signal: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     stamp: tuple[str, ...] = ()
     date_order: tuple[str, ...] = ()
@@ -51,8 +56,20 @@ class ReadOptions:
     first_time: tuple[str, ...] = ()
     interval: tuple[str, ...] = ()
     add: tuple[str, ...] = ()
+    combine: tuple[str, ...] = ()
     duplicates: str | None = None
     step: int | None = None  # minutes
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        """The names that --signal gives, in order of the alphabet.
+
+        >>> ReadOptions(signal=("price", "works.csv:plan=Battery: kW", "event=none")).signal_names
+        ('plan', 'price')
+        """
+        pairs = (text.partition("=") for text in self.signal)
+        names = {name.rpartition(":")[2].strip() for name, _, column in pairs if column.lower() != NONE}
+        return check_signals(names)
 
     @classmethod
     def from_table(cls, table: Mapping[str, object], other_keys: Collection[str] = ()) -> Self:
@@ -74,7 +91,16 @@ class ReadOptions:
         return cls(**values)
 
 
-FLAG_NAMES = tuple(field.name for field in fields(ReadOptions))[4:]
+FLAG_NAMES = tuple(field.name for field in fields(ReadOptions))[5:]
+
+
+def check_signals(names: Collection[str]) -> tuple[str, ...]:
+    if len(names) > MAX_SIGNALS:
+        raise InputError(
+            f"there are {len(names)} signals, {listed(sorted(names))}, and a site has at most {MAX_SIGNALS}. "
+            f"Leave one out, as with --signal {max(names)}=none."
+        )
+    return tuple(sorted(map(check_signal_name, names)))
 
 
 def step_minutes(given: object, place: str) -> int:
@@ -94,7 +120,7 @@ def _table_value(name: str, value: object) -> object:
         return step_minutes(value, '"step"')
     if name == "duplicates":
         return text_of(name, value)
-    if isinstance(value, Mapping) and name in ("column", "where", "scale"):
+    if isinstance(value, Mapping) and name in ("column", "signal", "where", "scale"):
         return tuple(f"{key}={text}" for key, item in value.items() for text in _texts(name, item))
     return _texts(name, value)
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge_agent.errors import InputError, did_you_mean, memory_errors_told, printable
-from edge_agent.quantities import COLUMNS
+from edge_agent.quantities import SIGNAL, quantity_of, signal_names
 from edge_agent.series import Series, hold_weather, runs_of
 from edge_agent.times import DAY, local_text
 from trainer.reading.cells.table import Table
@@ -15,14 +15,15 @@ from trainer.reading.columns.channels import FileChannel, channels_of
 from trainer.reading.columns.physics import weather_warnings
 from trainer.reading.columns.plausibility import series_warnings
 from trainer.reading.columns.registers import with_registers_completed
-from trainer.reading.columns.roles import NONE, assign_roles, lacks_headed_load, matching
+from trainer.reading.columns.roles import assign_roles, lacks_headed_load, matching
 from trainer.reading.columns.tracks import Track, read_track
-from trainer.reading.file_options import FileOptions, options_for, value_roles
+from trainer.reading.file_options import FileOptions, is_signal, options_for
 from trainer.reading.formats.unpacking import tables_in
-from trainer.reading.options import Input, ReadOptions
+from trainer.reading.options import NONE, Input, ReadOptions, check_signals
 from trainer.reading.read_report import ReadReport, counted, duration_text, listed, quoted
 from trainer.reading.resampling.joining import TableTracks, join
 from trainer.reading.times.titles import stated_position
+from trainer.reading.units import reactive_unit
 from trainer.terminal import tell
 
 
@@ -41,6 +42,9 @@ def read_series(paths: Sequence[Input], options: ReadOptions, *, needs_load: boo
     names = _NamesAsked()
     tables = _all_tracks(files, names)
     names.check_all_found()
+    signals = check_signals(signal_names({role for tracks in tables.values() for role in tracks}))
+    for name in sorted({*options.signal_names} - {*signals}):
+        raise names.not_found(str(paths[0]), name, f"--signal {name}=COLUMN")
     for place, tracks in tables.items():
         if not tracks:
             raise names.nothing_to_read(place, "load or weather")
@@ -81,11 +85,14 @@ class _NamesAsked:
 
     def check_all_found(self) -> None:
         for flag, name in (key for key in self._asked if key not in self._found):
-            names = list(dict.fromkeys(name for names in self._seen.values() for name in names))
-            raise InputError(
-                f"{self._asked[flag, name]}: has no column {quoted(name)}."
-                f"{printable(did_you_mean(name, names))} Give --{flag} one of {listed(names, 20)}."
-            )
+            raise self.not_found(self._asked[flag, name], name, f"--{flag}")
+
+    def not_found(self, place: str, name: str, flag: str) -> InputError:
+        names = list(dict.fromkeys(name for names in self._seen.values() for name in names))
+        hint = printable(did_you_mean(name, names))
+        return InputError(
+            f"{place}: has no column {quoted(name)}.{hint} Give {flag} one of {listed(names, 20)}."
+        )
 
     def nothing_to_read(self, place: str, what: str) -> InputError:
         names = listed(dict.fromkeys(self._seen[place]), 20)
@@ -125,13 +132,19 @@ def _covers(loads: Sequence[Track], channel: FileChannel) -> bool:
 
 def _tracks(channels: Sequence[FileChannel], load_is_elsewhere: bool) -> TableTracks:
     table, roles = channels[0].table, assign_roles(channels, load_is_elsewhere)
-    for role in (
-        table.options.scales.keys() - roles.keys() if "scale" in table.options.aimed and roles else ()
-    ):
+    aimed_scales = table.options.scales if "scale" in table.options.aimed and roles else ()
+    for role in (role for role in aimed_scales if role not in roles):
         cure = table.cure("scale", f"{next(iter(roles))}={table.options.scales[role]}")
         raise table.refusal(f"has no {role} for --scale to multiply. Name a role that it has, as in {cure}.")
-    used = [channel for role in value_roles() for channel in roles.get(role, ())]
-    tracks = {role: [read_track(role, one, leads=one is used[0]) for one in roles[role]] for role in roles}
+    used = [one for role in sorted(roles, key=lambda role: role != "load") for one in roles[role]]
+    tracks = {}
+    for role, chosen in roles.items():
+        try:
+            tracks[role] = [read_track(role, one, leads=one is used[0]) for one in chosen]
+        except InputError as error:  # a column that nobody asked for must not keep the load from being read
+            if chosen[0] is used[0] or role in ("temperature", *table.options.columns) or is_signal(role):
+                raise
+            table.options.report.warn("", f"{error} Until then the {role} is left out.")
     completed = with_registers_completed(tracks)
     if unused := [channel.name for channel in channels if channel not in used]:
         table.tell(f"not used: {listed(unused)}")
@@ -152,9 +165,14 @@ def _sum_up(series: Series, unit: str | None, zone: ZoneInfo, report: ReadReport
             if name != "load":
                 report.warn("", f"there is no {name} for the time that the load covers. Check the dates.")
             continue
-        shown = COLUMNS[name].unit or unit
+        quantity = quantity_of(name) or SIGNAL
+        shown = {"load": unit, "reactive": unit and reactive_unit(unit)}.get(name, quantity.unit)
         extremes = f"{np.nanmin(values):.7g} to {np.nanmax(values):.7g} {shown or ''}".strip()
-        gaps = runs_of(np.isnan(values if name == "load" else hold_weather(values, step)))
+        if is_signal(name) and np.nanmin(values) == np.nanmax(values):
+            report.warn(
+                "", f"{name} never changes. A value holds until the next, so end each event with a 0."
+            )
+        gaps = runs_of(np.isnan(hold_weather(values, step) if quantity.hold_seconds else values))
         report.tell("series", f"{name}: {extremes}; {_gaps_text(gaps, series, zone)}")
 
 

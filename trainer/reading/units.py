@@ -20,6 +20,9 @@ FILE_UNITS = {
     "VAh": FileUnit("kVA", 1e-3, is_energy=True),
     "kA": FileUnit("A", 1e3),
 }
+# Each is scaled like the unit of active power that has its prefix.
+REACTIVE_UNITS = {name.replace("W", "var"): unit for name, unit in FILE_UNITS.items() if "W" in name}
+POWER_UNITS = FILE_UNITS | REACTIVE_UNITS
 TEMPERATURE_UNITS = ("C", "F", "K")
 # How files write the units that quantities declare.
 _SPELLINGS = {
@@ -49,6 +52,15 @@ _PER_AREA = re.compile(
     r"(?: ?(?:/|per) ?(?:sq(?:uare|\.)? ?)?(c?m|ft)(?:et(?:er|re))?(?![a-z])"
     r"|[ _.·*]*(c?m|ft)[ ^*]*[-\u2212]?2)"
 )
+
+
+def reactive_unit(load_unit: str) -> str:
+    """The unit of reactive power or energy that goes with one of load.
+
+    >>> [reactive_unit(unit) for unit in ("MW", "kVAh")]
+    ['Mvar', 'kvarh']
+    """
+    return re.sub("W|VA", "var", load_unit)
 
 
 def radiation_unit(text: str) -> str | None:

@@ -34,7 +34,7 @@ DEW_POINT = _words(
 )
 HUMIDITY = _words(
     "umidade luftfuktighet kosteus wilgotnosc humidity hum rh rhum relh feuchte luftfeuchte "
-    "luftfeuchtigkeit humidite humedad umidita luchtvochtigheid 湿度 습도"
+    "luftfeuchtigkeit humidite humedad umidita luchtvochtigheid relativehumidity 湿度 습도"
 )
 IRRADIANCE = _words(
     "irradiance radiation ghi solar insolation globalstrahlung strahlung rayonnement radiacion radiacao "
@@ -53,11 +53,14 @@ WEATHER = {
 }
 FORECAST = _words("forecast forecasts forecasted fcst predicted prognose prevision previsione prevista")
 
+REACTIVE = _words("reactive blindleistung blindarbeit blindenergie reactiva reattiva blindvermogen reaktiv")
+LEADING = _words("capacitive kapazitiv capacitiva capacitief leading lead")
+
 # Not load, even in a unit of load.
-NOT_LOAD = _words("reactive blindleistung blindarbeit reactiva price cost preis limit rating capacity")
+NOT_LOAD = _words("price cost preis limit rating capacity")
 # Measurements that are neither load nor the weather that a model uses.
 OTHER = NOT_LOAD | _words(
-    "kvar mvar varh kvarh mvarh voltage volts kv spannung frequency hz factor pf cos cosphi lmp rrp eur usd "
+    "voltage volts kv spannung frequency hz factor pf cos cosphi lmp rrp eur usd "
     "gbp wind precipitation rain snow snowfall pressure cloud density holiday weekday week latitude "
     "lat lon alti altitude longitude elevation co2 visibility duration precip neerslag niederschlag "
     "sunshine uncert uncertainty source gust gusts rafale rafales racha rajada "
@@ -145,4 +148,4 @@ TARIFF = _words(
 # East Asian headings have no spaces, so these are looked for inside longer words.
 _SOUGHT = LOAD.union(*WEATHER.values(), NOT_THE_AIR, OTHER, QUALITY)
 UNSPACED = sorted(word for word in _SOUGHT if not word.isascii())
-NOT_A_LOAD_UNIT = _words("kvar mvar varh kvarh mvarh kv volts hz tw twh gva mj gj btu")
+NOT_A_LOAD_UNIT = _words("kv volts hz tw twh gva mj gj btu")

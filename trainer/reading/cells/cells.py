@@ -12,7 +12,7 @@ from trainer.reading.cells.times_of_day import time_of_day
 NUMBER = re.compile(
     r"(?P<before>[-+\u2212\u2013(]?) ?"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,]|['\u2019\s](?=[0-9]{3}))*)(?P<exponent>[eE][-+]?[0-9]{1,3})?"
-    r"(?P<after>[-)]?)\s?(?P<unit>%|[°º]? ?[CFK]|(?i:[kMG]?(?:W|VA)h?|k?A)|W/m[2²]|m/s|km/h|mph|kn)?"
+    r"(?P<after>[-)]?)\s?(?P<unit>%|[°º]? ?[CFK]|(?i:[kMG]?(?:W|VAr?)h?|k?A)|W/m[2²]|m/s|km/h|mph|kn)?"
 )
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+([.,][0-9]+)?")
 LONGEST_CELL = 100

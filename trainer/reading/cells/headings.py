@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 from edge_agent.quantities import FORECAST_COLUMNS, WEATHER, Quantity, forecast_column
 from trainer.reading import vocabulary
+from trainer.reading.file_options import is_signal
 from trainer.reading.units import (
-    FILE_UNITS,
+    POWER_UNITS,
     RADIATION_UNITS,
+    REACTIVE_UNITS,
     TEMPERATURE_UNITS,
     declared_unit,
     radiation_unit,
@@ -27,10 +29,10 @@ _SPELLINGS = {
     "F": "degf fahrenheit tmpf dwpf",
     "K": "kelvin",
 }
-_UNITS = {unit.lower(): unit for unit in FILE_UNITS} | {
+_UNITS = {unit.lower(): unit for unit in POWER_UNITS} | {
     word: unit for unit, words in _SPELLINGS.items() for word in words.split()
 }
-_LETTER_UNITS = {"a": "A", "w": "W", "c": "C", "f": "F", "k": "K", "va": "VA", "ka": "kA"}
+_LETTER_UNITS = {unit.lower(): unit for unit in ("A", "kA", "W", "VA", "var", *TEMPERATURE_UNITS)}
 _GLUED_UNIT = re.compile(r"((?:[kKMG]W|[kKM]VA[rR]?)[hH]?)(?![a-z])")
 # "K Wh", "kWhs" and "kWatts"
 _LOOSE_UNIT = re.compile(r"(?i)(?<![a-z])(k|kilo|mega)[ _-]?(wh|watt|w|vah?)(?:(?<=[ht])s)?(?![a-z])")
@@ -41,7 +43,7 @@ _DEGREES = re.compile(
 )
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]{1,30})[)\]}]")
 _VOLTAGE_OR_MINUTES = re.compile(r"\d ?kv(?![a-z])|(?<=\d)[ -]?min(?![a-z])", re.IGNORECASE)
-_PRICE_OR_VAR = re.compile(r"[$€£]|/ ?[km]wh|\bvar\W*$")
+_PRICE = re.compile(r"[$€£]|/ ?[km](wh|varh)")
 _UNIT_AHEAD = r"(?= ?(?:[kmg]?w|[km]?va|[km]?j|a\b|c\b|[°o%]|deg|grad|celsius|percent|m/s|km/h|kn))"
 _POWER_OF_TEN = r"(0[.,]0*1|1/10+|1[,.' ]000|10+|10\^-?\d)"
 # Multiples that can only be part of the unit: a fraction before it, "in 1000 kW", "x1000 kW".
@@ -157,7 +159,7 @@ def unit_in(name: str, detail: str = "") -> str | None:
         return letter if (vocabulary.TEMPERATURE | vocabulary.DEW_POINT) & set(words) else None
     if letter in ("A", "kA"):
         return letter if {"current", "strom", "i", "in"} & set(words) else None
-    return letter if vocabulary.LOAD & set(words) else None
+    return letter if letter == "var" or vocabulary.LOAD & set(words) else None
 
 
 def read_heading(name: str, detail: str = "") -> Heading:
@@ -179,6 +181,7 @@ def read_heading(name: str, detail: str = "") -> Heading:
     if unit in TEMPERATURE_UNITS and unit.lower() in words and words & vocabulary.LOAD:
         unit = unit if words & vocabulary.TEMPERATURE else None  # "Load (C)" is a phase
     role = plain(name) if plain(name) in FORECAST_COLUMNS else _role(words, unit, text)
+    role = name if is_signal(name) else role
     time_part = None if role else _time_part(frozenset(words_of(name)))
     return Heading(text, words, unit, role, time_part, scale_in(f"{name} {detail}"))
 
@@ -197,16 +200,19 @@ def scale_in(text: str) -> float:
 
 
 def _role(words: frozenset[str], unit: str | None, text: str) -> str | None:
-    weather = None if unit in FILE_UNITS else _weather(words, unit)
+    weather = None if unit in POWER_UNITS else _weather(words, unit)
     rest = words.difference((weather or "").split("_"))
-    if rest & (vocabulary.NOT_LOAD if unit in FILE_UNITS else vocabulary.OTHER) or _PRICE_OR_VAR.search(text):
+    if rest & (vocabulary.NOT_LOAD if unit in POWER_UNITS else vocabulary.OTHER) or _PRICE.search(text):
         return "other"
     if weather and rest & vocabulary.NOT_THE_AIR:
         return "other"
     if weather:
         return forecast_column(weather) if words & vocabulary.FORECAST else weather
-    if unit or words & vocabulary.LOAD:
-        return "other" if words & vocabulary.FORECAST or "%" in text else "load"
+    is_reactive = unit in REACTIVE_UNITS or words & vocabulary.REACTIVE
+    if unit or is_reactive or words & vocabulary.LOAD:
+        return (
+            "other" if words & vocabulary.FORECAST or "%" in text else "reactive" if is_reactive else "load"
+        )
     return None
 
 

@@ -12,7 +12,7 @@ from trainer.reading.cells.headings import Heading, plain, read_heading, unit_in
 from trainer.reading.cells.table import Column, Rows, Table, distinct
 from trainer.reading.columns import meters
 from trainer.reading.columns.meters import is_quality, is_unit, names_meters
-from trainer.reading.file_options import value_roles
+from trainer.reading.file_options import TIME_ROLES, is_signal
 from trainer.reading.formats.legends import with_legend
 from trainer.reading.formats.odd_shapes import turned_upright, with_given_times, with_halves_joined
 from trainer.reading.formats.stray_rows import report_untimed, with_footnotes, without_repeats_and_totals
@@ -23,7 +23,7 @@ from trainer.reading.times.moments import Timeline, plain_numbers
 from trainer.reading.times.time_columns import find_time_columns, in_parallel, time_role
 from trainer.reading.times.timeline import check_whole_days, read_timeline
 from trainer.reading.times.titles import names_zone
-from trainer.reading.units import FILE_UNITS
+from trainer.reading.units import FILE_UNITS, POWER_UNITS
 
 _FLOW_WORDS = vocabulary.IMPORT | vocabulary.EXPORT | vocabulary.OUTFLOW | vocabulary.TARIFF
 
@@ -79,7 +79,10 @@ def _block_channels(table: Table) -> list[FileChannel]:
     timeline, conventions = settle_conventions(timeline, times, table)
 
     taken = {column.position for column in time_columns}
-    named = [name for role in value_roles() for name in table.options.columns.get(role, ())]
+    named = [
+        name for role, names in table.options.columns.items() if role not in TIME_ROLES for name in names
+    ]
+    named += [*table.options.signals, *(one.name for one in table.columns if is_signal(one.name))]
     asked = [column for column in table.columns if any(map(column.is_called, named))]
     others = [
         one for one in table.columns if one.position not in taken and (one in asked or not time_role(one))
@@ -94,6 +97,7 @@ def _block_channels(table: Table) -> list[FileChannel]:
         FileChannel(one.name, one.heading, one, values, table, timeline, conventions) for one in values
     ]
     main = [one for one in channels if one.heading.role != "other"]
+    main = [one for one in main if one.heading.role not in ("reactive", "wind_speed")] or main
     if len(main) > 1:
         main = [one for one in main if one.heading.role] + plainest_values(main)
         main = [one for one in main if set(one.column.sample) != {"0"} or one.heading.role] or main
@@ -167,7 +171,7 @@ def _labelled(channel: FileChannel, labels: Sequence[Column]) -> FileChannel:
 
 def _with_units(column: Column, units: Column, texts: Sequence[str], table: Table) -> Column:
     """Where the unit changes from row to row, each cell gets its own."""
-    if len({text.lower().lstrip("kmg") for text in texts}) > 1 or unit_in("", texts[0]) not in FILE_UNITS:
+    if len({text.lower().lstrip("kmg") for text in texts}) > 1 or unit_in("", texts[0]) not in POWER_UNITS:
         raise table.refusal(
             f"{quoted(units.name)} is {listed(texts)} in different rows. "
             f"Keep one, as in {flag('where', f'{units.name}={texts[0]}')}, or put each in a file of its own."

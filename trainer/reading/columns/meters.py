@@ -16,7 +16,7 @@ from trainer.reading.cells.table import Column, Rows, Table, as_flags, distinct
 from trainer.reading.file_options import FileOptions
 from trainer.reading.read_report import counted, flag, listed, quoted
 from trainer.reading.times.moments import plain_numbers
-from trainer.reading.units import FILE_UNITS
+from trainer.reading.units import POWER_UNITS
 
 _BAD_QUALITY = r"(?i)^(bad|invalid|error|fault|fail|comm|missing|not.?connected|ungültig|gestört)"
 
@@ -59,7 +59,7 @@ def is_unit(column: Column) -> bool:
     texts, is_headed = set(column.sample), bool(column.heading.words & vocabulary.UNIT)
     if column.kind is not Kind.WORD:  # "0.1 kWh" under "Unit"
         return is_headed and bool(column.heading.unit) and len(texts) == 1 and column.sample[0][-1].isalpha()
-    names_units = all(unit_in(text) in FILE_UNITS and not re.search(r"\d", text) for text in texts)
+    names_units = all(unit_in(text) in POWER_UNITS and not re.search(r"\d", text) for text in texts)
     return is_headed or (names_units and not names_meters(column))
 
 

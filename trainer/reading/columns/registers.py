@@ -8,8 +8,9 @@ import numpy as np
 from edge_agent.times import DAY
 from trainer.reading import vocabulary
 from trainer.reading.columns.tracks import Track
-from trainer.reading.file_options import LOAD_ROLES
+from trainer.reading.file_options import LOAD_ROLES, POWER_ROLES
 from trainer.reading.read_report import listed, quoted
+from trainer.reading.units import reactive_unit
 
 _MIN_STILL_READINGS = 23  # that never fall, for a total that seldom rises to count as one
 _MIN_USUAL_MOVE = 5e-4  # of its level: even a country's load moves more in a minute
@@ -24,12 +25,15 @@ def with_registers_completed(tracks: Mapping[str, Sequence[Track]]) -> dict[str,
     if len(units := {(one.unit, one.unit_source) for one in parts if one.unit}) == 1:
         unit, source = units.pop()  # headings often give it once, for the first part
         parts = [one if one.unit else replace(one, unit=unit, unit_source=source) for one in parts]
+    beside = parts[0].unit and reactive_unit(parts[0].unit) if parts else None
+    for one in tracks.get("reactive", ()):
+        parts.append(one if one.unit else replace(one, unit=beside, unit_source="like the load"))
     rising = [_looks_cumulative(one) for one in parts]
     parts = [_with_kind(one, rises, any(rising)) for one, rises in zip(parts, rising, strict=True)]
     _check_directions(tracks.get("load", ()))
     parts = [_filled(part, [one for one in parts if _is_idle_during(part, one)]) for part in parts]
     return {
-        role: [one for one in parts if one.role == role] if role in LOAD_ROLES else found
+        role: [one for one in parts if one.role == role] if role in POWER_ROLES else found
         for role, found in tracks.items()
     }
 
@@ -46,15 +50,17 @@ def _looks_cumulative(track: Track) -> bool:
 
 def _with_kind(track: Track, rises: bool, is_beside_counter: bool) -> Track:
     name, cure, kind = quoted(track.name), track.cure, track.options.given.get("load_kind")
+    kind = None if track.role == "reactive" and not track.is_energy else kind
     moves = np.diff(track.values[np.isfinite(track.values)])
     if kind is None and track.is_energy and len(moves) and not rises:
         level, is_long = np.nanmin(track.values), len(moves) >= _MIN_STILL_READINGS
-        seldom_rises = is_long and (track.role == "export" or moves.any()) and level > 10 * moves.max()
+        seldom_rises = is_long and (track.role != "load" or moves.any()) and level > 10 * moves.max()
         rises = bool(moves.min() >= 0 and np.nanmax(track.values) > 0 and (is_beside_counter or seldom_rises))
         if not rises and is_long and 0 < np.percentile(np.abs(moves), 99) < _MIN_USUAL_MOVE * level:
             track.warn(
                 f"{name} hardly moves for its size. If it is a counter, pass {cure('load_kind', 'counter')}."
             )
+    rises &= track.is_energy or track.role != "reactive"
     is_counter = kind == "counter" or (kind is None and bool(rises))
     if kind == "counter" and np.count_nonzero(moves < 0) > max(_MAX_FALLS * len(moves), 2):
         track.warn(
@@ -90,6 +96,8 @@ def _check_directions(loads: Sequence[Track]) -> None:
 
 def _is_idle_during(part: Track, other: Track) -> bool:
     """Whether the blanks of `part` mean "nothing flowed" while `other` has readings."""
+    if (part.role == "reactive") != (other.role == "reactive"):
+        return False
     if part is other or (np.isfinite(part.values).all() and np.array_equal(part.instants, other.instants)):
         return False
     own, others = (one.instants[np.isfinite(one.values)] for one in (part, other))

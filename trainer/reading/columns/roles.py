@@ -5,31 +5,26 @@ from collections.abc import Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from edge_agent.errors import InputError
-from edge_agent.quantities import COLUMNS
+from edge_agent.quantities import COLUMNS, signal_column
 from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.headings import plain, words_of
 from trainer.reading.columns.channels import FileChannel, plainest_values
 from trainer.reading.columns.flows import exports_among, net_flow
 from trainer.reading.columns.meters import several_meters
-from trainer.reading.file_options import value_roles
+from trainer.reading.file_options import POWER_ROLES, TIME_ROLES, is_signal
+from trainer.reading.options import NONE
 from trainer.reading.read_report import either, quoted
 from trainer.reading.times.titles import is_about_temperature
 
-NONE = "none"  # --column temperature=none leaves a role out
 _HEIGHT = re.compile(r"(?<![\d.])(\d+)(?:\.\d+)? ?m(?:et(?:er|re)s?)?(?![a-z/])")
 _HUB_METRES = 100
 
 
 def assign_roles(channels: Sequence[FileChannel], load_is_elsewhere: bool) -> dict[str, list[FileChannel]]:
     """If `load_is_elsewhere`, numbers with no telling heading beside weather are not taken for load."""
-    table, options = channels[0].table, channels[0].table.options
-    roles = {
-        role: _named(role, options.columns[role], channels)
-        for role in value_roles()
-        if role in options.columns
-    }
-    for role in (role for role in value_roles() if role not in roles and role != "export"):
+    table, roles = channels[0].table, _roles_asked(channels)
+    for role in (role for role in COLUMNS if role not in roles):
         free = [one for one in channels if not any(one in taken for taken in roles.values())]
         candidates = [one for one in free if plain(one.name) == role]
         candidates = candidates or [one for one in free if one.heading.role == role]
@@ -64,6 +59,15 @@ def assign_roles(channels: Sequence[FileChannel], load_is_elsewhere: bool) -> di
     return {role: chosen for role, chosen in roles.items() if chosen}
 
 
+def _roles_asked(channels: Sequence[FileChannel]) -> dict[str, list[FileChannel]]:
+    """Those that flags name. A signal also goes by `signal.NAME`, or failing that by its own name."""
+    options = channels[0].table.options
+    by_name = {signal_column(name): [name] for name in options.signals}
+    prefixed = {one.name: [one.name] for one in channels if is_signal(one.name)}
+    asked = {**by_name, **prefixed, **options.columns}
+    return {role: _named(role, names, channels) for role, names in asked.items() if role not in TIME_ROLES}
+
+
 def _warn_of_unused(channels: Sequence[FileChannel], roles: Mapping[str, Sequence[FileChannel]]) -> None:
     table = channels[0].table
     loads = [] if {"load", "export"} & table.options.columns.keys() else roles.get("load", [])
@@ -79,12 +83,11 @@ def _warn_of_unused(channels: Sequence[FileChannel], roles: Mapping[str, Sequenc
 
 
 def lacks_headed_load(channels: Sequence[FileChannel]) -> bool:
-    """Whether a heading or a flag shows weather in a table, and none shows load."""
-    asked = channels[0].table.options.columns
-    named = (role for role in asked if any(matching(name, channels) for name in asked[role]))
+    """Whether a heading or a flag shows weather or a signal in a table, and none shows load."""
+    named = (role for role, chosen in _roles_asked(channels).items() if chosen)
     # Beside weather, a bare P may as well be the pressure.
     roles = {*named, *(one.heading.role for one in channels if one.heading.words != {"p"})}
-    return "load" not in roles and bool(roles & set(COLUMNS))
+    return "load" not in roles and any(role in COLUMNS or is_signal(role) for role in roles)
 
 
 def _sunlight(candidates: list[FileChannel], channels: Sequence[FileChannel]) -> list[FileChannel]:
@@ -165,7 +168,9 @@ def _unnamed(channels: Sequence[FileChannel]) -> list[FileChannel]:
 def _undecided(role: str, candidates: Sequence[FileChannel]) -> InputError:
     candidates = sorted(candidates, key=lambda one: (one.heading.is_export, set(one.column.sample) == {"0"}))
     first, table = candidates[0], candidates[0].table
-    combine = "add them up" if role in ("load", "export") else "average them"
+    combine = "add them up" if role in POWER_ROLES else "average them"
+    if first.heading.unit in ("A", "kA"):
+        combine = f"add them up, or with {table.cure('combine', 'highest')} to take the highest phase"
     other_cures = " An export is subtracted with --column export=NAME." if role == "load" else ""
     drawn, exports = net_flow(candidates) if role == "load" else ([], [])
     if drawn and len({one.name for one in candidates}) == len(candidates) and (exports or len(drawn) > 1):

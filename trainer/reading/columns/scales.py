@@ -7,7 +7,7 @@ from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.numbers import parse_number, read_numbers
 from trainer.reading.cells.table import Column, Table
-from trainer.reading.file_options import LOAD_ROLES
+from trainer.reading.file_options import LOAD_ROLES, POWER_ROLES
 from trainer.reading.read_report import listed, quoted
 from trainer.reading.times.titles import mentioned_multiplier
 
@@ -16,7 +16,7 @@ _FRACTIONS = (1, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 
 def scaled(values: Floats, role: str, stated: float, unit: str | None, name: str, table: Table) -> Floats:
     """--scale takes the place of what the file states. So does a --load-unit other than the file's."""
-    options, name, is_load = table.options, quoted(name), role in LOAD_ROLES
+    options, name, is_load = table.options, quoted(name), role in POWER_ROLES
     given = options.scales.get(role, options.scales.get("load") if is_load else None)
     has_other_unit = options.given.get("load_unit", unit) != unit and (
         "load_unit" in options.aimed or not unit
@@ -33,7 +33,7 @@ def scaled(values: Floats, role: str, stated: float, unit: str | None, name: str
                 f"--scale {quoted(given)} is neither a factor nor one of its columns. "
                 f"Give a number other than 0, as in {table.cure('scale', f'{prefix}0.001')}."
             )
-    elif is_load and has_other_unit and stated != 1:
+    elif role in LOAD_ROLES and has_other_unit and stated != 1:
         table.warn(f"{name} names a multiple of its unit, but --load-unit overrules it.")
         scale = 1.0
     elif np.isnan(stated):

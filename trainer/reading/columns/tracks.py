@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from edge_agent.quantities import COLUMNS
 from edge_agent.series import Floats
@@ -18,16 +19,17 @@ from trainer.reading.columns.channels import FileChannel
 from trainer.reading.columns.meters import marked_bad
 from trainer.reading.columns.plausibility import warn_of_fixed_clock
 from trainer.reading.columns.scales import scaled, tidy
-from trainer.reading.file_options import LOAD_ROLES
+from trainer.reading.file_options import LOAD_ROLES, POWER_ROLES, is_signal
 from trainer.reading.read_report import counted, listed, quoted
 from trainer.reading.source import Source
 from trainer.reading.times.clock_changes import Placed, place_in_time
 from trainer.reading.times.conventions import Conventions
 from trainer.reading.times.moments import Timeline
 from trainer.reading.times.titles import mentioned_unit, stated_multiple, stated_unit
-from trainer.reading.units import FILE_UNITS, RADIATION_UNITS
+from trainer.reading.units import FILE_UNITS, POWER_UNITS, RADIATION_UNITS, REACTIVE_UNITS, reactive_unit
 
 _UNIT_FLAGS = {"°C": "temperature_unit", "m/s": "wind_unit"}  # by the unit of the series
+_SWITCHES = (("(?i)^(true|yes|on)$", "1"), ("(?i)^(false|no|off)$", "0"))
 _MILLIWATTS = re.compile(r"(?<![A-Za-z])mWh?(?![A-Za-z])")  # or a slip for MW
 _SHORT_WORD_IN_BRACKETS = re.compile(r"(?<=[(\[])(?!(?i:net|avg|mean|sum|max|min)\W)[^\W\d]{2,4}(?=[)\]]$)")
 
@@ -42,13 +44,14 @@ class Track(Source):
     values: Floats
     lines: Rows
     line_word: str
-    unit: str | None = None  # as the file or a flag names it; of a load, a key of FILE_UNITS
+    unit: str | None = None  # as the file or a flag names it; of a power, a key of POWER_UNITS
     unit_source: str = ""  # for the report
     is_counter: bool = False
+    sign: int = 1  # -1 for a reactive power that is subtracted
 
     @property
     def is_energy(self) -> bool:
-        return self.unit in FILE_UNITS and FILE_UNITS[self.unit].is_energy
+        return self.unit in POWER_UNITS and POWER_UNITS[self.unit].is_energy
 
     def at(self, row: int) -> Source:
         return self.at_line(self.lines[row], self.line_word)
@@ -61,9 +64,11 @@ def read_track(role: str, channel: FileChannel, leads: bool) -> Track:
     if channel.rows is not None:
         table, timeline, bad = table.take(channel.rows), timeline.take(channel.rows), bad[channel.rows]
         column = column.take(channel.rows)
+    for words, number in _SWITCHES if is_signal(role) else ():
+        column = replace(column, cells=pc.replace_substring_regex(column.cells, words, number))
     values, stated = read_numbers(column, table)
     values = _without_sentinels(np.where(bad, np.nan, values), role, channel.name, table)
-    stated, scale = stated or heading.unit, heading.scale
+    stated, scale = stated or heading.unit, 1.0 if is_signal(role) else heading.scale
     if not stated:
         stated, scale = stated_multiple(table, _units_of(role)) or (None, scale)
     values = scaled(values, role, scale, stated, channel.name, table)
@@ -85,17 +90,27 @@ def read_track(role: str, channel: FileChannel, leads: bool) -> Track:
     readings = placed.instants[rows], values[rows], table.lines[rows], table.line_word
     track = Track(table.place, table.options, role, channel.name, heading, conventions, *readings)
     _check_no_stray_time(track)
+    if is_signal(role):
+        track.tell(f"{role}: {quoted(track.name)}")
+        return track
+    if role == "reactive":
+        return _as_reactive(track, stated)
     return (_as_load if role in LOAD_ROLES else _as_weather)(track, stated, table)
 
 
 def _units_of(role: str) -> Collection[str]:
-    if role in LOAD_ROLES:
-        return FILE_UNITS
+    if role in POWER_ROLES or is_signal(role):
+        return FILE_UNITS if role in LOAD_ROLES else ()
     return RADIATION_UNITS if COLUMNS[role].unit == "W/m²" else COLUMNS[role].conversions
 
 
 def _as_load(track: Track, stated: str | None, table: Table) -> Track:
     words = track.heading.words
+    if stated in REACTIVE_UNITS and "load_unit" not in track.options.given:
+        raise track.refusal(
+            f"{quoted(track.name)} is in {stated}, a unit that is not one of load but of reactive power. "
+            f"Name another column as the load, and pass {track.column_cure(reactive=[track.name])}."
+        )
     is_foreign = stated not in FILE_UNITS and (stated or words & vocabulary.NOT_A_LOAD_UNIT)
     if is_foreign and "load_unit" not in track.options.given:
         raise track.refusal(
@@ -127,6 +142,17 @@ def _as_load(track: Track, stated: str | None, table: Table) -> Track:
         track.tell(f"export: {quoted(track.name)} has a minus sign already")
         track = replace(track, values=-track.values)
     return replace(track, unit=unit, unit_source=why)
+
+
+def _as_reactive(track: Track, stated: str | None) -> Track:
+    """Reactive power is positive when it is drawn, as by a motor."""
+    is_outgoing = track.heading.is_export or track.heading.words & vocabulary.LEADING
+    sign = -1 if is_outgoing and not (track.values < 0).any() else 1
+    if stated and reactive_unit(stated) not in REACTIVE_UNITS:
+        raise track.refusal(
+            f"{quoted(track.name)} is in {stated}, which is no reactive power. Export it in kvar."
+        )
+    return replace(track, unit=stated and reactive_unit(stated), unit_source="as the file says", sign=sign)
 
 
 def _without_sentinels(values: Floats, role: str, name: str, table: Table) -> Floats:

@@ -8,10 +8,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edge_agent.errors import InputError
+from edge_agent.quantities import MAX_LEAD_DAYS
 from edge_agent.series import STEPS_SECONDS, Flags, Floats
 from edge_agent.times import DAY, HOUR, utc_text
 from trainer.reading.columns.scales import tidy
-from trainer.reading.file_options import LOAD_ROLES
+from trainer.reading.file_options import POWER_ROLES, is_signal
 from trainer.reading.limits import MAX_YEARS
 from trainer.reading.options import ReadOptions
 from trainer.reading.read_report import counted, duration_text, quoted
@@ -20,7 +21,7 @@ from trainer.reading.zones import offset_at
 
 _STEP_FOR_FAST_READINGS = 900
 _MIN_COVER = 0.5  # of an interval, for its load to count
-_FORECAST_REACH = 2 * DAY
+_REACH_AHEAD = (MAX_LEAD_DAYS + 1) * DAY
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ class ReadingGrid:
 
 
 def choose_grid(
-    leading: Sequence[Intervals], forecasts: Sequence[Intervals], options: ReadOptions, zone: ZoneInfo | None
+    leading: Sequence[Intervals], ahead: Sequence[Intervals], options: ReadOptions, zone: ZoneInfo | None
 ) -> ReadingGrid:
-    """The grid that spans the `leading` intervals, the load's, and a weather forecast for just after."""
+    """The grid that spans the `leading` intervals, the load's, and what is known of the days after them."""
     step = _asked_step(options) or _own_step(leading)
     first, last = min(one.span[0] for one in leading), max(one.span[1] for one in leading)
     if last - first > MAX_YEARS * 366 * DAY:
@@ -41,7 +42,7 @@ def choose_grid(
             f"the data run from {utc_text(first)} to {utc_text(last)}, "
             f"and the limit is {MAX_YEARS} years. Check the dates."
         )
-    last = max([last, *(min(one.span[1], last + _FORECAST_REACH) for one in forecasts)])
+    last = max([last, *(min(one.span[1], last + _REACH_AHEAD) for one in ahead)])
     native = [one.starts[one.lengths == step] for one in leading if one.regular]
     if len(starts := max(native, key=len, default=np.empty(0))):
         phase = int(starts[0] % step)
@@ -114,8 +115,8 @@ def onto_grid(intervals: Intervals, grid: ReadingGrid) -> Floats:
     """Means weighted by time. Slow weather lands in the interval where it starts, with gaps between."""
     step, track = grid.step_seconds, intervals.track
     starts, lengths, values = intervals.starts - grid.start, intervals.lengths, intervals.values
-    coarse = _too_coarse(intervals, step)
-    if track.role not in LOAD_ROLES:
+    coarse = _too_coarse(intervals, step) & (not is_signal(track.role))
+    if track.role not in POWER_ROLES:
         starts = np.where(coarse, starts // step * step, starts)
         lengths = np.where(coarse, step, lengths)
     elif coarse.any():
@@ -131,15 +132,16 @@ def onto_grid(intervals: Intervals, grid: ReadingGrid) -> Floats:
         result[(starts // step).astype(np.int64)] = values
         return result
 
-    ends = np.minimum(starts + lengths, grid.length * step)
-    slots = (np.maximum(starts, 0) // step).astype(np.int64)
-    cover, total = np.zeros((2, grid.length))
-    while len(slots):  # each turn takes the part of each reading that lies in one more interval
-        seconds = np.minimum(ends, (slots + 1.0) * step) - np.maximum(starts, slots * float(step))
-        cover += np.bincount(slots, seconds, grid.length)
-        total += np.bincount(slots, seconds * values, grid.length)
-        longer = ends > (slots + 1.0) * step
-        starts, ends, values, slots = starts[longer], ends[longer], values[longer], slots[longer] + 1
-    enough = cover >= _MIN_COVER * step if track.role in LOAD_ROLES else cover > 0
+    starts, ends = np.maximum(starts, 0), np.minimum(starts + lengths, grid.length * step)
+    counts = (np.ceil(ends / step) - starts // step).astype(np.int64)
+    readings = np.repeat(np.arange(len(starts)), counts)  # each once for every interval that it reaches into
+    slots = (
+        np.arange(len(readings)) + (starts // step - np.cumsum(counts) + counts).astype(np.int64)[readings]
+    )
+    seconds = np.minimum(ends[readings], (slots + 1) * step) - np.maximum(starts[readings], slots * step)
+    cover, total = (
+        np.bincount(slots, weights, grid.length) for weights in (seconds, seconds * values[readings])
+    )
+    enough = cover >= _MIN_COVER * step if track.role in POWER_ROLES else cover > 0
     result[enough] = total[enough] / cover[enough]
     return tidy(result)

@@ -12,9 +12,9 @@ from edge_agent.times import HOUR, local_text, utc_text
 from trainer.reading.cells.table import Rows
 from trainer.reading.columns.scales import tidy
 from trainer.reading.columns.tracks import Track
-from trainer.reading.file_options import LOAD_ROLES
+from trainer.reading.file_options import LOAD_ROLES, is_signal
 from trainer.reading.read_report import counted, duration_text, flag, quoted
-from trainer.reading.resampling.spacing import Spacing, find_spacing
+from trainer.reading.resampling.spacing import Spacing, find_spacing, held
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def as_intervals(tracks: Sequence[Track], factors: Sequence[float]) -> Intervals
         )
     extent = instants[[0, -1]]
     marks_end = first.conventions.marks_end and not first.is_counter
-    instants, values, spacing = _spaced(instants, values, marks_end)
+    instants, values, spacing = _spaced(instants, values, marks_end, first.role)
     _tell_spacing(spacing, first)
     instants, lengths, values = (each[spacing.kept] for each in (spacing.instants, spacing.lengths, values))
     if first.is_counter:
@@ -54,7 +54,7 @@ def as_intervals(tracks: Sequence[Track], factors: Sequence[float]) -> Intervals
         whole = np.maximum(np.array([before, after]) // lengths[[0, -1]], 0) * lengths[[0, -1]]
         span = (span[0] - whole[0], span[1] + whole[1])
     known = np.isfinite(values)
-    return Intervals(first, starts[known], lengths[known], values[known], spacing.regular, span)
+    return Intervals(first, starts[known], lengths[known], first.sign * values[known], spacing.regular, span)
 
 
 def differ(one: Floats, other: Floats) -> Flags:
@@ -129,10 +129,14 @@ def add_cure(first: Track, tracks: Sequence[Track]) -> str:
     )
 
 
-def _spaced(instants: Floats, values: Floats, marks_end: bool) -> tuple[Floats, Floats, Spacing]:
+def _spaced(instants: Floats, values: Floats, marks_end: bool, role: str) -> tuple[Floats, Floats, Spacing]:
     """In a table shared with faster channels, a slow one's empty cells are not readings that it missed."""
-    spacing = find_spacing(instants, marks_end)
     known = np.isfinite(values)
+    if is_signal(role):
+        is_slow = known.sum() > 1 and np.median(np.diff(np.flatnonzero(known))) > 1
+        instants, values = (instants[known], values[known]) if is_slow else (instants, values)
+        return instants, values, held(instants, marks_end)
+    spacing = find_spacing(instants, marks_end)
     if known.sum() >= 12 and np.mean(known) < 0.7:
         own = find_spacing(instants[known], marks_end)
         if not spacing.regular or (
@@ -143,7 +147,11 @@ def _spaced(instants: Floats, values: Floats, marks_end: bool) -> tuple[Floats, 
 
 
 def _tell_spacing(spacing: Spacing, track: Track) -> None:
-    if spacing.regular:
+    if is_signal(track.role):
+        track.tell(
+            f"step: {track.role} holds until its next value, {duration_text(spacing.hold_seconds)} at most"
+        )
+    elif spacing.regular:
         steps = " or ".join(map(duration_text, np.unique(spacing.lengths[spacing.kept])[:4]))
         if f"step: {steps}" not in track.options.report.facts[track.place]:
             track.tell(f"step: {steps}" + ("" if track.role == "load" else f" ({track.role})"))

@@ -5,19 +5,19 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from edge_agent.errors import InputError
-from edge_agent.quantities import FORECAST_COLUMNS
+from edge_agent.quantities import FORECAST_COLUMNS, declared
 from edge_agent.series import Floats, Series
 from edge_agent.times import utc_text
 from edge_agent.units import check_load_unit, load_factor
 from trainer.reading.columns.scales import tidy
 from trainer.reading.columns.tracks import Track
-from trainer.reading.file_options import LOAD_ROLES, value_roles
+from trainer.reading.file_options import LOAD_ROLES, POWER_ROLES, is_signal
 from trainer.reading.options import ReadOptions
 from trainer.reading.read_report import listed, quoted
 from trainer.reading.resampling.grid import ReadingGrid, check_fine_enough, choose_grid, onto_grid
 from trainer.reading.resampling.intervals import Intervals, add_cure, as_intervals, differ, one_for_each
 from trainer.reading.resampling.spacing import nearest_steps
-from trainer.reading.units import FILE_UNITS
+from trainer.reading.units import FILE_UNITS, POWER_UNITS, reactive_unit
 
 TableTracks = Mapping[str, Sequence[Track]]  # by role; several are the parts of a sum or of a mean
 Parts = list[Intervals]
@@ -29,33 +29,47 @@ def join(tables: Sequence[TableTracks], options: ReadOptions) -> tuple[Series, s
     loads = [track for table in tables for role in LOAD_ROLES for track in table.get(role, ())]
     stated = (FILE_UNITS[track.unit].power for track in loads if track.unit)
     unit = check_load_unit(options.unit) if options.unit else next(stated, None)
-    batches = {role: _batches([one[role] for one in tables if role in one]) for role in value_roles()}
+    roles = [*declared({"load", *(role for table in tables for role in table)}), "export"]
+    if reactive := [table["reactive"][0] for table in tables if "reactive" in table]:
+        if unit == "A":
+            reactive[0].tell("reactive: left out, as a load in A includes it")
+            roles.remove("reactive")
+        elif loads and {*map(_feeder, loads)} != {*map(_feeder, reactive)}:
+            reactive[0].warn("its reactive power is left out, as another feeder has none.")
+            roles.remove("reactive")
+    batches = {role: _batches([one[role] for one in tables if role in one]) for role in roles}
     sources = {role: [_parts(batch, unit) for batch in found] for role, found in batches.items()}
     by_role = {role: [one for parts in found for one in parts] for role, found in sources.items()}
     leading = by_role["load"] or next(found for found in by_role.values() if found)
-    forecasts = [one for role in FORECAST_COLUMNS for one in by_role[role]]
-    grid = choose_grid(leading, forecasts, options, leading[0].track.options.zone)
+    ahead = [one for role in roles if role in FORECAST_COLUMNS or is_signal(role) for one in by_role[role]]
+    grid = choose_grid(leading, ahead, options, leading[0].track.options.zone)
+    columns = {"load": np.full(grid.length, np.nan)}
     if by_role["load"]:
         check_fine_enough(leading, grid.step_seconds, is_models=options.step_seconds is not None)
         _check_levels([one["load"] for one in tables if "load" in one], unit)
-    weather = {
-        role: _merged(found, grid) for role, found in sources.items() if found and role not in LOAD_ROLES
-    }
-    load = _net_load(sources, grid) if by_role["load"] else np.full(grid.length, np.nan)
-    return Series(grid.start, grid.step_seconds, {"load": load} | weather), unit
+        columns["load"] = _net_load(sources, grid)
+    if "reactive" in roles:
+        columns["reactive"] = _sum_of_feeders(sources["reactive"], grid)
+    columns |= {role: _merged(sources[role], grid) for role in roles if role not in POWER_ROLES}
+    return Series(grid.start, grid.step_seconds, columns), unit
+
+
+def _sum_of_feeders(sources: Sequence[Parts], grid: ReadingGrid) -> Floats:
+    feeders: dict[str | None, list[Parts]] = {}
+    for parts in sources:
+        feeders.setdefault(_feeder(parts[0].track), []).append(parts)
+    if len(feeders) == 1:
+        return _merged(sources, grid)
+    track = sources[0][0].track
+    track.options.report.tell("series", f"{track.role}: the sum of {len(feeders)} feeders")
+    return tidy(np.sum([_merged(found, grid) for found in feeders.values()], axis=0))
 
 
 def _net_load(sources: Mapping[str, Sequence[Parts]], grid: ReadingGrid) -> Floats:
     """The sum over the feeders of import less export. It needs every part, so it may well be empty."""
-    flows = []
-    for role, sign in zip(LOAD_ROLES, (1, -1), strict=True):
-        feeders: dict[str | None, list[Parts]] = {}
-        for parts in sources[role]:
-            feeders.setdefault(_feeder(parts[0].track), []).append(parts)
-        flows += [sign * _merged(found, grid) for found in feeders.values()]
-        if len(feeders) > 1:
-            parts[0].track.options.report.tell("series", f"{role}: the sum of {len(feeders)} feeders")
-    load = tidy(np.sum(flows, axis=0)) if len(flows) > 1 else flows[0]
+    load = _sum_of_feeders(sources["load"], grid)
+    if sources["export"]:
+        load = tidy(load - _sum_of_feeders(sources["export"], grid))
     tracks = [part.track for role in LOAD_ROLES for parts in sources[role] for part in parts]
     names = listed(dict.fromkeys(track.name for track in tracks))
     if not np.isfinite(load).any():
@@ -81,12 +95,14 @@ def _batches(tables: Sequence[Sequence[Track]]) -> list[list[Sequence[Track]]]:
         step = nearest_steps(np.median(distances[distances > 0], keepdims=True))[0] if distances.any() else 0
         kinds = tuple((one.conventions.marks_end, one.is_counter, one.is_energy) for one in parts)
         names = tuple(one.name for one in parts) if len(parts) > 1 else ()
-        batches.setdefault((step, kinds, names, _feeder(parts[0])), []).append(parts)
+        batches.setdefault(
+            (0 if is_signal(typical.role) else step, kinds, names, _feeder(parts[0])), []
+        ).append(parts)
     return list(batches.values())
 
 
 def _feeder(track: Track) -> str | None:
-    return track.options.feeder if track.role in LOAD_ROLES else None
+    return track.options.feeder if track.role in POWER_ROLES else None
 
 
 def _parts(batch: Sequence[Sequence[Track]], unit: str | None) -> Parts:
@@ -95,7 +111,8 @@ def _parts(batch: Sequence[Sequence[Track]], unit: str | None) -> Parts:
         factors = [_factor(track, unit) for track in tracks]
         for track, factor in zip(tracks, factors, strict=True):
             if factor != 1:
-                track.tell(f"converted: {quoted(track.name)} from {track.unit} to {unit}")
+                wanted = reactive_unit(unit or "") if track.role == "reactive" else unit
+                track.tell(f"converted: {quoted(track.name)} from {track.unit} to {wanted}")
         parts.append(as_intervals(tracks, factors))
         if not len(parts[-1].values) and tracks[0].role == "load":
             raise tracks[0].refusal(f"{quoted(tracks[0].name)} gives no load. Check the file.")
@@ -103,8 +120,10 @@ def _parts(batch: Sequence[Sequence[Track]], unit: str | None) -> Parts:
 
 
 def _factor(track: Track, unit: str | None) -> float:
-    if track.unit is None or unit is None or track.role not in LOAD_ROLES:
+    if track.unit is None or unit is None or track.role not in POWER_ROLES:
         return 1.0
+    if track.role == "reactive":
+        return load_factor(POWER_UNITS[track.unit].power, POWER_UNITS[reactive_unit(unit)].power)
     try:
         return FILE_UNITS[track.unit].factor * load_factor(FILE_UNITS[track.unit].power, unit)
     except InputError:
@@ -151,14 +170,22 @@ def _merged(sources: Sequence[Parts], grid: ReadingGrid) -> Floats:
 
 
 def _combined(parts: Parts, grid: ReadingGrid) -> Floats:
-    """A sum of loads needs every part; a mean of thermometers makes do with those that report."""
+    """Loads need every part; a mean of thermometers makes do with those that report."""
     stack = np.array([onto_grid(part, grid) for part in parts])
     if len(parts) == 1:
         return stack[0]
     track = parts[0].track
-    adds = track.role in LOAD_ROLES
-    track.tell(f"{track.role}: the {'sum' if adds else 'mean'} of those {len(parts)}")
-    return tidy(stack.sum(axis=0)) if adds else _one_of(stack, "mean")
+    given = track.options.given.get("combine") if track.role in LOAD_ROLES else None
+    way = given or ("sum" if track.role in POWER_ROLES else "mean")
+    track.tell(f"{track.role}: the {way} of those {len(parts)}")
+    if not given and track.unit in ("A", "kA"):
+        track.warn(
+            "currents are added, which is right for feeders but not for the phases of one. Say which: "
+            f"{track.cure('combine', 'sum')}, or for phases {track.cure('combine', 'highest')}."
+        )
+    if way == "mean":
+        return _one_of(stack, way)
+    return tidy(stack.sum(axis=0)) if way == "sum" else stack.max(axis=0)
 
 
 def _one_of(stack: Floats, rule: str | None) -> Floats:

@@ -93,6 +93,13 @@ def _phase(instants: Floats, grid: float) -> float:
     )
 
 
+def held(instants: Floats, marks_end: bool) -> Spacing:
+    """Each value holds until the next, however late, and the last for as long as the one before it."""
+    distances = np.diff(instants)
+    lengths = np.append(distances[0], distances) if marks_end else np.append(distances, distances[-1])
+    return Spacing(instants, lengths, np.ones(len(instants), dtype=bool), False, hold_seconds=lengths.max())
+
+
 def _irregular(instants: Floats) -> Spacing:
     """Each reading holds until the next, unless the silence is far longer than this logger's habit."""
     distances = np.diff(instants)
