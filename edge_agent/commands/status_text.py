@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from edge_agent.errors import printable
 from edge_agent.forecast.card import NOT_TRAINED
 from edge_agent.times import DAY, HOUR
 
@@ -18,7 +19,9 @@ def status_lines(status: dict[str, Any], running: bool) -> Iterator[str]:
         if warning := broker.get("warning"):
             yield f"WARNING: {warning}"
         if unsent := status["counters"].get("unsent"):
-            yield f"WARNING: {unsent} messages were too large or too many to send. See the log."
+            yield f"WARNING: {unsent} messages could not be sent when they were due. See the log."
+        for problem in status.get("problems", ()):
+            yield f"PROBLEM: {_problem_text(problem)}"
     for name, site in status["sites"].items():
         yield from labelled(f"\n{name}", _site_rows(site))
 
@@ -28,10 +31,15 @@ def labelled(title: str, rows: Iterable[Row]) -> list[str]:
 
 
 def is_healthy(status: dict[str, Any]) -> bool:
-    return status["broker"]["connected"] and not any(
-        "error" in site
-        or any(site.get(part, {}).get("problem") for part in ("store", "updates", "switching"))
-        for site in status["sites"].values()
+    return (
+        status["broker"]["connected"]
+        and not status.get("problems")
+        and not any(
+            "error" in site
+            or site.get("problems")
+            or any(site.get(part, {}).get("problem") for part in ("store", "updates", "switching"))
+            for site in status["sites"].values()
+        )
     )
 
 
@@ -39,6 +47,8 @@ def _site_rows(site: dict[str, Any]) -> Iterator[Row]:
     if "error" in site:
         yield "NOT SERVED", site["error"]
         return
+    for problem in site.get("problems", ()):
+        yield "PROBLEM", _problem_text(problem)
     if "sum" in site:
         yield "sum", " + ".join(site["sum"])
         if site["waiting_for"]:
@@ -74,9 +84,13 @@ def _site_rows(site: dict[str, Any]) -> Iterator[Row]:
             done = "corrected" if given["clock_corrected"] else "used as they are"
             yield "", f"its times are {_duration(abs(offset))} {way} this machine's clock, and are {done}"
         if given.get("doubt"):
-            yield "", f"DOUBTED: {given['doubt']}"
+            yield "", f"SUSPECT: {given['doubt']}"
         if given["last_drop"]:
             yield "", f"last dropped as {given['last_drop']}"
+
+
+def _problem_text(problem: dict[str, str]) -> str:
+    return printable(f"{problem['subject']}, since {problem['since']}: {problem['cause']} {problem['cure']}")
 
 
 def _model_rows(site: dict[str, Any]) -> Iterator[Row]:

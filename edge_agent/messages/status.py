@@ -56,6 +56,13 @@ class SwitchingStatus(TypedDict):
     problem: str | None
 
 
+class ProblemStatus(TypedDict):
+    subject: Annotated[str, words("forecast", "schedule", "load", "clock", "delivery")]
+    since: Time
+    cause: str
+    cure: str
+
+
 class SiteStatus(TypedDict, total=False):
     """A site that is not served has only `error`. One that is merely named has nothing."""
 
@@ -73,12 +80,19 @@ class SiteStatus(TypedDict, total=False):
     sum: list[str]
     waiting_for: list[str]
     error: str
+    problems: list[ProblemStatus]
+
+
+class ConnectionStatus(TypedDict):
+    client_id: str
+    connected: bool
 
 
 class BrokerStatus(TypedDict):
     connected: bool
     problem: str | None
     warning: NotRequired[str | None]
+    links: NotRequired[list[ConnectionStatus]]
 
 
 class AgentCounters(TypedDict):
@@ -117,6 +131,7 @@ class StatusMessage(TypedDict):
     broker: NotRequired[BrokerStatus]
     serves_history: NotRequired[bool]
     counters: NotRequired[AgentCounters]
+    problems: NotRequired[list[ProblemStatus]]
     parts: NotRequired[Count]
     sites: dict[str, SiteStatus]
 

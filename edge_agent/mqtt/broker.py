@@ -13,6 +13,7 @@ from edge_agent.system.files import lent_copy_of, read_bytes
 from edge_agent.system.text_file import read_text
 
 SMALLEST_PACKET_BYTES = 2048  # below this, not even a forecast fits
+_MAX_ID_LETTERS = 128  # AWS IoT's limit
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
@@ -43,6 +44,11 @@ def parse_url(url: str) -> Address:
     raise InputError(f'"{url}" is not a broker\'s URL. Write mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS.')
 
 
+def _check_client_id(given: str) -> None:
+    if not (0 < len(given) <= _MAX_ID_LETTERS and given.isprintable() and given == given.strip()):
+        raise InputError(f"give 1 to {_MAX_ID_LETTERS} printable characters, with no space at either end.")
+
+
 class BrokerSettings(Settings):
     url: Annotated[str, checked_by(parse_url)]
     protocol: Literal["auto", "5", "3.1.1"] = "auto"
@@ -54,6 +60,8 @@ class BrokerSettings(Settings):
     key_file: FilePath | None = None
     max_packet_size: Annotated[int, Field(ge=SMALLEST_PACKET_BYTES)] | None = None
     max_subscriptions: Annotated[int, Field(gt=0)] | None = None
+    max_publishes_per_second: Annotated[int, Field(gt=0)] | None = None
+    client_id: Annotated[str, checked_by(_check_client_id)] | None = None
     bridged: bool | None = None
 
     @classmethod

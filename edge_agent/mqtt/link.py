@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import math
 import select
 import ssl
 import time
@@ -10,15 +11,19 @@ from concurrent.futures import Future
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
 
-from edge_agent.errors import InputError
+from edge_agent.errors import InputError, Problem
 from edge_agent.messages.publication import Priority
-from edge_agent.mqtt.broker import BrokerSettings
+from edge_agent.mqtt.broker import SMALLEST_PACKET_BYTES, BrokerSettings
 from edge_agent.mqtt.dialling import ANSWER_SECONDS, LARGEST_PACKET_BYTES, Dialler, Will, explain_failure
 from edge_agent.mqtt.losses import MODEST_PAYLOAD_BYTES, ConnectionLosses
 from edge_agent.mqtt.outbox import Outgoing
+from edge_agent.mqtt.pace import Pace
 from edge_agent.mqtt.session import BrokerSession
 from edge_agent.mqtt.subscriptions import TopicFilter
+from edge_agent.mqtt.undelivered import LOWER_THE_RATE, QUOTA_EXCEEDED, Undelivered, explain_refusal
 from edge_agent.payloads.payload import Message
 
 log = logging.getLogger(__name__)
@@ -30,6 +35,9 @@ _DIALLING_POLL_SECONDS = 0.01
 _CLOSING_SECONDS = 3
 _FETCHED_AT_ONCE = 16  # twice this is within the 50 subscriptions that AWS IoT allows
 _RETAINED_SECONDS = 0.2
+_TOO_SLOW = "the line is too slow for so many messages.", "Use a faster line, or fewer sites."
+_MAX_ATTEMPTS = 5  # at a message that is refused for the broker's quota
+_RATE_TOO_HIGH, _WITH_WILL = 0x96, 0x04  # reasons in a DISCONNECT
 
 
 class BrokerLink:
@@ -49,17 +57,18 @@ class BrokerLink:
         will: Will | Callable[[], Will] | None = None,
         keepalive_seconds: int = KEEPALIVE_SECONDS,
     ) -> None:
-        self.url = settings.url
+        self.url, self.client_id = settings.url, client_id
         self.connected = False  # and subscribed
         self.connections = 0
         self.problem: str | None = None
-        self.unsent = 0  # messages too large for the broker, or too many for the line
-        self.on_receipt: Callable[[int, str | None], None] | None = None  # a message's number, and any no
-        self._settings, self._client_id, self._will = settings, client_id, will
+        self.undelivered = Undelivered()
+        self.patience_seconds = keepalive_seconds * 2 / 3  # for an acknowledgement, on a line that is alive
+        self.on_receipt: Callable[[int, str | None], None] | None = None  # a number, and any failure
+        self._settings, self._will = settings, will
         self._dialler = Dialler(settings, client_id, keepalive_seconds)
         self._filters: dict[str, TopicFilter] = {}
         self._on_message, self._on_connect = on_message, on_connect
-        self._losses = ConnectionLosses()
+        self._losses, self._pace = ConnectionLosses(), Pace(settings.max_publishes_per_second)
         self._numbers = itertools.count(1)
         self._dialling: Future[Client] | None = None
         self._client: Client | None = None
@@ -77,9 +86,13 @@ class BrokerLink:
         return len(self._session.outbox) if self._session else 0
 
     @property
+    def unsent(self) -> int:
+        return self.undelivered.count
+
+    @property
     def refused_filters(self) -> dict[str, str]:
         """With the broker's reason for each."""
-        sessions = [link._session for link in self._chain() if link._session]
+        sessions = [link._session for link in self.chain() if link._session]
         return {topic: why for session in sessions for topic, why in session.subscriptions.refused.items()}
 
     def waiting_bytes(self, priority: Priority) -> int:
@@ -88,14 +101,33 @@ class BrokerLink:
     def largest_payload(self, topic: str) -> int:
         """For a message that can be split, or cut short."""
         stated = self._session.largest_payload(topic) if self._session else LARGEST_PACKET_BYTES
-        return min(stated, MODEST_PAYLOAD_BYTES) if self._losses.blame_size else stated
+        if (too_large := self._losses.too_large) is None:
+            return stated
+        return min(stated, too_large - 1, MODEST_PAYLOAD_BYTES, max(too_large // 2, SMALLEST_PACKET_BYTES))
+
+    def problems(self) -> Iterator[Problem]:
+        """What is wrong with this connection, and with those that it looks after."""
+        for link in self.chain():
+            if link.problem:
+                cause, _, cure = link.problem.partition(". ")
+                subject = f"connection {link.client_id}"
+                yield Problem(
+                    subject, f"{cause.removesuffix('.')}.", cure or "Check the line and the broker."
+                )
+        if refused := self.refused_filters:
+            topic, reason = next(iter(refused.items()))
+            cause = f"the broker refuses {len(refused)}, such as {topic} ({reason})."
+            yield Problem(
+                f"subscriptions of {self.client_id}", cause, "Check that its ACL lets this user read."
+            )
+        yield from self.undelivered.problems()
 
     def connect(self) -> None:
         """Wait for the connection, for a command that should fail rather than keep trying."""
         self._quiet = True
-        while not all(link.connected for link in self._chain()):
+        while not all(link.connected for link in self.chain()):
             self.poll(0.05)
-            for link in self._chain():
+            for link in self.chain():
                 if link._failures >= 2:  # one for each version of the protocol
                     raise InputError(f"{self.url}: {link.problem}")
 
@@ -105,7 +137,7 @@ class BrokerLink:
     @staticmethod
     def poll_together(links: Iterable["BrokerLink"], timeout: float) -> None:
         """Wait until any of them has something to do, and do it."""
-        all_links = [one for link in links for one in link._chain()]
+        all_links = [one for link in links for one in link.chain()]
         readers, writers = [], []
         ready: list[object] = []
         for link in all_links:
@@ -150,14 +182,18 @@ class BrokerLink:
         """
         if (session := self._session) is None:
             return None
-        if len(payload) > session.largest_payload(topic):
-            limit = f"{len(payload):,} bytes, and max_packet_size is {session.largest_packet:,}. Raise that"
-            self._note_unsent(topic, f"it has {limit} at the broker.", subject="size")
-            return None
         expires_at = None if lifetime_seconds is None else time.monotonic() + lifetime_seconds
-        message = Outgoing(next(self._numbers), topic, payload, retain, qos, expires_at)
-        for dropped in session.outbox.add(message, priority, newest_only):
-            self._note_unsent(dropped.topic, "the line is too slow for so many messages.", subject="line")
+        message = Outgoing(next(self._numbers), topic, payload, retain, qos, priority, expires_at)
+        if len(payload) > session.largest_payload(topic):
+            cause = f"it has {len(payload):,} bytes, and max_packet_size is {session.largest_packet:,}."
+            self._note_end(message, cause, "Raise that at the broker.")
+            return None
+        if len(payload) >= (self._losses.too_large or math.inf):
+            cause = f"it has {len(payload):,} bytes, and the broker has hung up on such a message."
+            self._note_end(message, cause, "Raise the broker's limit on size, and check its ACL.")
+            return None
+        for dropped in session.outbox.add(message, newest_only):
+            self._note_end(dropped, *_TOO_SLOW)
         return message.number
 
     def subscribe(self, filters: Iterable[str | TopicFilter]) -> None:
@@ -169,7 +205,7 @@ class BrokerLink:
             self._hand_on(self._session.subscriptions.add(added.values()))
 
     def unsubscribe(self, topics: Sequence[str]) -> None:
-        for link in self._chain():
+        for link in self.chain():
             for topic in topics:
                 link._filters.pop(topic, None)
             if link._session:
@@ -194,22 +230,26 @@ class BrokerLink:
     @property
     def is_subscribed(self) -> bool:
         """Whether every subscription that was asked for has had its answer."""
-        return all(link._session and link._session.subscriptions.are_answered for link in self._chain())
+        return all(link._session and link._session.subscriptions.are_answered for link in self.chain())
 
-    def close(self) -> None:
+    def close(self, with_will: bool = False) -> None:
         """If messages are left after a short wait, the broker sends the will. `poll` would connect again."""
         deadline = time.monotonic() + _CLOSING_SECONDS
         while self._session and (self.unacknowledged or self._is_writing) and time.monotonic() < deadline:
             self.poll(0.05)
         if self._client and not self.unacknowledged:
-            self._client.disconnect()
+            asks_for_will = with_will and self._session and self._session.speaks_5
+            self._client.disconnect(
+                ReasonCode(PacketTypes.DISCONNECT, identifier=_WITH_WILL) if asks_for_will else None
+            )
         self._drop()
 
     @property
     def _is_writing(self) -> bool:
         return self._client is not None and self._client.want_write()
 
-    def _chain(self) -> Iterator["BrokerLink"]:
+    def chain(self) -> Iterator["BrokerLink"]:
+        """This link, and those that hold the subscriptions for which it had no room."""
         link: BrokerLink | None = self
         while link:
             yield link
@@ -218,7 +258,7 @@ class BrokerLink:
     def _hand_on(self, surplus: list[TopicFilter]) -> None:
         if surplus and self._overflow is None:
             log.info("%s has no room for more subscriptions on one connection: opening another", self.url)
-            self._overflow = BrokerLink(self._settings, f"{self._client_id}-x", [], self._on_message)
+            self._overflow = BrokerLink(self._settings, f"{self.client_id}-x", [], self._on_message)
             self._overflow._quiet = self._quiet
         if surplus and self._overflow:
             self._overflow.subscribe(surplus)
@@ -238,12 +278,13 @@ class BrokerLink:
             client.on_publish = self._acknowledged
 
     def _exchange(self, client: Client, readable: bool) -> None:
-        until = time.monotonic() + _READ_SLICE_SECONDS
+        until, is_idle = time.monotonic() + _READ_SLICE_SECONDS, not readable
         while readable:
             packets = self._packets
             readable = not client.loop_read() and self._packets > packets and time.monotonic() < until
             if self._session:  # on a slow line, retained messages come between the answers
-                self._deadline = time.monotonic() + ANSWER_SECONDS
+                self._session.read_at = time.monotonic()
+                self._deadline = self._session.read_at + ANSWER_SECONDS
             self._send_waiting(client)
         self._send_waiting(client)
         client.loop_misc()
@@ -253,14 +294,19 @@ class BrokerLink:
             self._failures, self._dials_again = 0, False
         elif client.socket() is None or (not self.connected and time.monotonic() > self._deadline):
             self._hang_up(self._why_it_ended(hung_up=client.socket() is None))
+        elif is_idle and self._session and (lost := self._session.overdue(self.patience_seconds)):
+            # MQTT allows a message to be sent again only on a new connection.
+            self._pace.slow_down()
+            cause = "the broker has not acknowledged it, as when it drops what exceeds its quota."
+            self._note_end(lost, cause, LOWER_THE_RATE)
+            self._hang_up(f"the broker leaves messages unacknowledged. {LOWER_THE_RATE}")
 
     def _send_waiting(self, client: Client) -> None:
         if client.want_write():
             client.loop_write()
         if self._session and client.socket():
-            for number in self._session.send_waiting():
-                if self.on_receipt:
-                    self.on_receipt(number, None)
+            for message, went in self._session.send_waiting(self._pace):
+                self._note_end(message, *(() if went else _TOO_SLOW))
 
     def _answered(self, client: Client, _data: Any, _flags: Any, reason: Any, stated: Any) -> None:
         if reason.is_failure:
@@ -289,7 +335,8 @@ class BrokerLink:
         self.connections += 1
         self._failures = 0
         if not self._quiet:
-            log.info("connected to %s with MQTT %s", self.url, "5" if session.speaks_5 else "3.1.1")
+            version, subject = "5" if session.speaks_5 else "3.1.1", {"subject": self.client_id}
+            log.info("connected to %s with MQTT %s as %s", self.url, version, self.client_id, extra=subject)
             if not session.retains:
                 log.warning("%s retains nothing, so subscribers and model updates must be on time.", self.url)
         self._on_connect()
@@ -303,19 +350,27 @@ class BrokerLink:
         if self._session is None or (message := self._session.outbox.in_flight.pop(packet, None)) is None:
             return
         self._losses.note_delivery(len(message.payload))
-        if self.on_receipt:
-            self.on_receipt(message.number, str(reason) if reason.is_failure else None)
-        elif reason.is_failure:
-            text = "%s refused a message on %s (%s). Check that its ACL lets this user write."
-            log.error(text, self.url, message.topic, reason)
+        if reason.value == QUOTA_EXCEEDED:
+            self._pace.slow_down()
+        if reason.value == QUOTA_EXCEEDED and message.attempts < _MAX_ATTEMPTS:
+            self._session.outbox.put_back(message)
+        else:
+            self._note_end(message, *(explain_refusal(reason) if reason.is_failure else ()))
 
     def _disconnected(self, _client: Client, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
         if flags.is_disconnect_packet_from_server and reason.is_failure:
             self._answer = reason
+            if reason.value in (_RATE_TOO_HIGH, QUOTA_EXCEEDED):
+                self._pace.slow_down()
 
-    def _note_unsent(self, topic: str, cause: str, subject: str) -> None:
-        self.unsent += 1
-        log.error("a message on %s was not sent: %s", topic, cause, extra={"subject": subject})
+    def _note_end(self, message: Outgoing, cause: str | None = None, cure: str = "") -> None:
+        """The message has arrived, or with a cause it will not."""
+        if cause and message.payload:  # a topic that cannot be cleared is no longer anybody's promise
+            self.undelivered.add(message.topic, cause, cure, quietly=self._quiet and bool(self.on_receipt))
+        else:
+            self.undelivered.topics.pop(message.topic, None)
+        if self.on_receipt:
+            self.on_receipt(message.number, cause and f"{cause} {cure}")
 
     def _why_it_ended(self, hung_up: bool) -> str:
         if session := self._session:
@@ -335,7 +390,8 @@ class BrokerLink:
         self._next_attempt = time.monotonic() + self._retry_seconds
         self._retry_seconds = min(1.5 * self._retry_seconds, _LAST_RETRY_SECONDS)
         if not self._quiet and not only_probing:
-            log.warning("%s: %s Trying again.", self.url, problem, extra={"subject": problem})
+            subject = {"subject": (self.client_id, problem)}
+            log.warning("%s, as %s: %s Trying again.", self.url, self.client_id, problem, extra=subject)
 
     def _drop(self) -> None:
         if self._client and (connection := self._client.socket()):

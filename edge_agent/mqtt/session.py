@@ -10,7 +10,8 @@ from paho.mqtt.properties import Properties
 
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.mqtt.dialling import LARGEST_PACKET_BYTES
-from edge_agent.mqtt.outbox import MAX_IN_FLIGHT, Outbox
+from edge_agent.mqtt.outbox import MAX_IN_FLIGHT, Outbox, Outgoing
+from edge_agent.mqtt.pace import Pace
 from edge_agent.mqtt.subscriptions import Subscriptions
 
 _UNSTATED_IN_FLIGHT = 10  # MQTT 3.1.1 cannot state it. HiveMQ's default, and the lowest that is common.
@@ -22,7 +23,7 @@ class BrokerSession:
         """`stated` holds CONNACK's properties."""
         self._client = client
         self.speaks_5 = client.protocol == MQTTv5
-        self.began = time.monotonic()
+        self.began = self.read_at = time.monotonic()
         self.largest_packet: int = min(
             getattr(stated, "MaximumPacketSize", LARGEST_PACKET_BYTES),
             settings.max_packet_size or LARGEST_PACKET_BYTES,
@@ -36,13 +37,15 @@ class BrokerSession:
     def largest_payload(self, topic: str) -> int:
         return self.largest_packet - _PUBLISH_HEADER_BYTES - len(topic.encode())
 
-    def send_waiting(self) -> list[int]:
-        """Hand over as much as there is room for. Gives the numbers of those that nobody will acknowledge."""
-        unconfirmed = []
-        while not self._client.want_write() and (message := self.outbox.take()):
+    def send_waiting(self, pace: Pace) -> list[tuple[Outgoing, bool]]:
+        """Hand over as much as may go. Gives those that nobody will acknowledge, and whether each went."""
+        ended = []
+        while not self._client.want_write() and self.outbox.can_take and pace.admits():
+            message, now = self.outbox.take(), time.monotonic()
             properties, qos = None, min(message.qos, self._highest_qos)
             if message.expires_at is not None:
-                if (lifetime := math.ceil(message.expires_at - time.monotonic())) <= 0:
+                if (lifetime := math.ceil(message.expires_at - now)) <= 0:
+                    ended.append((message, False))
                     continue
                 if self.speaks_5:
                     properties = Properties(PacketTypes.PUBLISH)
@@ -50,7 +53,16 @@ class BrokerSession:
             retain = message.retain and self.retains
             sent = self._client.publish(message.topic, message.payload, qos, retain, properties)
             if qos:
-                self.outbox.in_flight[sent.mid] = message
+                self.outbox.in_flight[sent.mid] = message._replace(sent_at=now)
             else:
-                unconfirmed.append(message.number)
-        return unconfirmed
+                ended.append((message, True))
+        return ended
+
+    def overdue(self, patience_seconds: float) -> Outgoing | None:
+        """A message that the broker has not acknowledged, though it has been heard from long after.
+
+        A line that is dead is left to the keepalive, since it says nothing of the broker's quotas.
+        """
+        oldest = next(iter(self.outbox.in_flight.values()), None)
+        is_late = oldest and self.read_at - oldest.sent_at > patience_seconds + oldest.crossing_seconds
+        return oldest if is_late else None

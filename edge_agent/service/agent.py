@@ -4,12 +4,13 @@ import logging
 import signal
 import time
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from edge_agent import __version__, state_dir
 from edge_agent.config.agent import Config, read_config
+from edge_agent.errors import Problem
 from edge_agent.forecast.card import FORMAT_VERSION as MODEL_FORMAT
 from edge_agent.ingest.intake import LONGEST_UNHEARD_SECONDS
 from edge_agent.ingest.rate_limit import TopicRateLimit
@@ -24,12 +25,14 @@ from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
 from edge_agent.service.configured_extensions import open_extensions
 from edge_agent.service.control_topics import ControlTopics
+from edge_agent.service.deliveries import Deliveries
 from edge_agent.service.duplicate_id import DuplicateIdCheck
 from edge_agent.service.extensions import Extension, input_filters
 from edge_agent.service.health import health_of, news_of
 from edge_agent.service.retained import RetainedTopics
 from edge_agent.service.served_sites import ServedSites
 from edge_agent.service.status_sender import StatusSender, naming_sites
+from edge_agent.service.watch import Watch
 from edge_agent.site.site import Site
 from edge_agent.sums.sum_site import SumSite
 from edge_agent.system.heap import release_free_memory
@@ -79,7 +82,7 @@ class Agent:
         limited = self._sites_by_topic if config.clock == "system" else {}
         self._limits = {topic: TopicRateLimit(rate) for topic in limited}
 
-        self._received = self._internal_errors = 0
+        self._received, self._was_connected = 0, False
         self._started = self._last_connected = time.monotonic()
         self._stopping = self._reload_asked = False
         self._systemd = Systemd()
@@ -91,10 +94,11 @@ class Agent:
         )
         # Gateways often share a host name, and two clients of one id would keep cutting each other off.
         client_id = f"feedercast-{config.id}-{zlib.crc32(' '.join(sorted(config.sites)).encode()):08x}"
-        self._extensions = open_extensions(config, self._deliver)
+        self._watch = Watch(self._served, self._problems)
+        self._extensions = [*open_extensions(config, self._deliver), self._watch]
         self.link = BrokerLink(
             config.broker,
-            client_id,
+            config.broker.client_id or client_id,
             input_filters(self._sites_by_topic, self._extensions),
             on_message=self._receive,
             on_connect=self._greet_broker,
@@ -102,8 +106,10 @@ class Agent:
         )
         self._control = ControlTopics(config, self._served.models, trusted, self.link)
         self.link.subscribe([*self._control.filters, *self._bridges.filters, self._duplicate_id.filter])
-        self._retained = RetainedTopics(config, self.link)
-        self._status_sender = StatusSender(self.link, self._retained, self.status, config.status_every)
+        self._retained, self._deliveries = RetainedTopics(config, self.link), Deliveries(config, self.link)
+        self._status_sender = StatusSender(
+            self.link, self._deliveries, self._retained, self.status, config.status_every
+        )
 
     def run(self) -> None:
         """Until `stop`."""
@@ -137,12 +143,16 @@ class Agent:
         self._reload_asked = True
 
     def publish(self, publication: Publication) -> None:
-        self._retained.send(publication)
+        self._deliveries.send(publication)
         for extension in self._extensions:
             self._run_guarded(extension, extension.follow, publication)
 
     def status(self) -> StatusMessage:
         now = time.time()
+        links = [one for link in self._links for one in link.chain()]
+        sites = health_of(self._served, bool(self.config.trusted_keys), now)
+        for name in self._watch.current.keys() & sites.keys():
+            sites[str(name)]["problems"] = self._watch.status_of(name)
         all_counters = [counters for site in self.sites.values() for counters in site.intake.all_counters]
         return {
             **self._last_will(),
@@ -154,6 +164,7 @@ class Agent:
                 "connected": self.link.connected,
                 "problem": self.link.problem,
                 "warning": self._warning(),
+                "links": [{"client_id": one.client_id, "connected": one.connected} for one in links],
             },
             "serves_history": self.config.serve_history,
             "counters": {
@@ -161,11 +172,20 @@ class Agent:
                 "dropped": sum(counters.refused.total() for counters in all_counters),
                 "forecasts": sum(site.forecast_count for site in self.sites.values()),
                 "connections": self.link.connections,
-                "unsent": self.link.unsent,
-                "internal_errors": self._internal_errors,
+                "unsent": sum(link.unsent for link in links),
+                "internal_errors": self._watch.internal_errors,
             },
-            "sites": health_of(self._served, bool(self.config.trusted_keys), now),
+            "problems": self._watch.status_of(None),
+            "sites": sites,
         }
+
+    @property
+    def _links(self) -> list[BrokerLink]:
+        return [self.link, *(link for extension in self._extensions for link in extension.links)]
+
+    def _problems(self) -> Iterator[Problem]:
+        for part in (*self._links, self._deliveries, self._duplicate_id, *self._extensions):
+            yield from part.problems()
 
     def _warning(self) -> str | None:
         refused = [f"{topic} ({reason})" for topic, reason in self.link.refused_filters.items()]
@@ -190,8 +210,14 @@ class Agent:
             self._run_guarded(total, total.history.close)
 
     def _poll(self, timeout: float) -> None:
-        others = [link for extension in self._extensions for link in extension.links]
-        BrokerLink.poll_together([self.link, *others], timeout)
+        BrokerLink.poll_together(self._links, timeout)
+        was_connected, self._was_connected = (
+            self._was_connected,
+            all(one.connected for one in self.link.chain()),
+        )
+        if was_connected and not self._was_connected:
+            for extension in self._extensions:
+                self._run_guarded(extension, extension.note_loss)
 
     def _receive(self, message: Message) -> None:
         if message.topic == self._duplicate_id.filter.topic:
@@ -241,10 +267,11 @@ class Agent:
         for extension in self._extensions:
             self._run_guarded(extension, extension.tick, time.time())
         self._retained.forget_cleared()
+        self._deliveries.send_failed_again()
 
         now = time.monotonic()
         link = (self.link.connections, self.link.problem, self._warning(), self._duplicate_id.foreign_wills)
-        faults = (self._internal_errors > 0, self.link.unsent > 0)
+        faults = [(site, *problems) for site, problems in self._watch.current.items()], self.link.unsent > 0
         news = (link, faults, news_of(self._served))
         if self._file_beat.is_due(now, news):
             state_dir.write_status(self.config.state_dir, encode_json(self.status()))
@@ -270,19 +297,20 @@ class Agent:
         *arguments: Any,
     ) -> bool:
         """Publish what the work gives, and say whether there was any. A bug in it stops no other part."""
-        send = self._retained.send if isinstance(part, Extension) else self.publish
+        send = self._deliveries.send if isinstance(part, Extension) else self.publish
         try:
             publications = list(work(*arguments) or ())
             for publication in publications:
                 send(publication)
         except Exception:
-            self._internal_errors += 1
+            self._watch.note_internal_error(part.name)
             log.exception("%s: an internal error; please report it", part.name, extra={"subject": part.name})
             return False
         return bool(publications)
 
     def _greet_broker(self) -> None:
-        self._retained.send_again()
+        self._retained.note_connection()
+        self._deliveries.note_connection()
         self._status_sender.note_connection()
         for extension in self._extensions:
             extension.note_connection()

@@ -1,18 +1,17 @@
 """Noticing another agent with this one's id, by what it writes on their shared status topic."""
 
-import logging
 import math
 import secrets
 import time
+from collections.abc import Iterator
 
+from edge_agent.errors import Problem
 from edge_agent.messages.schemas import read_message
 from edge_agent.messages.status import StatusMessage
 from edge_agent.mqtt.subscriptions import TopicFilter
 from edge_agent.payloads.payload import Message
 from edge_agent.times import HOUR
 from edge_agent.topics import status_topic
-
-log = logging.getLogger(__name__)
 
 # One foreign status may be the last run's, and a second may come from a broker that has restored its disk.
 _RETAINED_SIGHTINGS = 3
@@ -30,9 +29,12 @@ class DuplicateIdCheck:
 
     @property
     def warning(self) -> str | None:
-        if time.monotonic() - self._seen_at > _REMEMBERED_SECONDS:
-            return None
-        return f'another agent has the same id, "{self._id}". Give each agent its own id in its config.'
+        return next((f"{cause} {cure}" for _, cause, cure in self.problems()), None)
+
+    def problems(self) -> Iterator[Problem]:
+        if time.monotonic() - self._seen_at <= _REMEMBERED_SECONDS:
+            cause = f'another agent has the same id, "{self._id}".'
+            yield Problem("id", cause, "Give each agent its own id in its config.")
 
     def receive(self, message: Message) -> None:
         if self.instance.encode() in message.payload:
@@ -47,4 +49,3 @@ class DuplicateIdCheck:
             self.foreign_wills += not is_duplicate
         if is_duplicate:
             self._seen_at = time.monotonic()
-            log.error("%s", self.warning, extra={"subject": self.filter})

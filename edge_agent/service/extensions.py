@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from edge_agent.errors import Problem
 from edge_agent.messages.publication import Publication
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.payloads.payload import Message
@@ -23,6 +24,13 @@ class Extension:
 
     def note_connection(self) -> None:
         """The agent's own connection has been made, or made again."""
+
+    def note_loss(self) -> None:
+        """The agent's own connection has been lost."""
+
+    def problems(self) -> Iterable[Problem]:
+        """What is wrong now, besides its links. It is asked every few seconds."""
+        return ()
 
     def follow(self, publication: Publication) -> Iterable[Publication]:
         """Take note of a site's message. What this gives is sent after it, on the agent's own connection."""

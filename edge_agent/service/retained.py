@@ -1,9 +1,8 @@
-"""The agent's retained messages: sent again after an outage, and cleared when they are no longer produced."""
+"""The agent's retained topics, which are cleared when they are no longer produced."""
 
 import contextlib
 import json
 import logging
-import time
 from collections.abc import Iterable
 
 from pydantic import BaseModel, ValidationError
@@ -11,16 +10,13 @@ from pydantic import BaseModel, ValidationError
 from edge_agent import state_dir
 from edge_agent.config.agent import Config
 from edge_agent.errors import InputError
-from edge_agent.messages.fields import instant_of
-from edge_agent.messages.publication import Kind, Priority, Publication
+from edge_agent.messages.publication import Kind
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.system.files import read_bytes, write_atomically
 from edge_agent.topics import ROOT, site_topic, status_topic
 
 log = logging.getLogger(__name__)
 
-# With so few sites, their other messages delay a forecast by a second at 64 kbit/s. They may stay before it.
-_MAX_SITES_IN_ORDER = 8
 _FIRST_KINDS = (Kind.FORECAST, Kind.INTERVAL, Kind.ACCURACY)  # that every site of version 0.1.0 had
 
 
@@ -36,42 +32,14 @@ class RetainedTopics:
 
     def __init__(self, config: Config, link: BrokerLink) -> None:
         self._link, self._path = link, config.state_dir / "retained.json"
-        self._is_live = config.clock == "system"  # a replay gets every forecast that it asks for
-        self._newest: dict[str, tuple[Publication, str | None]] = {}  # encoded, with its valid_until
-        self._keeps_order = len(config.sites) <= _MAX_SITES_IN_ORDER
         self._listed = self._read_record() or _topics_of_old_status(config)
         self._produced = _topics_of(config)
         self._obsolete = self._listed - self._produced
         self._clearing_on = 0  # the number of the connection
         self._save()
 
-    def send(self, publication: Publication) -> None:
-        message, kind = publication.message, publication.kind
-        until = message.get("valid_until") if isinstance(message, dict) else None
-        if kind is Kind.SCHEDULE and not self._is_live:
-            until = None  # its day ends on the replay's clock, which the broker does not keep
-        priority = Priority.URGENT if kind and self._keeps_order else publication.priority
-        encoded = publication._replace(message=publication.encode(message), priority=priority)
-        if encoded.retain:
-            self._newest[encoded.topic] = encoded, until
-        self._publish(encoded, until)
-
-    def send_again(self) -> None:
-        """Only the newest message of each topic is worth sending, and the broker may have lost even that."""
+    def note_connection(self) -> None:
         self._clear(self._obsolete)
-        for encoded, until in self._newest.values():
-            self._publish(encoded, until)
-
-    def _publish(self, encoded: Publication, valid_until: str | None) -> None:
-        self._link.publish(
-            encoded.topic,
-            encoded.message,
-            encoded.retain,
-            qos=encoded.qos,
-            priority=encoded.priority,
-            lifetime_seconds=instant_of(valid_until) - time.time() if valid_until else None,
-            newest_only=encoded.retain and self._is_live,
-        )
 
     def exchange(self, gone: set[str], added: set[str]) -> None:
         """For topics that come and go while the agent runs."""

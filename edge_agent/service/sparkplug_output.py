@@ -45,9 +45,10 @@ class SparkplugOutput(Extension):
         has_limit = {name: Kind.ALERT in Kind.promised_by(one) for name, one in config.sites_and_sums.items()}
         self._node = node = EdgeNode(settings, has_limit, record.next_bd_seq)
         self._births = TokenBucket(1 / _SECONDS_PER_BIRTH, _BIRTHS_AT_ONCE)
+        given_id = config.broker.client_id
         self._link = BrokerLink(
             config.broker,
-            f"feedercast-sparkplug-{settings.group}-{settings.node}",
+            f"{given_id}-sparkplug" if given_id else f"feedercast-sparkplug-{settings.group}-{settings.node}",
             node.filters,
             on_message=node.receive,
             on_connect=self._begin_session,

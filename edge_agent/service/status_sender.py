@@ -5,10 +5,11 @@ import time
 from collections.abc import Callable
 
 from edge_agent.messages.fields import SCHEMA
-from edge_agent.messages.publication import Priority, encode_json
+from edge_agent.messages.publication import Priority, Publication, encode_json
 from edge_agent.messages.status import SiteStatus, StatusMessage, StatusPartMessage
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.mqtt.losses import MODEST_PAYLOAD_BYTES
+from edge_agent.service.deliveries import Deliveries
 from edge_agent.service.retained import RetainedTopics
 from edge_agent.times import HOUR, utc_text
 from edge_agent.topics import status_topic
@@ -27,12 +28,13 @@ class StatusSender:
     def __init__(
         self,
         link: BrokerLink,
+        deliveries: Deliveries,
         retained: RetainedTopics,
         describe: Callable[[], StatusMessage],
         period_seconds: float | None,
     ) -> None:
         self._link, self._retained, self._describe = link, retained, describe
-        self._given_period = period_seconds
+        self._deliveries, self._given_period = deliveries, period_seconds
         self._size = len(encode_json(describe()))
         self._credit = math.inf  # how many more may be sent for news
         self._sent_at = self._connected_at = -math.inf
@@ -77,7 +79,7 @@ class StatusSender:
             self._retained.exchange(gone=self._part_topics, added=parts)
             self._part_topics = parts
         for topic, payload in payloads.items():
-            self._link.publish(topic, payload, retain=True, newest_only=True)
+            self._deliveries.send(Publication(topic, payload, encode=bytes), outlasts_connection=False)
 
 
 def split_status(status: StatusMessage, largest: int) -> dict[str, bytes]:

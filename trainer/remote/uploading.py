@@ -124,6 +124,4 @@ class Uploader:
                 )
             link.poll(0.1)
         if rejection := next(filter(None, self._receipts.values()), None):
-            raise BrokerRefused(
-                f"the broker refused the update ({rejection}). Check its ACL and its limits on size."
-            )
+            raise BrokerRefused(f"the update was not sent: {rejection}")

@@ -19,9 +19,11 @@ def times_sent(monkeypatch, size, news_at, period=None):
         connected=True,
         waiting_bytes=lambda _: 0,
         largest_payload=lambda _: 10**6,
-        publish=lambda *_, **__: sent.append(clock.now),
+        send=lambda *_, **__: sent.append(clock.now),
     )
-    sender = StatusSender(link, None, lambda: {"agent": "gw", "state": "online", "sites": "x" * size}, period)
+    sender = StatusSender(
+        link, link, None, lambda: {"agent": "gw", "state": "online", "sites": "x" * size}, period
+    )
     sender.note_connection()
     for clock.now in range(0, DAY, 5):
         sender.send_if_due(news_at(clock.now))
