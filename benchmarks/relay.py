@@ -30,6 +30,8 @@ class Relay:
     filters_per_packet: int | None = None  # it hangs up at more
     filters_per_connection: int | None = None  # it refuses more
     retains_for_wildcards: bool = True
+    publishes_per_second: int | None = None  # it drops more, and on MQTT 5 says so
+    refused_id: bytes | None = None  # it hangs up on a client whose id holds this
     up: list[Passed] = field(default_factory=list)
     down: list[Passed] = field(default_factory=list)
     versions: list[int] = field(default_factory=list)  # of each connection passed on; 4 is MQTT 3.1.1
@@ -67,6 +69,7 @@ class _RelayedConnection:
     def __init__(self, relay: Relay, client: socket.socket, broker: socket.socket) -> None:
         self._relay, self._client, self._broker = relay, client, broker
         self._version = self._in_flight = 0
+        self._published_at: list[float] = []
         self._filters: set[str] = set()
         self._refused: set[str] = set()
         self._requests: dict[bytes, list[str]] = {}
@@ -102,13 +105,20 @@ class _RelayedConnection:
         _shut(source)
         _shut(sink)
 
-    def _going_up(self, first: int, body: bytes) -> bytes:
+    def _going_up(self, first: int, body: bytes) -> bytes | None:
         relay, kind = self._relay, first >> 4
         if kind == _CONNECT:
             self._version = body[6]
-            if self._version == 5 and not relay.has_mqtt5:
+            if (self._version == 5 and not relay.has_mqtt5) or (
+                relay.refused_id and relay.refused_id in body
+            ):
                 raise ConnectionError
             relay.versions.append(self._version)
+        elif kind == _PUBLISH and first & 6 and self._is_over_quota():
+            if self._version == 5:
+                packet = body[2 + len(_text(body)) :][:2]
+                self._client.sendall(bytes([_PUBACK << 4, 3, *packet, _QUOTA_EXCEEDED]))
+            return None
         elif kind == _PUBLISH and first & 6:
             self._in_flight += 1
             relay.most_in_flight = max(relay.most_in_flight, self._in_flight)
@@ -122,6 +132,14 @@ class _RelayedConnection:
                 is_full = len(self._filters) == relay.filters_per_connection and topic not in self._filters
                 (self._refused if is_full else self._filters).add(topic)
         return body
+
+    def _is_over_quota(self) -> bool:
+        if (quota := self._relay.publishes_per_second) is None:
+            return False
+        self._published_at = [at for at in self._published_at if time.monotonic() - at < 1]
+        if not (is_over := len(self._published_at) >= quota):
+            self._published_at.append(time.monotonic())
+        return is_over
 
     def _going_down(self, first: int, body: bytes) -> bytes | None:
         kind = first >> 4

@@ -4,19 +4,21 @@ import sys
 from pathlib import Path
 
 from edge_agent import __version__
-from edge_agent.config.agent import DEFAULT_PATH
 from edge_agent.errors import exit_on_bad_input
-from edge_agent.service.agent import serve
-from edge_agent.system.zone_rules import use_newest_zone_rules
 
 
 def main() -> None:
-    use_newest_zone_rules()
     exit_on_bad_input(_dispatch)
 
 
 def _dispatch() -> None:
     """A plain `run` does without typer, which would hold 3 MiB for as long as the agent lives."""
+    # Imported here, where Ctrl-C is handled: loading takes seconds on a gateway.
+    from edge_agent.config.agent import DEFAULT_PATH
+    from edge_agent.service.agent import serve
+    from edge_agent.system.zone_rules import use_newest_zone_rules
+
+    use_newest_zone_rules()
     match sys.argv[1:]:
         case ["--version"]:
             print(f"feedercast {__version__}")

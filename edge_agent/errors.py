@@ -2,12 +2,14 @@
 
 import difflib
 import io
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-BAD_INPUT_EXIT = 2
+BAD_INPUT_EXIT, INTERRUPTED_EXIT = 2, 130
 
 
 class InputError(Exception):
@@ -53,12 +55,36 @@ def memory_errors_told(place: str) -> Iterator[None]:
         ) from None
 
 
+@contextmanager
+def quiet_interrupts() -> Iterator[None]:
+    """Make Ctrl-C exit with 130 and no traceback, even if a loading library turns it into an error."""
+    interrupts = []
+
+    def interrupt(number: int, _frame: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
+    is_handled = signal.getsignal(signal.SIGINT) is signal.default_int_handler  # not in a background job
+    if is_handled := is_handled and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except (KeyboardInterrupt, Exception):
+        if not interrupts:
+            raise
+        sys.exit(INTERRUPTED_EXIT)
+    finally:
+        if is_handled and signal.getsignal(signal.SIGINT) is interrupt:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def exit_on_bad_input(command: Callable[[], object]) -> None:
     """Run a command line, turning bad input into one message and exit status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII terminal must not end a command at "°C"
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        command()
+        with quiet_interrupts():
+            command()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT_EXIT)

@@ -3,18 +3,23 @@
 import importlib
 import pkgutil
 import sys
+from typing import TYPE_CHECKING
 
 from edge_agent import __version__
 from edge_agent.errors import exit_on_bad_input
-from edge_agent.system.command_line import CommandLine
 from edge_agent.system.zone_rules import use_newest_zone_rules
 from trainer import commands
 from trainer.cores import pin_jax
 from trainer.extras import require_extra
 
+if TYPE_CHECKING:  # the libraries are loaded later, where Ctrl-C is handled
+    from edge_agent.system.command_line import CommandLine
 
-def build_app(only: str | None = None) -> CommandLine:
+
+def build_app(only: str | None = None) -> "CommandLine":
     """Each module of `trainer.commands` is a command. Importing just the one asked for saves seconds."""
+    from edge_agent.system.command_line import CommandLine
+
     app = CommandLine()
 
     @app.callback()

@@ -67,7 +67,7 @@ def status(
     path: ConfigPath = DEFAULT_PATH,
     as_json: Annotated[bool, typer.Option("--json", help="Print the status message itself.")] = False,
 ) -> None:
-    """Show how the agent is doing. Exit 1 if it is stopped or hung, or fails at anything that is configured."""
+    """Show how the agent is doing. Exit 1 if it is stopped or hung, or fails at anything in its config."""
     folder = read_config(path).state_dir
     latest, running = state_dir.read_status(folder), state_dir.is_claimed(folder)
     latest["state"] = "online" if running else "offline"

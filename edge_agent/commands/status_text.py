@@ -16,7 +16,9 @@ def status_lines(status: dict[str, Any], running: bool) -> Iterator[str]:
     broker = status["broker"]
     if running:
         yield f"broker: {'connected' if broker['connected'] else broker['problem'] or 'connecting'}"
-        if warning := broker.get("warning"):
+        for link in broker.get("links", ())[1:]:
+            yield f"broker, as {link['client_id']}: {'connected' if link['connected'] else 'NOT CONNECTED'}"
+        if (warning := broker.get("warning")) and "problems" not in status:  # an agent of version 0.2.0
             yield f"WARNING: {warning}"
         if unsent := status["counters"].get("unsent"):
             yield f"WARNING: {unsent} messages could not be sent when they were due. See the log."
@@ -32,7 +34,7 @@ def labelled(title: str, rows: Iterable[Row]) -> list[str]:
 
 def is_healthy(status: dict[str, Any]) -> bool:
     return (
-        status["broker"]["connected"]
+        all(link["connected"] for link in (status["broker"], *status["broker"].get("links", ())))
         and not status.get("problems")
         and not any(
             "error" in site

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
@@ -23,7 +23,8 @@ from edge_agent.times import utc_text
 KEYS = ("from", "until", "change", "note")
 MAX_OPERATIONS = 1000  # years of a busy feeder's switching, and still quick to apply at each forecast
 _LARGEST_CHANGE = 1e12  # more than any grid carries, even in W
-_YEARS = range(1980, 2200)
+# The years 1980 to 2199 in any zone. As instants, since a list that was accepted is stored in UTC.
+_EARLIEST, _LATEST = datetime(1979, 12, 31, tzinfo=UTC), datetime(2200, 1, 2, tzinfo=UTC)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -177,14 +178,13 @@ def _instant(given: Any, key: str, zone: ZoneInfo) -> int:
         moment = datetime.fromisoformat(given.strip())
     except (ValueError, AttributeError):
         moment = None
-    if moment is None or moment.year not in _YEARS:
+    folds = [moment.replace(tzinfo=moment.tzinfo or zone, fold=fold) for fold in (0, 1)] if moment else []
+    if not (folds and _EARLIEST <= folds[0] < _LATEST):
         raise InputError(
             f'"{key}" is {given!r:.40}, which is not a time. Write it as 2024-07-01T08:00Z, '
             "or as 2024-07-01 10:00 on the site's clock."
         )
-    if moment.tzinfo:
-        return int(moment.timestamp())
-    first, second = (int(moment.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1))
+    first, second = (int(one.timestamp()) for one in folds)
     if first != second:
         raise InputError(
             f'"{key}" is {given!r:.40}, a time that the clock change in {zone.key} skips or repeats. '

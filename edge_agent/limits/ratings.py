@@ -14,6 +14,7 @@ from edge_agent.series import Floats, Instants
 from edge_agent.units import LOAD_UNITS
 
 MONTHS = range(1, 13)
+_MAX_AMOUNT = 1e15  # the 15 digits of one with a unit; TOML's integers can be too large for a float
 _QUANTITY = re.compile(r"(\d{1,15}(?:\.\d+)?)\s*([A-Za-z]*)", re.ASCII)
 _VOLTS = {"V": 1.0, "kV": 1e3}
 _SEASONS_EXAMPLE = "[{ months = [6, 7, 8], limit = 560 }, { limit = 630 }]"
@@ -111,7 +112,7 @@ def _season(season: Any) -> tuple[list[int], Amount]:
 
 
 def _amount(given: Any) -> Amount:
-    if type(given) in (int, float) and abs(given) < math.inf:
+    if type(given) in (int, float) and abs(given) < _MAX_AMOUNT:
         if given < 0:
             raise ValueError("should not be negative. A limit on reverse flow is an export limit, above 0.")
         return Amount(float(given), None)

@@ -63,7 +63,7 @@ class Dialler:
         self.version = VersionChoice(settings.protocol)
         self._address, self._username = parse_url(settings.url), settings.username
         self._password, self._tls = settings.password(), settings.tls_context()
-        self._client_id, self._keepalive_seconds = client_id, keepalive_seconds
+        self.client_id, self._keepalive_seconds = client_id, keepalive_seconds
         self._will_limits: dict[str, Any] = {}
 
     @property
@@ -97,7 +97,7 @@ class Dialler:
         try:
             protocol, properties = MQTTv5 if use_5 else MQTTv311, None
             client = Client(
-                CallbackAPIVersion.VERSION2, self._client_id, protocol=protocol, reconnect_on_failure=False
+                CallbackAPIVersion.VERSION2, self.client_id, protocol=protocol, reconnect_on_failure=False
             )
             if self._username is not None:
                 client.username_pw_set(self._username, self._password)

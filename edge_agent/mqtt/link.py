@@ -108,8 +108,9 @@ class BrokerLink:
     def problems(self) -> Iterator[Problem]:
         """What is wrong with this connection, and with those that it looks after."""
         for link in self.chain():
-            if link.problem:
-                cause, _, cure = link.problem.partition(". ")
+            # One failure may be a probe of the version, or a loss that the next attempt makes good.
+            if problem := (link.problem if link._failures >= 2 else link._losses.recurring):
+                cause, _, cure = problem.partition(". ")
                 subject = f"connection {link.client_id}"
                 yield Problem(
                     subject, f"{cause.removesuffix('.')}.", cure or "Check the line and the broker."
@@ -383,6 +384,8 @@ class BrokerLink:
     def _hang_up(self, problem: str) -> None:
         if self._session and time.monotonic() - self._session.began > _LAST_RETRY_SECONDS:
             self._retry_seconds = _FIRST_RETRY_SECONDS
+        if self._session:
+            self._losses.note_loss(problem)
         only_probing = self._failures == 0 and self._client and not self._session and self._answer is None
         self._drop()
         self._failures += 1

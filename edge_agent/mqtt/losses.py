@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +13,7 @@ MODEST_PAYLOAD_BYTES = 16 * 1024  # within every hosted broker's limit, and brie
 _SESSION_TAKEN_OVER = 0x8E
 _BRIEF_SECONDS = 20  # a rival tries again at least every 15 s
 _BRIEF_IN_A_ROW = 3
+_RECURRING_SECONDS = 300
 _SIZE_REMEMBERED_SECONDS = HOUR  # then it is tried again, since the broker may have been set right
 _RIVAL = "Give each agent its own id in its config."
 
@@ -21,11 +23,24 @@ class ConnectionLosses:
         self._largest_delivered = self._too_large = 0
         self._too_large_until = -math.inf
         self._under_large = self._brief = 0  # losses in a row
+        self._latest: deque[tuple[float, str]] = deque(maxlen=_BRIEF_IN_A_ROW)
 
     @property
     def too_large(self) -> int | None:
         """The size of payload at which the broker hangs up, if it has a limit that it does not state."""
         return self._too_large if time.monotonic() < self._too_large_until else None
+
+    @property
+    def recurring(self) -> str | None:
+        """Why the connection was last lost, if that keeps happening."""
+        is_recurring = (
+            len(self._latest) == _BRIEF_IN_A_ROW
+            and time.monotonic() - self._latest[0][0] < _RECURRING_SECONDS
+        )
+        return self._latest[-1][1] if is_recurring else None
+
+    def note_loss(self, cause: str) -> None:
+        self._latest.append((time.monotonic(), cause))
 
     def note_delivery(self, size: int) -> None:
         self._largest_delivered = max(self._largest_delivered, size)

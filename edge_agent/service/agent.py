@@ -118,12 +118,12 @@ class Agent:
         self._systemd.notify("READY=1")
         next_tick = 0.0
         while not self._stopping:
-            self._poll(max(0.0, next_tick - time.monotonic()))
+            self.poll(max(0.0, next_tick - time.monotonic()))
             if time.monotonic() >= next_tick:
-                self._tick()
+                self.tick()
                 next_tick = time.monotonic() + _TICK_SECONDS
         self._systemd.notify("STOPPING=1")
-        self._save_sites()
+        self.save_sites()
         received = self._received
         status: StatusMessage = {**self.status(), "state": "offline"}
         state_dir.write_status(self.config.state_dir, encode_json(status))
@@ -133,7 +133,7 @@ class Agent:
             self._run_guarded(extension, extension.close)
         self.link.close()
         if self._received > received:  # while the last messages went out
-            self._save_sites()
+            self.save_sites()
 
     def stop(self) -> None:
         self._stopping = True
@@ -184,8 +184,11 @@ class Agent:
         return [self.link, *(link for extension in self._extensions for link in extension.links)]
 
     def _problems(self) -> Iterator[Problem]:
-        for part in (*self._links, self._deliveries, self._duplicate_id, *self._extensions):
+        parts: list[BrokerLink | Extension] = [*self._links, *self._extensions]
+        for part in parts:
             yield from part.problems()
+        yield from self._deliveries.problems()
+        yield from self._duplicate_id.problems()
 
     def _warning(self) -> str | None:
         refused = [f"{topic} ({reason})" for topic, reason in self.link.refused_filters.items()]
@@ -203,13 +206,13 @@ class Agent:
             "sites": {name: {} for name in self.config.sites_and_sums},
         }
 
-    def _save_sites(self) -> None:
+    def save_sites(self) -> None:
         for site in self.sites.values():
             self._run_guarded(site, site.stop)
         for total in self.sums.values():
             self._run_guarded(total, total.history.close)
 
-    def _poll(self, timeout: float) -> None:
+    def poll(self, timeout: float) -> None:
         BrokerLink.poll_together(self._links, timeout)
         was_connected, self._was_connected = (
             self._was_connected,
@@ -249,7 +252,7 @@ class Agent:
         for site in sites:
             self._run_guarded(site, site.receive, message, now)
 
-    def _tick(self) -> None:
+    def tick(self) -> None:
         if self.link.is_subscribed:
             self._last_connected = time.monotonic()
         cut_off = time.monotonic() - self._last_connected > LONGEST_UNHEARD_SECONDS
@@ -257,7 +260,7 @@ class Agent:
             if cut_off and site.intake.live:
                 site.intake.end_holds(time.time())
             if self._run_guarded(site, site.tick, time.time()):
-                self._poll(0)  # so that readings do not wait for a hundred forecasts
+                self.poll(0)  # so that readings do not wait for a hundred forecasts
             self._systemd.pet_watchdog()
         for total in self.sums.values():
             self._run_guarded(total, total.tick, time.time())
@@ -284,7 +287,7 @@ class Agent:
             self._reload_asked = False
             for active in self._served.models:
                 self._run_guarded(active.site, active.reload_files, time.time())
-                self._poll(0)
+                self.poll(0)
                 self._systemd.pet_watchdog()
         if self._model_store_beat.is_due(time.monotonic(), None):
             for active in self._served.models:

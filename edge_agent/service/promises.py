@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 
@@ -31,24 +32,27 @@ class Promises:
         self._missing: dict[Kind, Problem] = {}
         self._behind_since: float | None = None
         self._tried_at = 0.0
+        self._interval: dict[str, Any] = {}
         self._inputs: dict[str, _StoredInput] = {}  # by quantity
 
     def follow(self, publication: Publication, kind: Kind) -> None:
         self._in_round.add(kind)
-        if kind is Kind.SCHEDULE:
+        if kind is Kind.INTERVAL:
+            self._interval = publication.message
+        elif kind is Kind.SCHEDULE:
             self._schedule_date = publication.message["date"]
         elif kind is Kind.FORECAST:  # the last of its round
             self._check_round()
 
     def problems(self, wall_time: float) -> list[Problem]:
         """What is wrong now. A forecast that is overdue is also asked for again."""
-        site, latest = self.site, self.site.reporter.latest
+        _site, latest = self.site, self.site.reporter.latest
         found = [*self._missing.values(), *self._overdue(wall_time)]
         found += [one.problem for one in self._inputs.values() if one.problem]
         if latest and Reason.CLOCK_BEHIND in latest.reasons:
             cause = "this machine's clock is behind the history, so readings and schedules are not stored."
             found.append(Problem("clock", cause, "Set the clock."))
-        return found + list(site.problems())
+        return found
 
     def _overdue(self, wall_time: float) -> Iterator[Problem]:
         site, about, latest = self.site, self.site.reporter.site, self.site.reporter.latest
@@ -56,7 +60,7 @@ class Promises:
         if about.grace_seconds is None:  # a replay owes a forecast only when its readings have come
             is_behind = bool(waiting_for)
         else:
-            due = about.grid.start_of(wall_time - about.grace_seconds)
+            due = about.grid.start_of(int(wall_time - about.grace_seconds))
             is_behind = latest is None or not due <= latest.start <= wall_time + HOUR
         if not is_behind or self._behind_since is None or wall_time < self._behind_since:
             self._behind_since = wall_time if is_behind else None
@@ -87,7 +91,10 @@ class Promises:
                 parts.setdefault(channel.quantity, []).append(channel.counters)
             for quantity, counters in parts.items():
                 stored = self._inputs.setdefault(quantity, _StoredInput(quantity))
-                stored.note_interval(_newest_stored(site, quantity, latest.start), counters)
+                is_gap = self._interval.get(quantity) is None
+                stored.note_interval(
+                    _stored_until(site, quantity, latest.start) if is_gap else latest.start, counters
+                )
 
     def _missing_schedule(self, origin: int) -> date | None:
         """The day whose schedule is due and has not been published. A new site has missed none for today."""
@@ -108,15 +115,15 @@ class _StoredInput:
     def __init__(self, quantity: str) -> None:
         self.problem: Problem | None = None
         self._quantity = quantity
-        self._newest_stored: int | None = None
+        self._stored_until: int | None = None
         self._counts: dict[str, tuple[int, int]] = {}  # accepted and dropped, as of the last value stored
         self._arrived = self._fruitless = 0
 
-    def note_interval(self, newest_stored: int | None, parts: list[InputCounters]) -> None:
+    def note_interval(self, stored_until: int | None, parts: list[InputCounters]) -> None:
         counts = {part.name: (part.accepted, part.refused.total()) for part in parts}
         arrived, self._arrived = self._arrived, sum(map(sum, counts.values()))
-        if newest_stored not in (None, self._newest_stored):
-            self._newest_stored, self._counts, self._fruitless, self.problem = newest_stored, counts, 0, None
+        if stored_until not in (None, self._stored_until):
+            self._stored_until, self._counts, self._fruitless, self.problem = stored_until, counts, 0, None
         elif arrived != self._arrived:
             self._fruitless += 1
             if self._fruitless > _MAX_FRUITLESS_INTERVALS:
@@ -135,10 +142,8 @@ class _StoredInput:
         return Problem(self._quantity, f"readings arrive, but none is stored: {cause}.", cure)
 
 
-def _newest_stored(site: Site, column: str, origin: int) -> int | None:
-    """The start of the last interval that has a value. Readings may come a week late."""
-    for seconds in (site.grid.step_seconds, WEEK):
-        past = site.history.before(origin, seconds)
-        if past.has(column):
-            return int(past.instants[np.isfinite(past[column])][-1])
-    return None
+def _stored_until(site: Site, column: str, origin: int) -> int | None:
+    """The end of the last interval that has a value. Readings may come a week late."""
+    past = site.history.before(origin, WEEK)
+    ends = past.instants[np.isfinite(past[column])] + past.step_seconds
+    return int(ends[-1]) if len(ends) else None

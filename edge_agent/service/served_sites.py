@@ -4,6 +4,7 @@ import logging
 
 from edge_agent.config.agent import Config
 from edge_agent.errors import InputError
+from edge_agent.forecast.card import Card
 from edge_agent.site.site import Site
 from edge_agent.sums.plan import plan_of_sum
 from edge_agent.sums.sum_site import SumSite
@@ -28,7 +29,8 @@ class ServedSites:
                 site = Site(
                     name, settings, models.main, config.clock, store, self._keep_seconds, models.daily
                 )
-                self.models.append(ActiveModels(site, models))
+                self.models.append(active := ActiveModels(site, models))
+                models.card_of, active.on_swap = self._card_of, self._open_sums_if_any_is_missing
                 self.sites[name], site.on_new_step = site, self._open_sums
             except InputError as error:
                 self.errors[name] = str(error)
@@ -37,6 +39,16 @@ class ServedSites:
             raise InputError(next(iter(self.errors.values())))
         for name, problem in self.errors.items():
             log.error("%s The other sites go on.", problem, extra={"subject": name})
+
+    def _card_of(self, name: str) -> Card:
+        if name not in self.sites:
+            raise InputError(self.errors[name])
+        return self.sites[name].model.card
+
+    def _open_sums_if_any_is_missing(self) -> None:
+        """A feeder's new model may be what it lacked."""
+        if len(self.sums) < len(self._config.sums):
+            self._open_sums()
 
     def _open_sums(self) -> None:
         """Also when a feeder's step changes, since a sum's own step follows from its feeders'."""
@@ -52,6 +64,7 @@ class ServedSites:
                 self.sums[name] = SumSite(
                     name, settings, plan, feeders, config.store(name), self._keep_seconds
                 )
+                self.sums[name].forecast_soon()
                 self.errors.pop(name, None)
             except InputError as error:
                 self.errors[name] = str(error)

@@ -108,6 +108,11 @@ class Site:
                 publications += self._forecast(end, wall_time, interval)
         return publications
 
+    def forecast_soon(self) -> None:
+        """Forecast at the next tick, without waiting for an interval to end. A replay always waits."""
+        if self.intake.live:
+            self._forecast_due = -math.inf
+
     def stop(self) -> None:
         """Save the open interval and whatever else waits, for the next start."""
         self.intake.stop()

@@ -29,7 +29,7 @@ from edge_agent.times import DAY, HOUR, WEEK
 
 MODEL_NAME = "sum"
 # How long one feeder's forecast waits for the others': the longest grace, or a replay that runs ahead.
-_LONGEST_WAIT_SECONDS = {True: 2 * HOUR, False: 2 * WEEK}
+_MAX_WAIT_SECONDS = {True: 2 * HOUR, False: 2 * WEEK}
 _EXACT_DECIMALS = 6  # beyond the published ones: keeps every digit of the parts, and drops binary noise
 
 
@@ -38,7 +38,8 @@ class _Part(NamedTuple):
 
     forecast: Forecast
     normal_forecast: Forecast
-    switching: Switching
+    switching: Switching  # what falls within the forecast
+    declared: Switching  # the whole list
     measured: Series
     model: str
 
@@ -66,10 +67,11 @@ class SumSite:
         self._parts: dict[str, dict[int, _Part]] = {site.name: {} for site in feeders}  # then by origin
         self._newest: dict[str, Snapshot] = {}
         self._due: list[int] = []
+        self._feeders, self._blind = feeders, set[str]()
         self._bands = SumBands()
         self.history.restore("sum_bands", self._bands.restore)
         for site in feeders:
-            site.followers.append(partial(self._hear, site))
+            site.followers.append(partial(self._receive, site))
 
     @property
     def waiting_for(self) -> list[str]:
@@ -82,18 +84,34 @@ class SumSite:
         due, self._due = self._due, []
         return [publication for origin in due for publication in self._publish(origin, wall_time)]
 
-    def _hear(self, site: Site, snapshot: Snapshot) -> None:
-        forecast, parts = snapshot.forecast, self._parts[site.name]
-        origin = forecast.start
-        for stale in [at for at in parts if not 0 <= origin - at <= _LONGEST_WAIT_SECONDS[self._live]]:
+    def forecast_soon(self) -> None:
+        """Try again: ask the feeders that are missing, or with all at hand, add them up once more."""
+        newest = max(set().union(*self._parts.values()), default=None)
+        missing = [site for site in self._feeders if newest not in self._parts[site.name]]
+        for site in missing:
+            if site.name not in self._blind:
+                site.forecast_soon()
+        if newest is not None and not missing:
+            self._due = [newest]
+
+    def _receive(self, site: Site, snapshot: Snapshot) -> None:
+        normal, parts, declared = snapshot.normal_forecast, self._parts[site.name], site.switching.current
+        origin = self.plan.grid.start_of(normal.start)
+        for stale in [at for at in parts if not 0 <= origin - at <= _MAX_WAIT_SECONDS[self._live]]:
             del parts[stale]
-        # A site with neither a trained model nor a reading can only say zero.
-        is_blind = not (forecast.load.any() or snapshot.screened.has("load"))
-        if origin != self.plan.grid.start_of(origin) or is_blind:
+        if _is_blind(site, normal):
+            self._blind.add(site.name)
             return
+        self._blind.discard(site.name)
+        forecast, switching, earlier = snapshot.forecast, snapshot.switching, parts.get(origin)
+        if origin != normal.start:  # the feeder's step is shorter than the sum's
+            if not self._live or (earlier and earlier.declared == declared):
+                return
+            normal = _moved_back(normal, origin, earlier.normal_forecast if earlier else None)
+            forecast = declared.added_to(normal)
+            switching = declared.during(origin, origin + len(normal.load) * normal.step_seconds)
         self._newest[site.name] = snapshot
-        normal, model = snapshot.normal_forecast, site.model.sha256
-        parts[origin] = _Part(forecast, normal, snapshot.switching, snapshot.measured, model)
+        parts[origin] = _Part(forecast, normal, switching, declared, snapshot.measured, site.model.sha256)
         if all(origin in each for each in self._parts.values()) and origin not in self._due:
             self._due.append(origin)
 
@@ -184,6 +202,27 @@ class SumSite:
             lines = np.vstack([forecast.load, bands])[:, : count * parts]
             tables.append(self.plan.factors[feeder] * lines.reshape(len(lines), count, parts).mean(axis=2))
         return np.array(tables)
+
+
+def _is_blind(site: Site, normal: Forecast) -> bool:
+    """Whether it says zero only for want of a trained model and a reading. A spare bay does read zero."""
+    if normal.load.any() or site.model.card.trained_until:
+        return False
+    return not site.history.before(normal.start, LOOK_BACK_SECONDS).has("load")
+
+
+def _moved_back(forecast: Forecast, origin: int, earlier: Forecast | None) -> Forecast:
+    """The forecast from an origin that has passed. Whatever was said of the intervals since then stands."""
+    passed = (forecast.start - origin) // forecast.step_seconds
+
+    def joined(new: Floats, old: Floats | None) -> Floats:
+        head = np.repeat(new[..., :1], passed, axis=-1) if old is None else old[..., :passed]
+        return np.concatenate([head, new[..., :-passed]], axis=-1)
+
+    load, bands = joined(forecast.load, earlier.load if earlier else None), forecast.quantiles
+    if bands is not None:
+        bands = joined(bands, earlier.quantiles if earlier else None)
+    return replace(forecast, start=origin, load=load, quantiles=bands)
 
 
 def _all_reasons(forecasts: dict[str, Forecast]) -> tuple[Reason, ...]:

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.model_file import Model
@@ -28,6 +28,7 @@ class ActiveModels:
     def __init__(self, site: Site, models: SiteModels) -> None:
         self.site, self.models = site, models
         self.last_refusal: LastRefusal | None = None
+        self.on_swap: Callable[[], None] = lambda: None
         self._stamp: object = None
         self._copy_files_in_use()
         if models.problem:
@@ -56,7 +57,7 @@ class ActiveModels:
     def vet(self, slot: str, content: bytes, source: str) -> Model:
         model, old = shared_model(content, source), self.models.choices[slot]
         check_fit(model.card, old.model.card, any_step=old.is_shipped)
-        self.models.check(slot, model, source)
+        self.models.check_change(slot, model, source)
         try_out(model, old.model, self.site.history.store)
         return model
 
@@ -137,7 +138,7 @@ class ActiveModels:
         try:
             new = self.models.open(old.path, kept, "the model")
             check_fit(new.model.card, old.model.card, any_step=old.is_shipped or new.is_shipped)
-            self.models.check(slot, new.model, "the model")
+            self.models.check_change(slot, new.model, "the model")
             self._use(slot, new)
         except InputError as error:
             cause = str(error).split(". ")[0]
@@ -151,6 +152,7 @@ class ActiveModels:
             return
         if slot == MAIN:
             self.site.swap_model(model)
+            self.on_swap()
         self.site.daily_models = self.models.daily
         origin = "an update" if choice.kept.source == "update" else "a file" if choice.path else "the package"
         what = f"{self.site.name}: now using {model.card.name} {model.sha256[:12]}"

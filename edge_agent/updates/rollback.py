@@ -45,7 +45,7 @@ def roll_back(config: Config, name: str, daily: str | None, to_file: bool) -> Mo
             raise InputError(
                 f"{name} has no earlier model to go back to. Publish one, or give --to-file for {configured}."
             )
-        models.check(slot, choice.model, "the model to go back to")
+        models.check_change(slot, choice.model, "the model to go back to")
         if not choice.is_shipped:
             store.keep(store.content_of(choice.kept, path))
         store.write(record)

@@ -2,18 +2,21 @@
 
 import contextlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from edge_agent.config.agent import Config
 from edge_agent.errors import InputError
+from edge_agent.forecast.card import Card
 from edge_agent.forecast.model_file import Model, require_rolling
 from edge_agent.site.daily_models import check_daily_model
+from edge_agent.sums.plan import plan_of_sum
 from edge_agent.system.files import read_bytes
 from edge_agent.units import load_factor
 from edge_agent.updates.model_store import ModelStore, Record, StoredModel, sha256_of
-from edge_agent.updates.refusal import RefusalReason, refused_as
+from edge_agent.updates.refusal import ModelRefused, RefusalReason, refused_as
 from edge_agent.updates.vetting import try_on_typical_week
 
 MAIN = "model"
@@ -39,6 +42,8 @@ class SiteModels:
 
     def __init__(self, config: Config, name: str) -> None:
         self.settings, self.store = config.sites[name], ModelStore(config.site_folder(name))
+        self._config, self._name = config, name
+        self.card_of: Callable[[str], Card] = lambda other: SiteModels(config, other).main.card
         self.choices: dict[str, SelectedModel] = {}
         self.record = Record()  # as it was last read or written
         self.store_problem: str | None = None
@@ -94,6 +99,23 @@ class SiteModels:
         with refused_as(RefusalReason.WRONG_STEP):
             for daily in self.daily:
                 check_daily_model(daily.card, card, f"the daily model {daily.card.name}")
+
+    def check_change(self, slot: str, model: Model, source: str) -> None:
+        """As `check`, and also that each sum of this site that can be served still could."""
+        self.check(slot, model, source)
+        config = self._config
+        for name in config.sums if slot == MAIN else ():
+            if self._name not in (feeders := config.feeders_of(name)):
+                continue
+            try:
+                cards = {feeder: self.card_of(feeder) for feeder in feeders}
+                plan_of_sum(config, name, cards | {self._name: self.main.card})
+            except InputError:
+                continue  # it is reported as it is, and this change may be a step in its repair
+            try:
+                plan_of_sum(config, name, cards | {self._name: model.card})
+            except InputError as error:
+                raise ModelRefused(RefusalReason.WRONG_KIND, f"it would stop a sum: {error}") from None
 
     def _choose(self, slot: str, path: Path | None) -> SelectedModel:
         """Whichever came last, the file or the model store's choice. If that is unusable, the next best."""

@@ -153,6 +153,4 @@ def _check_place(
 
 def _refuse_if_rejected(_number: int, rejection: str | None) -> None:
     if rejection:
-        raise InputError(
-            f"the broker refused the request ({rejection}). Check that its ACL lets this user write."
-        )
+        raise InputError(f"the request was not sent: {rejection}")

@@ -1,6 +1,7 @@
 """The link against a real Mosquitto, some of it through a relay with the habits of hosted brokers."""
 
 import time
+from unittest import mock
 
 import pytest
 
@@ -10,6 +11,7 @@ from edge_agent.mqtt import outbox
 from edge_agent.mqtt.broker import BrokerSettings
 from edge_agent.mqtt.dialling import Will
 from edge_agent.mqtt.link import BrokerLink
+from edge_agent.mqtt.pace import Pace
 from tests.support.broker import Mosquitto, wait_for
 
 pytestmark = pytest.mark.mosquitto
@@ -166,3 +168,47 @@ def test_a_retained_message_with_a_lifetime_leaves_the_broker(broker):
     late = broker.client("a/+", "b")
     late.wait_for("b")
     assert [one.topic for one in late.messages] == ["b"]
+
+
+@pytest.mark.slow
+def test_what_the_broker_refuses_for_its_quota_is_sent_again_more_slowly(broker):
+    with Relay(broker.port, publishes_per_second=100) as relay:
+        heard, link = broker.client("a"), linked(relay.url)
+        for number in range(130):
+            link.publish("a", b"%d" % number)
+        until(link, lambda: len(heard.messages) == 130)
+    assert (sorted(heard.on("a")), link.connections, link.unsent) == (list(range(130)), 1, 0)
+
+
+@pytest.mark.slow
+def test_a_given_rate_is_kept_so_that_a_broker_with_a_quota_drops_nothing(broker):
+    with Relay(broker.port) as relay:
+        link, began = linked(relay.url, max_publishes_per_second=20), time.monotonic()
+        for _ in range(21):
+            link.publish("a", b"1")
+        until(link, lambda: not link.unacknowledged)
+    assert time.monotonic() - began > 1
+
+
+def test_a_refusal_is_a_problem_until_that_topic_gets_through_and_only_0x87_blames_the_acl(tmp_path):
+    (tmp_path / "acl").write_text("topic open\n")
+    with Mosquitto(tmp_path, f"acl_file {tmp_path / 'acl'}") as broker, Relay(broker.port) as relay:
+        link = linked(relay.url)
+        link.publish("closed", b"1")
+        until(link, lambda: link.unsent == 1)
+        relay.publishes_per_second = 0
+        with mock.patch("edge_agent.mqtt.link._MAX_ATTEMPTS", 1), mock.patch.object(Pace, "slow_down"):
+            link.publish("open", b"1")
+            until(link, lambda: link.unsent == 2)
+        cures = {one.subject: one.cure for one in link.problems()}
+        assert ("ACL" in cures["closed"], "ACL" in cures["open"]) == (True, False)
+        assert "max_publishes_per_second" in cures["open"]
+        relay.publishes_per_second = None
+        link.publish("open", b"2")
+        until(link, lambda: [one.subject for one in link.problems()] == ["closed"])
+
+
+def test_closing_can_ask_for_the_will(broker):
+    heard, link = broker.client("will"), linked(broker.url, will=Will("will", b"1"))
+    link.close(with_will=True)
+    assert wait_for(lambda: heard.on("will")) == [1]

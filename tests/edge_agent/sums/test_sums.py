@@ -27,21 +27,22 @@ switching = { topic = "plans/{site}" }
 [sites.b]
 [sites.total]
 sum = ["a", "b"]
-limit = 900
 """
 
 
 class Substation:
     """Two feeders and their sum, with no broker. `b` may have another card, and no history."""
 
-    def __init__(self, folder, days_of_b=3, **card_of_b):
-        config = read_config(write_config(folder, sites=SITES))
-        self.now, self.published, self.sites = THURSDAY, [], {}
-        for name, changes, days in (("a", {}, 3), ("b", card_of_b, days_of_b)):
+    def __init__(
+        self, folder, days_of_b=3, scale_of_b=1, step_of_a=HOUR, limit=900, start=THURSDAY, **card_of_b
+    ):
+        config = read_config(write_config(folder, sites=f"{SITES}limit = {limit}"))
+        self.now, self.published, self.sites, self.scales = start, [], {}, {"a": 1, "b": scale_of_b}
+        for name, changes, days in (("a", {"step_seconds": step_of_a}, 3), ("b", card_of_b, days_of_b)):
             model, store = toy_model(**{"step_seconds": HOUR, "weather": {}, **changes}), config.store(name)
             if days:
                 past = toy_series(days, model.card.step_seconds, THURSDAY - days * DAY)
-                store.backfill(past, Grid.of(model.card))
+                store.backfill(past.with_columns(load=past["load"] * self.scales[name]), Grid.of(model.card))
             self.sites[name] = Site(name, config.sites[name], model, store=store)
         plan = plan_of_sum(config, "total", {name: site.model.card for name, site in self.sites.items()})
         feeders = list(self.sites.values())
@@ -62,7 +63,7 @@ class Substation:
             for name, site in self.sites.items():
                 if name != silent:
                     load = toy_load(site.grid.start_of(start)) * {"kW": 1, "W": 1e-3}[site.grid.unit]
-                    self.send(name, "meters", {"timestamp": start, "value": float(load)})
+                    self.send(name, "meters", {"timestamp": start, "value": float(load * self.scales[name])})
             self.tick(start + 903 - self.now)
 
     def last(self, name, kind="forecast"):
@@ -108,6 +109,44 @@ def test_nothing_is_said_while_a_feeder_has_neither_readings_nor_a_trained_model
     station.run_an_hour(silent="b")
     assert not [one for one in station.published if "/total/" in one.topic]
     assert sum_health(station.total)["waiting_for"] == ["b"]
+
+
+def test_switching_on_a_feeder_with_no_reading_does_not_let_the_sum_publish_without_it(tmp_path):
+    station = Substation(tmp_path, days_of_b=0, **UNTRAINED)
+    station.send("b", "plans", [{"from": utc_text(THURSDAY), "change": 5}])
+    station.run_an_hour(silent="b")
+    assert max(station.last("b")["load"]) == 5
+    assert not [one for one in station.published if one.site == "total"]
+
+
+def test_a_standby_feeder_that_reads_zero_adds_zero_and_the_sum_still_warns(tmp_path):
+    station = Substation(tmp_path, days_of_b=21, scale_of_b=0, limit=450, **UNTRAINED)
+    station.run_an_hour()
+    assert station.last("total")["load"] == station.last("a")["load"]
+    assert (station.last("total", "alert")["level"], station.total.waiting_for) == ("expected", [])
+
+
+@pytest.mark.parametrize("step_of_a", [HOUR, 600])
+def test_new_switching_reaches_a_sum_of_unlike_steps_at_once(tmp_path, step_of_a):
+    station = Substation(tmp_path, step_of_a=step_of_a, step_seconds=900, limit=1100)
+    station.run_an_hour()
+    station.tick(900)
+    before = station.last("total")
+    assert station.last("total", "alert")["level"] == "none"
+    station.send("b", "plans", [{"from": utc_text(THURSDAY + HOUR + 1200), "change": 300}])
+    station.tick(3)
+    after, step = station.last("total"), before["step_seconds"]
+    added = np.subtract(after["load"], before["load"])
+    assert (after["start"], station.last("total", "alert")["level"]) == (before["start"], "expected")
+    assert added == pytest.approx([300 * (step - 1200) / step, *[300] * (len(added) - 1)], abs=5)
+
+
+def test_a_sum_of_unlike_steps_need_not_wait_for_the_full_hour_after_a_start_or_a_leap(tmp_path):
+    station = Substation(tmp_path, step_seconds=900, start=THURSDAY + 1000)
+    for leap, origin in ((0, THURSDAY), (DAY, THURSDAY + DAY), (-DAY, THURSDAY)):
+        station.tick(leap)
+        station.tick(3)
+        assert station.last("total")["start"] == utc_text(origin)
 
 
 def test_a_transfer_between_two_feeders_leaves_their_sum_as_it_was(tmp_path):
