@@ -165,7 +165,7 @@ def idle_day(top: str) -> Counter[str]:
         with (
             mock.patch("time.time", lambda: now),
             mock.patch("time.monotonic", lambda: booted + now),
-            mock.patch.object(agent, "_poll", poll_later),
+            mock.patch.object(agent, "poll", poll_later),
         ):
             agent.run()
         return bytes_by_kind(relay.up)

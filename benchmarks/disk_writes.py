@@ -82,9 +82,9 @@ def run_a_day(config: Path, series: Series, start: int, folder: Path) -> np.ndar
 
     with mock.patch("time.time", lambda: now), mock.patch("time.monotonic", lambda: booted + now):
         agent = Agent(settings)
-        poll = agent._poll
+        poll = agent.poll
         with (
-            mock.patch.object(agent, "_poll", poll_a_second_later),
+            mock.patch.object(agent, "poll", poll_a_second_later),
             mock.patch.object(agent.link, "close"),
         ):
             agent.run()

@@ -29,7 +29,7 @@ def test_the_agent_runs_without_what_windows_lacks(tmp_path):
     script = (
         "import signal, sys; sys.modules['fcntl'] = None; del signal.SIGHUP\n"
         "from edge_agent.cli import main; from edge_agent.service.agent import Agent\n"
-        "Agent._poll = lambda agent, _: agent.stop(); main()"
+        "Agent.poll = lambda agent, _: agent.stop(); main()"
     )
     subprocess.run([sys.executable, "-c", script, "run", "-c", write_config(tmp_path)], check=True)
     assert state_dir.read_status(tmp_path / "state")["sites"]["feeder7"]["updates"]["problem"] is None
