@@ -8,15 +8,15 @@ from zoneinfo import ZoneInfo
 
 from edge_agent.commands.stored_site import StoredSite
 from edge_agent.errors import InputError
+from edge_agent.forecast.card import LONGEST_HORIZON_HOURS
 from edge_agent.messages.fields import instant_of
 from edge_agent.outputs.table import COLUMNS, csv_text, forecast_rows
 from edge_agent.series import Series
 from edge_agent.site.archive import Record, records_in
 from edge_agent.store.grid import Grid
-from edge_agent.times import DAY, local_text
+from edge_agent.times import DAY, HOUR, local_text
 
 HEADING = ("kind", "issued_at", "origin", *COLUMNS, "actual", "switching", "alert", "chance")
-_LONGEST_FORECAST_SECONDS = 2 * DAY
 
 
 def past_forecasts_csv(site: StoredSite, since: int | None, until: int | None) -> Iterator[str]:
@@ -27,7 +27,7 @@ def past_forecasts_csv(site: StoredSite, since: int | None, until: int | None) -
     heading = [HEADING]
     for day in range(start, end, DAY):
         bodies = (store.published(kind, day, min(day + DAY, end)) for kind in ("schedule", "forecast"))
-        readings = site.history(day, day + DAY + _LONGEST_FORECAST_SECONDS)
+        readings = site.history(day, day + DAY + LONGEST_HORIZON_HOURS * HOUR)
         for record in records_in(chain(*bodies)):
             yield csv_text([*heading, *_rows(record, readings, grid, zone)])
             heading = []

@@ -6,7 +6,6 @@ from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 from edge_agent.errors import InputError
-from edge_agent.forecast.card import LONGEST_HORIZON_HOURS
 from edge_agent.times import HOUR
 
 
@@ -26,13 +25,12 @@ def check_reach(at: time, zone: ZoneInfo, horizon_seconds: int) -> None:
     """Refuse a horizon that would fall short on any day, so that it does not fail on the longest."""
     hours = -(-_longest_reach(at, zone, datetime.now(UTC).year) // HOUR)
     if hours * HOUR > horizon_seconds:
-        longer = (
-            'Give a later time, or a longer horizon: horizon = "48h" for a site with no model, and otherwise '
-            "`trainer export --horizon 48h`. A sum needs it for each feeder."
-        )
+        longer = f"{max(hours, 48)}h"
         raise InputError(
             f"schedule_at: from {at:%H:%M}, tomorrow ends up to {hours} hours later, and the forecast covers "
-            f"{horizon_seconds // HOUR}. {longer if hours <= LONGEST_HORIZON_HOURS else 'Give a later time.'}"
+            f"{horizon_seconds // HOUR}. Give a later time, or a longer horizon: "
+            f'horizon = "{longer}" for a site with no model, and otherwise '
+            f"`trainer export --horizon {longer}`. A sum needs it for each feeder."
         )
 
 

@@ -19,15 +19,13 @@ NOT_TRAINED = "not trained on this site"
 QUANTILES = (0.05, 0.1, 0.9, 0.95)
 LONGEST_WINDOW_SECONDS = 8 * WEEK
 DEFAULT_HORIZON_HOURS = 24  # and the shortest, since alerts and accuracy reports look a day ahead
-LONGEST_HORIZON_HOURS = 48
+LONGEST_HORIZON_HOURS = 7 * 24
 
 
 def parse_horizon_hours(given: object) -> int:
     hours = (parse_duration(given) or 0) / HOUR if isinstance(given, str) else 0
     if hours not in range(DEFAULT_HORIZON_HOURS, LONGEST_HORIZON_HOURS + 1):
-        raise ValueError(
-            f'give whole hours from "{DEFAULT_HORIZON_HOURS}h" to "{LONGEST_HORIZON_HOURS}h", in quotes.'
-        )
+        raise ValueError('give whole hours from "24h" to "7d", in quotes.')
     return int(hours)
 
 

@@ -13,6 +13,7 @@ from edge_agent.forecast.forecaster import published_decimals, wildest_forecast
 from edge_agent.forecast.inputs import ForecastInputs, forecast_inputs
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import Quality, Reason, quality_of
+from edge_agent.forecast.weather_window import weather_feed_in
 from edge_agent.quantities import WEATHER
 from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR
@@ -97,7 +98,7 @@ def daily_entry(forecast: DailyForecast, model: Model) -> dict[str, Any]:
 def _weather_of_the_day(
     past: Series, weather_forecast: Series | None, midnight: int, origin: int
 ) -> Series | None:
-    if weather_forecast is None:
+    if (weather_forecast := weather_feed_in(weather_forecast)) is None:
         return None
     start, end = midnight - 2 * HOUR, midnight + 2 * DAY
     measured = past.between(start, origin).between(start, end)

@@ -1,7 +1,7 @@
 """A forecast, as a pure function of a model and the readings before its origin."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,6 +11,7 @@ from edge_agent.forecast.card import QUANTILES
 from edge_agent.forecast.fallback import recent_profile
 from edge_agent.forecast.inputs import ForecastInputs, forecast_inputs, history_seconds
 from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.network import Arrays
 from edge_agent.forecast.reasons import Quality, Reason, quality_of
 from edge_agent.series import Floats, Series
 
@@ -18,6 +19,7 @@ __all__ = [
     "Forecast",
     "forecast_from",
     "forecast_inputs",
+    "forecasts_from",
     "history_seconds",
     "make_forecast",
     "published_decimals",
@@ -38,6 +40,8 @@ class Forecast:
     weather: Literal["forecast", "none"]
     reasons: tuple[Reason, ...]
     doubts: Mapping[str, str] = field(default_factory=dict)  # what is wrong with an input, by its name
+    signals_until: Mapping[str, int | None] = field(default_factory=dict)  # when each one's last value ends
+    generation: Mapping[str, Floats] = field(default_factory=dict)  # `solar` and `wind`, if asked for
 
     @property
     def quality(self) -> Quality:
@@ -55,12 +59,29 @@ def make_forecast(model: Model, past: Series, origin: int, outlook: Series | Non
 
 
 def forecast_from(inputs: ForecastInputs) -> Forecast:
+    return forecasts_from([inputs])[0]
+
+
+def forecasts_from(batch: Sequence[ForecastInputs]) -> list[Forecast]:
+    """One model's forecasts at several origins, each with the digits that it has alone."""
+    sound = [inputs.windows for inputs in batch if quality_of(inputs.reasons) != "fallback"]
+    try:
+        outputs = iter(batch[0].model.run_batch(sound) if sound else ())
+    except Exception:  # onnxruntime's errors share no base class
+        if len(batch) > 1:
+            return [forecast_from(inputs) for inputs in batch]
+        outputs = iter([{}])
+    return [
+        _finished(each, None if quality_of(each.reasons) == "fallback" else next(outputs)) for each in batch
+    ]
+
+
+def _finished(inputs: ForecastInputs, outputs: Arrays | None) -> Forecast:
+    """`outputs` is None if the network was not run, and empty if it failed."""
     model, reasons = inputs.model, inputs.reasons
-    result = None
-    if quality_of(reasons) != "fallback":
-        result = _run_network(model, inputs)
-        if result is None:
-            reasons = [Reason.MODEL_FAILED, *reasons]
+    result = _at_site_level(inputs, outputs) if outputs else None
+    if outputs is not None and result is None:
+        reasons = [Reason.MODEL_FAILED, *reasons]
     weather: Literal["forecast", "none"] = "forecast" if result and inputs.has_weather_forecast else "none"
     load, quantiles = result or recent_profile(inputs.valid_load, inputs.typical, model.card)
     floor, ceiling = _sign_limits(inputs)
@@ -75,6 +96,7 @@ def forecast_from(inputs: ForecastInputs) -> Forecast:
         weather=weather,
         reasons=tuple(dict.fromkeys(reasons)),
         doubts=inputs.doubts,
+        signals_until=inputs.signals_until,
     )
 
 
@@ -83,12 +105,9 @@ def published_decimals(load: Floats) -> int:
     return min(12, max(0, SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(largest)))) if largest > 0 else 0
 
 
-def _run_network(model: Model, inputs: ForecastInputs) -> tuple[Floats, Floats | None] | None:
-    """The graph's forecast and bands, or None if it fails or runs away."""
-    try:
-        outputs = model.run(inputs.windows)
-    except Exception:  # onnxruntime's errors share no base class
-        return None
+def _at_site_level(inputs: ForecastInputs, outputs: Arrays) -> tuple[Floats, Floats | None] | None:
+    """The graph's forecast and bands, or None if it has run away."""
+    model = inputs.model
     horizon = model.card.horizon_steps
     shapes = {"forecast": (horizon,), "quantiles": (len(QUANTILES), horizon)}
     bound = wildest_forecast(inputs)

@@ -46,6 +46,8 @@ class ShownLoad(NamedTuple):
 class GraphFormat:
     """Format 3. The older ones in `old_formats.py` override what they do differently."""
 
+    takes_short_outlook = True  # a weather forecast that ends within the first day
+
     def fits(self, network: Network, card: Card) -> bool:
         offered = input_shapes(card.window_steps, card.window_steps + card.ahead_steps, WEATHER)
         needed = {"load", *card.weather, *(["signals"] if card.signals else [])}

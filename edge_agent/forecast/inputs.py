@@ -15,8 +15,9 @@ from edge_agent.forecast.load_window import load_window
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import Reason
 from edge_agent.forecast.rescaling import Rescaling
-from edge_agent.forecast.weather_window import weather_window
-from edge_agent.quantities import MAX_SIGNALS, signal_column
+from edge_agent.forecast.signal_window import signal_window
+from edge_agent.forecast.weather_window import follows, weather_window
+from edge_agent.quantities import signal_column
 from edge_agent.series import WEATHER_HOLD_SECONDS, Floats, Series
 from edge_agent.times import WEEK
 
@@ -35,6 +36,7 @@ class ForecastInputs:
     unseen_celsius: float
     reasons: list[Reason]
     doubts: dict[str, str]
+    signals_until: dict[str, int | None]
 
     @property
     def typical(self) -> Floats:
@@ -53,7 +55,7 @@ def forecast_inputs(model: Model, past: Series, origin: int, outlook: Series | N
     past = past.between(origin - history_seconds(card), origin)
     instants = np.arange(origin - card.window_steps * step, origin + card.ahead_steps * step, step)
     calendar = model.calendar.table(instants)
-    weather = weather_window(card, past, outlook)
+    weather = weather_window(card, past, outlook, model.format.takes_short_outlook)
     load = load_window(card, past, weather.temperature)
     shown = model.format.show(card, load, partial(_typical, model, calendar))
     reasons = [*shown.reasons, *weather.reasons]
@@ -67,8 +69,14 @@ def forecast_inputs(model: Model, past: Series, origin: int, outlook: Series | N
         "temperature_error": np.array([weather.temperature_error]),
         **weather.values,
     }
+    doubts, signals_until = load.doubts | weather.doubts, {}
     if card.signals:
-        windows["signals"] = _signals(card, past, outlook)
+        windows["signals"], signals_until, stopped = signal_window(card, past, outlook)
+        reasons += [Reason.SIGNAL_STALE] if stopped else []
+        doubts |= {signal_column(name): "nothing is known of it ahead" for name in stopped}
+    if weather.has_lost_wind and follows(shown.load, weather.values["wind_speed"], card.day_steps):
+        reasons.append(Reason.WIND_MISSING)
+        doubts.setdefault("wind_speed", "it has stopped coming, and this site's load follows it")
     return ForecastInputs(
         model=model,
         windows=windows,
@@ -79,19 +87,9 @@ def forecast_inputs(model: Model, past: Series, origin: int, outlook: Series | N
         has_weather_forecast=weather.has_weather_forecast,
         unseen_celsius=weather.unseen_celsius,
         reasons=list(dict.fromkeys(reasons)),
-        doubts=load.doubts | weather.doubts,
+        doubts=doubts,
+        signals_until=signals_until,
     )
-
-
-def _signals(card: Card, past: Series, outlook: Series | None) -> Floats:
-    """(MAX_SIGNALS, window + ahead), in the card's order."""
-    window = card.window_steps
-    rows = np.full((MAX_SIGNALS, window + card.ahead_steps), np.nan)
-    for row, column in zip(rows, map(signal_column, card.signals), strict=False):
-        row[:window] = past[column][-window:]
-        if outlook is not None:
-            row[window:] = outlook.between(past.end, past.end + card.ahead_steps * card.step_seconds)[column]
-    return rows
 
 
 def _typical(model: Model, calendar: NDArray[np.float32], valid: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The message on `feedercast/<site>/forecast`."""
 
-from typing import Any
+from typing import Any, SupportsInt
 
 from edge_agent.forecast.card import QUANTILES
 from edge_agent.forecast.forecaster import Forecast, published_decimals
@@ -20,12 +20,20 @@ def named_forecast_message(
 ) -> dict[str, Any]:
     """For a forecast that is not straight from a model file, such as a sum.
 
-    `peak` and `energy` cover the first day, which in a schedule may have 25 hours.
+    `peak`, `lowest` and `energy` cover the first day, which in a schedule may have 25 hours.
     """
     first_day = forecast.load[: day_seconds // forecast.step_seconds]
-    peak = int(first_day.argmax())
     energy = float(first_day.sum()) * forecast.step_seconds / HOUR
     bands = [] if forecast.quantiles is None else zip(QUANTILES, forecast.quantiles.tolist(), strict=True)
+    signals = {name: {"until": at and utc_text(at)} for name, at in forecast.signals_until.items()}
+    generation = {name: values.tolist() for name, values in forecast.generation.items()}
+
+    def interval(row: SupportsInt) -> dict[str, Any]:
+        return {
+            "at": utc_text(forecast.start + int(row) * forecast.step_seconds),
+            "load": first_day.item(int(row)),
+        }
+
     return {
         "schema": SCHEMA,
         "site": site,
@@ -36,13 +44,13 @@ def named_forecast_message(
         "unit": unit,
         "load": forecast.load.tolist(),
         "quantiles": {str(level): values for level, values in bands},
-        "peak": {
-            "at": utc_text(forecast.start + peak * forecast.step_seconds),
-            "load": float(forecast.load[peak]),
-        },
+        "peak": interval(first_day.argmax()),
+        "lowest": interval(first_day.argmin()),
         "energy": {"value": round(energy, published_decimals(forecast.load)), "unit": f"{unit}h"},
         "weather": forecast.weather,
         "quality": forecast.quality,
         "reasons": [reason.value for reason in forecast.reasons],
         "model": model,
+        **({"signals": signals} if signals else {}),
+        **({"generation": generation} if generation else {}),
     }

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import SiteCalendar
-from edge_agent.forecast.card import CARD_KEY, FORMAT_VERSION, Card
+from edge_agent.forecast.card import CARD_KEY, FORMAT_VERSION, Card, ahead_seconds
 from edge_agent.forecast.graph_format import GraphFormat, Inputs
 from edge_agent.forecast.network import CURE, Arrays, Network
 from edge_agent.forecast.old_formats import Format1, Format2
@@ -63,6 +63,17 @@ class Model:
     @property
     def has_bands(self) -> bool:
         return "quantiles" in self.network.outputs
+
+    def reaching(self, hours: int) -> "Model | None":
+        """The same model with that horizon, or None if it cannot forecast so far."""
+        card, changes = self.card, {"horizon_hours": hours}
+        if hours > card.horizon_hours:
+            # Only the pretrained network leaves its horizon open.
+            if card.trained_from or self.format_version < FORMAT_VERSION:
+                return None
+            changes["ahead_steps"] = ahead_seconds(hours) // card.step_seconds
+        other = card.model_copy(update=changes)
+        return Model.of(self.network, SiteProfile(other)) if self.format.fits(self.network, other) else None
 
     def run(self, inputs: Inputs) -> Arrays:
         """`forecast` (horizon,) and perhaps `quantiles` (QUANTILES, horizon); or `daily` (1,)."""

@@ -45,6 +45,8 @@ def old_shapes(version: int, window: int | str, rows: int | str) -> Shapes:
 class Format2(GraphFormat):
     """Its graphs read only the values that their masks mark as real."""
 
+    takes_short_outlook = False
+
     def fits(self, network: Network, card: Card) -> bool:
         offered = old_shapes(network.format_version, card.window_steps, card.window_steps + card.ahead_steps)
         has_no_more = set(card.weather) <= set(WEATHER_COLUMNS) and not card.signals

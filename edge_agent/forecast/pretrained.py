@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 
 from edge_agent import __version__
+from edge_agent.errors import InputError
 from edge_agent.forecast.card import (
     DEFAULT_HORIZON_HOURS,
     LONGEST_WINDOW_SECONDS,
@@ -46,6 +47,8 @@ def pretrained_model(
     """With `has_temperature`, a forecast that has to do without it is degraded."""
     network = shipped_network()
     weather = weather_read(network)
+    if network.format_version == 2 and (horizon_hours > 48 or signals):
+        raise InputError("this pretrained network reaches 48 hours, and reads no signals. Ask for no more.")
     # A graph of format 2 always forecasts two days.
     ahead = ahead_seconds(48 if network.format_version == 2 else horizon_hours)
     card = Card(

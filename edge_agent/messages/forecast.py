@@ -61,6 +61,15 @@ SwitchingSpan = TypedDict(
 )
 
 
+class SignalReach(TypedDict):
+    until: Time | None
+
+
+class Generation(TypedDict):
+    solar: Loads
+    wind: Loads
+
+
 class ForecastMessage(SiteMessage):
     valid_until: NotRequired[Time]
     start: Time
@@ -69,6 +78,7 @@ class ForecastMessage(SiteMessage):
     load: Loads
     quantiles: dict[str, Loads]
     peak: Peak
+    lowest: NotRequired[Peak]
     energy: ForecastEnergy
     weather: WeatherUsed
     quality: Quality
@@ -77,6 +87,8 @@ class ForecastMessage(SiteMessage):
     daily: NotRequired[dict[str, DailyEntry]]
     switching: NotRequired[list[SwitchingSpan]]
     sum: NotRequired[list[str]]
+    signals: NotRequired[dict[str, SignalReach]]
+    generation: NotRequired[Generation]
 
 
 class ScheduleMessage(ForecastMessage):

@@ -28,8 +28,8 @@ def backtest(
         str | None,
         Option(
             "--horizon",
-            metavar="DAYS",
-            help="From 1d to 7d. Default: the model's own; beyond it, forecasts are fed back.",
+            metavar="HOURS",
+            help="From 24h to 7d. Default: the model's own. Beyond its reach, forecasts are fed back.",
         ),
     ] = None,
     limit: Annotated[

@@ -20,6 +20,9 @@ def forecast(
         str | None, Option("--at", metavar="TIME", help="The origin. Default: after the last load reading.")
     ] = None,
     weather: flags.Weather = "none",
+    horizon: Annotated[
+        str | None, Option("--horizon", metavar="HOURS", help="From 24h to 7d. Default: the model's own.")
+    ] = None,
     site: Annotated[
         str | None, Option("--site", metavar="NAME", help="The message's site. Default: the file's name.")
     ] = None,
@@ -48,7 +51,7 @@ def forecast(
         require_rolling(model, str(model_path))
         check_writable(output, [model_path, *data, *filter(None, [switching])])
     series = read_for_model(model.card, data, reading, tell)
-    made = forecast_once(model, series, at, weather, switching, explain)
+    made = forecast_once(model, series, at, weather, switching, explain, horizon)
     message = made.message(site or model_path.stem)
     tell(*made.warnings)
     why = made.explanation.text(model.card.site.unit).splitlines() if made.explanation else []

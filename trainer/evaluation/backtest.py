@@ -1,6 +1,8 @@
 """Running a model file over past data, through the agent's own forecast code."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
@@ -11,16 +13,24 @@ from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.forecast.card import LONGEST_HORIZON_HOURS, ahead_seconds
 from edge_agent.forecast.daily import daily_figure, make_daily_forecast
-from edge_agent.forecast.forecaster import Forecast, history_seconds, make_forecast
+from edge_agent.forecast.forecaster import (
+    Forecast,
+    forecast_inputs,
+    forecasts_from,
+    history_seconds,
+    make_forecast,
+)
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import Reason
 from edge_agent.forecast.weather_window import covers_day_ahead
-from edge_agent.quantities import signal_column, signal_names
+from edge_agent.quantities import forecast_column, signal_column, signal_names
 from edge_agent.series import Floats, Instants, Series, hold_weather
 from edge_agent.times import DAY, HOUR
+from trainer.cores import usable_cores
 
 WeatherMode = Literal["observed", "forecast", "none"]
 PROTOCOL_EVERY_SECONDS = 5 * HOUR  # so that origins meet every hour of the day and every weekday
+_BATCH_ORIGINS = 8  # more would no longer fit in a core's cache
 _FEED_KEEPS_SECONDS = DAY + 3 * HOUR  # of the past: a daily model reads the day so far, and what still held
 
 
@@ -53,13 +63,13 @@ def weather_forecast_of(series: Series, weather: WeatherMode) -> Series | None:
     """All the weather that the mode takes for a forecast. `outlook_at` has what is known at one origin."""
     if weather == "none":
         return None
-    column = "temperature_forecast" if weather == "forecast" else "temperature"
-    if not series.has(column):
+    given = series.weather(suffix := "_forecast" if weather == "forecast" else "")
+    if not (given.has("temperature") or given.has("wind_speed")):
         raise InputError(
-            f"--weather {weather} needs a {column} column, and the data have none. "
+            f"--weather {weather} needs a temperature{suffix} column, and the data have none. "
             "Add it, or use --weather none."
         )
-    return series.weather("_forecast" if weather == "forecast" else "")
+    return given
 
 
 def outlook_at(series: Series, weather: WeatherMode, origin: int) -> Series | None:
@@ -78,10 +88,11 @@ def outlook_at(series: Series, weather: WeatherMode, origin: int) -> Series | No
 def weather_forecast_warnings(model: Model, span: Series, weather: WeatherMode) -> list[str]:
     """For a weather forecast that the data hold in that span, and that will not be used."""
     held = "Warning: the data hold a weather forecast,"
-    if not span.has("temperature_forecast"):
+    given = [name for name in ("temperature", "wind_speed") if span.has(forecast_column(name))]
+    if not given:
         return []
-    if "temperature" not in model.card.weather:
-        return [f"{held} but this model reads no temperature."]
+    if not model.card.weather.keys() & given:
+        return [f"{held} but this model reads no {given[0]}."]
     return [f"{held} which is not used. Pass --weather forecast to use it."] if weather == "none" else []
 
 
@@ -98,7 +109,7 @@ def run_backtest(
     end: int,
     weather: WeatherMode = "none",
     every_seconds: int = PROTOCOL_EVERY_SECONDS,
-    days: int | None = 1,
+    days: float | None = 1,
     progress: Callable[[float], None] = lambda share_done: None,
 ) -> Backtest:
     """Forecast from each origin whose whole horizon lies in [start, end).
@@ -108,12 +119,14 @@ def run_backtest(
     weather_forecast_of(series, weather)
     if model.card.daily:
         return _daily_backtest(model, series, start, end, weather)
-    step, horizon = series.step_seconds, days * DAY if days else model.card.horizon_seconds
+    step, horizon = series.step_seconds, round(days * DAY) if days else model.card.horizon_seconds
     origins = np.arange(series.next_on_grid(start), end - horizon + 1, every_seconds, dtype=np.int64)
     _require_origins(origins, horizon)
+    if horizon > model.card.horizon_seconds:
+        model = model.reaching(horizon // HOUR) or model
     rolled = []
-    for done, origin in enumerate(origins.tolist(), start=1):
-        rolled.append(_roll(model, series, origin, outlook_at(series, weather, origin), horizon))
+    for done, first in enumerate(_forecasts(model, series, origins.tolist(), weather), start=1):
+        rolled.append(_roll(model, series, first, weather, horizon))
         progress(done / len(origins))
 
     leads = np.arange(horizon // step)
@@ -130,11 +143,33 @@ def run_backtest(
     return Backtest(weather, step, origins, forecast, bands, actual, naive, naive_name, reasons)
 
 
-def _roll(model: Model, series: Series, origin: int, outlook: Series | None, seconds: int) -> list[Forecast]:
+def _forecasts(model: Model, series: Series, origins: list[int], weather: WeatherMode) -> Iterator[Forecast]:
+    """The forecast at each origin. onnxruntime lets go of Python's lock, so it runs on a second core."""
+    running: deque[Future[list[Forecast]]] = deque()
+    with ThreadPoolExecutor(1) as network:
+        for first in range(0, len(origins), _BATCH_ORIGINS):
+            batch = [
+                forecast_inputs(model, series, origin, outlook_at(series, weather, origin))
+                for origin in origins[first : first + _BATCH_ORIGINS]
+            ]
+            running.append(network.submit(forecasts_from, batch))
+            while len(running) >= min(usable_cores(), 3):
+                yield from running.popleft().result()
+        for future in running:
+            yield from future.result()
+
+
+def _roll(
+    model: Model, series: Series, first: Forecast, weather: WeatherMode, seconds: int
+) -> list[Forecast]:
     """Closed loop: each forecast is the next one's load history, until they cover `seconds`."""
-    card, stride = model.card, model.card.horizon_seconds
-    forecasts = [forecast_at(model, series, origin, outlook)]
-    past = series.between(origin - history_seconds(card), origin) if seconds > stride else series
+    card, stride, origin, forecasts = model.card, model.card.horizon_seconds, first.start, [first]
+    if seconds <= stride:
+        return forecasts
+    past, outlook = (
+        series.between(origin - history_seconds(card), origin),
+        outlook_at(series, weather, origin),
+    )
     for start in range(origin, origin + seconds - stride, stride):
         coming = (outlook or past).between(start, start + stride)
         columns = {name: coming[name] for name in past.columns} | {"load": forecasts[-1].load}

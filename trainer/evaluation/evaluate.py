@@ -21,7 +21,7 @@ from trainer.evaluation import results
 from trainer.evaluation.backtest import Backtest, WeatherMode, run_backtest, weather_forecast_warnings
 from trainer.evaluation.overload_results import overloads_json, overloads_summary
 from trainer.evaluation.overloads import OverloadScores, replay_alerts, score_overloads
-from trainer.evaluation.plan import parse_every, parse_horizon, period_to_test
+from trainer.evaluation.plan import out_of_reach, parse_every, parse_horizon, period_to_test
 from trainer.evaluation.scores import Scores, score
 from trainer.switching_file import SwitchingGiven, read_switching
 
@@ -56,6 +56,10 @@ class Evaluation:
         instants = self.backtest.instants
         tested = self.series.between(int(instants[0, 0]), int(instants[-1, -1]) + self.backtest.step_seconds)
         lines = weather_forecast_warnings(self.model, tested, self.backtest.weather)
+        if not (self.model.card.daily or self.model.reaching(self.backtest.horizon_hours)):
+            lines.append(
+                f"Warning: forecasts were fed back, and have no bands: {out_of_reach(self.model.card)}"
+            )
         if results.overlaps_training(self.backtest, self.model):
             lines.append("Warning: the model was trained on some of these days, so the figures flatter it.")
         return lines
@@ -77,7 +81,12 @@ def evaluate(
     progress: Callable[[float], None] = lambda share_done: None,
 ) -> Evaluation:
     card, calendar = model.card, model.calendar
-    every_seconds, days = parse_every(options.every, card.step_seconds), parse_horizon(options.horizon, card)
+    every_seconds, days = (
+        parse_every(options.every, card.step_seconds),
+        parse_horizon(options.horizon, card.horizon_hours) / 24,
+    )
+    if card.daily and days > 1:
+        raise InputError(f"{card.name} forecasts one day only. Leave out --horizon.")
     limits, switching = _limits(options, model), read_switching(options.switching, calendar.zone)
     first, end = period_to_test(model, measured, options.start, options.until)
     series = switching.taken_off(measured)

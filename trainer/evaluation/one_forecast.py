@@ -22,6 +22,7 @@ from trainer.evaluation.backtest import (
     weather_forecast_warnings,
 )
 from trainer.evaluation.explanation import Explanation
+from trainer.evaluation.plan import out_of_reach, parse_horizon
 from trainer.spans import parse_time, trim_to_load
 from trainer.switching_file import SwitchingGiven, read_switching
 
@@ -60,7 +61,11 @@ def forecast_once(
     weather: WeatherMode = "none",
     switching: SwitchingGiven = None,
     explain: bool = False,
+    horizon: str | None = None,
 ) -> OneForecast:
+    if not (reaching := model.reaching(parse_horizon(horizon, model.card.horizon_hours))):
+        raise InputError(f"--horizon {horizon}: {out_of_reach(model.card)}")
+    model = reaching
     zone = model.calendar.zone
     declared = read_switching(switching, zone)
     origin = parse_time(at, zone, "--at") if at else trim_to_load(measured).end

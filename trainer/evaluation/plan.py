@@ -1,10 +1,10 @@
 """A backtest's period, spacing and horizon, from the options as typed."""
 
 from edge_agent.errors import InputError
-from edge_agent.forecast.card import Card
+from edge_agent.forecast.card import PRETRAINED_MODEL, Card, parse_horizon_hours
 from edge_agent.forecast.model_file import Model
 from edge_agent.series import Series
-from edge_agent.times import DAY, WEEK, local_text
+from edge_agent.times import DAY, local_text
 from trainer.spans import flag_seconds, parse_time, span_text, trim_to_load
 
 
@@ -17,16 +17,18 @@ def parse_every(text: str, step_seconds: int) -> int:
     return seconds
 
 
-def parse_horizon(text: str | None, card: Card) -> int | None:
-    """In days, or None for the model's own horizon."""
-    seconds = flag_seconds(text, "--horizon") if text else card.horizon_seconds
-    if seconds == card.horizon_seconds:
-        return None
-    if seconds % DAY or seconds > WEEK:
-        raise InputError(f"--horizon {text} is not offered. Give whole days, from 1d to 7d.")
-    if card.daily and seconds > DAY:
-        raise InputError(f"{card.name} forecasts one day only. Leave out --horizon.")
-    return seconds // DAY
+def parse_horizon(text: str | None, default_hours: int) -> int:
+    """In hours."""
+    try:
+        return default_hours if text is None else parse_horizon_hours(text)
+    except ValueError:
+        raise InputError(f'--horizon: "{text}" is not offered. Give whole hours from 24h to 7d.') from None
+
+
+def out_of_reach(card: Card) -> str:
+    """For a horizon that the model cannot reach: how far it goes, and the cure."""
+    cure = "Export it again" if card.name in ("narx", PRETRAINED_MODEL) else "Export narx or pretrained"
+    return f"this {card.name} file reaches {card.horizon_hours} hours. {cure} with a longer --horizon."
 
 
 def period_to_test(model: Model, series: Series, start: str | None, until: str | None) -> tuple[int, int]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from edge_agent.forecast.model_file import Model
 from edge_agent.outputs.table import BAND_COLUMNS
-from edge_agent.times import DAY, local_text, utc_text
+from edge_agent.times import DAY, HOUR, local_text, utc_text
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.scores import Errors, Scores, errors_of
 from trainer.evaluation.wording import NO_MAPE, WEATHER_MODES, percent_text, target_text
@@ -31,6 +31,13 @@ def nmae_by_day_of_lead(backtest: Backtest) -> list[float | None]:
     return [errors.nmae if errors else None for errors in parts]
 
 
+def day_ahead_nmae(backtest: Backtest) -> float | None:
+    """For leads of 18 to 42 hours: tomorrow, as seen from six in the morning. None for a shorter horizon."""
+    first, end = (hours * HOUR // backtest.step_seconds for hours in (18, 42))
+    errors = errors_of(backtest.forecast[:, first:end], backtest.actual[:, first:end])
+    return errors.nmae if errors and backtest.horizon_hours >= 42 else None
+
+
 def result_json(backtest: Backtest, scores: Scores, model: Model) -> dict[str, Any]:
     return {
         "model": {"name": model.card.name, "sha256": model.sha256},
@@ -44,6 +51,7 @@ def result_json(backtest: Backtest, scores: Scores, model: Model) -> dict[str, A
         "intervals": scores.intervals,
         **asdict(scores.model),
         "nmae_by_day_of_lead": nmae_by_day_of_lead(backtest),
+        "nmae_18_to_42_hours": day_ahead_nmae(backtest),
         "naive": {"name": backtest.naive_name, **asdict(scores.naive)} if scores.naive else None,
         "bands": asdict(scores.bands) if scores.bands else None,
         "quality": scores.quality,
@@ -66,17 +74,24 @@ def result_text(backtest: Backtest, scores: Scores, model: Model) -> str:
     by_day = nmae_by_day_of_lead(backtest)
     if len(by_day) > 1:
         lines.append(f"nMAE % by day ahead: {', '.join(map(percent_text, by_day))}.")
+    if (day_ahead := day_ahead_nmae(backtest)) is not None:
+        lines.append(f"nMAE for leads of 18 to 42 hours: {day_ahead:.2f} %.")
     if bands := scores.bands:
-        thirds = [bands.coverage_80_by_hour_of_lead[hour] for hour in (0, 5, 23)]
-        by_lead = ", ".join("-" if share is None else f"{share:.0f} %" for share in thirds)
+        by_lead = _shares([bands.coverage_80_by_hour_of_lead[hour] for hour in (0, 5, 23)])
         lines += [
             f"The 80 % band held {bands.coverage_80:.1f} % of the readings ({by_lead} at 1, 6 and 24 h),",
             f"and the 90 % band {bands.coverage_90:.1f} %. Pinball loss: {bands.pinball:.2f} % of mean load.",
         ]
+        if len(by_day) > 1:
+            lines.append(f"By day ahead, the 80 % band held {_shares(bands.coverage_80_by_day_of_lead)}.")
     quality = ", ".join(f"{count} {word}" for word, count in sorted(scores.quality.items(), reverse=True))
     reasons = ", ".join(f"{reason} {count}" for reason, count in sorted(scores.reasons.items()))
     lines.append(f"Quality: {quality}{f' ({reasons})' if reasons else ''}.")
     return "\n".join(lines)
+
+
+def _shares(shares: list[float | None]) -> str:
+    return ", ".join("-" if share is None else f"{share:.0f} %" for share in shares)
 
 
 def _row(name: str, errors: Errors) -> tuple[str, str, str, str, str]:

@@ -9,7 +9,7 @@ from edge_agent.errors import InputError
 from edge_agent.forecast.card import QUANTILES
 from edge_agent.forecast.reasons import quality_of
 from edge_agent.series import Floats
-from edge_agent.times import HOUR
+from edge_agent.times import DAY, HOUR
 from trainer.evaluation.backtest import Backtest
 
 
@@ -28,6 +28,7 @@ class BandScores:
     coverage_90: float
     pinball: float  # mean over QUANTILES, as % of the mean absolute load
     coverage_80_by_hour_of_lead: list[float | None]
+    coverage_80_by_day_of_lead: list[float | None]
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,18 @@ def band_scores(quantiles: Floats, actual: Floats, step_seconds: int) -> BandSco
     pinball = np.maximum(levels * excess, (levels - 1) * excess).mean(axis=1)
     in_80 = (excess[:, 1] >= 0) & (excess[:, 2] <= 0)
     in_90 = (excess[:, 0] >= 0) & (excess[:, 3] <= 0)
-    hour = np.arange(actual.shape[1]) * step_seconds // HOUR
-    by_hour = [in_80[scored & (hour == each)] for each in np.unique(hour)]
+
+    def coverage_by(seconds: int) -> list[float | None]:
+        group = np.arange(actual.shape[1]) * step_seconds // seconds
+        groups = (in_80[scored & (group == each)] for each in np.unique(group))
+        return [float(100 * hits.mean()) if len(hits) else None for hits in groups]
+
     return BandScores(
         coverage_80=float(100 * in_80[scored].mean()),
         coverage_90=float(100 * in_90[scored].mean()),
         pinball=float(100 * pinball[scored].mean() / np.abs(actual[scored]).mean()),
-        coverage_80_by_hour_of_lead=[float(100 * hits.mean()) if len(hits) else None for hits in by_hour],
+        coverage_80_by_hour_of_lead=coverage_by(HOUR),
+        coverage_80_by_day_of_lead=coverage_by(DAY),
     )
 
 

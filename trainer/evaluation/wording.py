@@ -2,7 +2,7 @@
 
 import math
 
-from edge_agent.forecast.card import DEFAULT_HORIZON_HOURS, LONGEST_HORIZON_HOURS, DailyTarget
+from edge_agent.forecast.card import DEFAULT_HORIZON_HOURS, DailyTarget
 
 WEATHER_MODES = {
     "none": "with no weather forecast",
@@ -18,8 +18,8 @@ def target_text(daily: DailyTarget | None, horizon_hours: int = DEFAULT_HORIZON_
     "each day's peak load from 12:00 to 14:00"
     """
     if daily is None:
-        if horizon_hours > LONGEST_HORIZON_HOURS:
-            return f"the next {horizon_hours // 24} days"
+        if horizon_hours > 48 and not horizon_hours % 24:
+            return f"the next {horizon_hours // 24} days of load"
         return f"the next {horizon_hours} hours of load"
     whole_day = (daily.from_hour, daily.until_hour) == (0, 24)
     hours = "" if whole_day else f" from {daily.from_hour}:00 to {daily.until_hour}:00"

@@ -28,6 +28,7 @@ def describe_model(model: Model) -> str:
         ("step", f"{card.step_seconds // 60} minutes"),
         ("looks back", f"{card.window_steps * card.step_seconds / DAY:.3g} days"),
         ("weather", ", ".join(card.weather) or "none"),
+        ("signals", ", ".join(card.signals)),
         ("time zone", site.timezone),
         ("weekend", ", ".join(WEEKDAYS[day].capitalize() for day in site.weekend) or "none"),
         ("holidays", "; ".join(holidays) or "none"),

@@ -35,7 +35,7 @@ class ExportOptions:
     ] = None
     horizon: Annotated[
         str | None,
-        Option("--horizon", metavar="HOURS", help="From 24h, the default, to 48h. For narx and pretrained."),
+        Option("--horizon", metavar="HOURS", help="From 24h, the default, to 7d. For narx and pretrained."),
     ] = None
     pretrained: Annotated[
         Path | None,

@@ -5,15 +5,14 @@ from dataclasses import replace
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import (
     DEFAULT_HORIZON_HOURS,
-    LONGEST_HORIZON_HOURS,
     PRETRAINED_MODEL,
     Card,
     SiteFacts,
-    parse_horizon_hours,
 )
 from edge_agent.public_holidays import weekend_of
 from edge_agent.series import Series
 from edge_agent.times import find_zone
+from trainer.evaluation.plan import parse_horizon
 from trainer.export.options import ExportOptions
 from trainer.export.training import ExportPlan, history_for
 from trainer.history.findings import findings
@@ -47,7 +46,9 @@ def plan_for(options: ExportOptions, current: Card | None = None) -> ExportPlan:
     inherited = current.settings if current and current.name == name else {}
     settings = {**inherited, **parse_settings(options.settings or ())}
     settings_for(name, settings)
-    horizon_hours = _horizon_hours(options.horizon, current if name in BUILT_ON_PRETRAINED else None)
+    horizon_hours = parse_horizon(
+        options.horizon, current.horizon_hours if current and name in BUILT_ON_PRETRAINED else 24
+    )
     asked = {"--horizon": horizon_hours != DEFAULT_HORIZON_HOURS, "--pretrained": bool(options.pretrained)}
     for flag, is_asked in asked.items():
         if is_asked and name not in BUILT_ON_PRETRAINED:
@@ -69,17 +70,6 @@ def plan_for(options: ExportOptions, current: Card | None = None) -> ExportPlan:
         cut_before=options.start or (current.cut_before if current else None),
         excluded=tuple(dict.fromkeys((*(current.excluded if current else ()), *(options.exclude or ())))),
     )
-
-
-def _horizon_hours(text: str | None, current: Card | None) -> int:
-    if text is None:
-        return current.horizon_hours if current else DEFAULT_HORIZON_HOURS
-    try:
-        return parse_horizon_hours(text)
-    except ValueError:
-        raise InputError(
-            f'--horizon: "{text}" will not do. Give whole hours from 24h to {LONGEST_HORIZON_HOURS}h.'
-        ) from None
 
 
 def _site_for(options: ExportOptions, current: SiteFacts | None) -> SiteFacts:

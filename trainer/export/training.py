@@ -15,6 +15,7 @@ from edge_agent.errors import InputError
 from edge_agent.forecast.card import DEFAULT_HORIZON_HOURS, HoldoutScore, SiteFacts
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import Reason
+from edge_agent.quantities import forecast_column
 from edge_agent.series import Series, hold_weather
 from edge_agent.system.files import read_bytes
 from edge_agent.times import DAY
@@ -164,10 +165,10 @@ def score_holdout(
     series = history.series.with_columns(load=history.load)
     latest = series.between(cut, series.end)
     modes: list[WeatherMode] = ["none"]
-    if "temperature" in model.card.weather:
-        # A feed that was there for only a few of these days says little about them.
-        modes += ["forecast"] if _share_with(latest, "temperature_forecast") > 0.5 else []
-        modes += ["observed"] if latest.has("temperature") else []
+    read = model.card.weather.keys() & {"temperature", "wind_speed"}
+    # A feed that was there for only a few of these days says little about them.
+    modes += ["forecast"] if any(_share_with(latest, forecast_column(name)) > 0.5 for name in read) else []
+    modes += ["observed"] if any(map(latest.has, read)) else []
     nmae, naive_nmae = {}, 0.0
     for done, mode in enumerate(modes, start=1):
         scores = score(run_backtest(model, series, cut, series.end, mode))
