@@ -11,9 +11,9 @@ from pathlib import Path
 from benchmarks.sites import benchmark_sites
 from benchmarks.trainer_process import Usage, run_trainer
 from edge_agent.canonical_csv import canonical_text
+from edge_agent.forecast.forecaster import make_forecast
 from edge_agent.forecast.model_file import open_model
 from edge_agent.times import WEEK, find_zone
-from trainer.evaluation.backtest import forecast_at
 from trainer.terminal import table
 
 SOURCE = benchmark_sites()["stentaway"]
@@ -42,7 +42,7 @@ def speed(scratch: Path, sites: int = 4) -> None:
     one, two = (run_fleet(scratch / f"jobs{jobs}", sites, jobs, 52, "default") for jobs in (1, 2))
     for number in range(sites):
         models = (open_model(scratch / f"jobs{jobs}" / f"site{number}.onnx") for jobs in (1, 2))
-        first, second = (forecast_at(model, SOURCE.series, SOURCE.test_from, None).load for model in models)
+        first, second = (make_forecast(model, SOURCE.series, SOURCE.test_from, None).load for model in models)
         assert (first == second).all()
     each = [site["seconds"] for site in json.loads(one.output)["sites"]]
     print(f"{sites} sites of 52 weeks. One worker on one core: {one.seconds:.0f} s (each site: {each}).")

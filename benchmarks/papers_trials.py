@@ -14,11 +14,12 @@ import numpy as np
 
 from benchmarks.sites import DATA, BenchmarkSite, benchmark_sites
 from edge_agent.forecast.card import SiteFacts
+from edge_agent.forecast.forecaster import make_forecast
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.reasons import Reason
 from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR, WEEK, find_zone
-from trainer.evaluation.backtest import Backtest, WeatherMode, forecast_at, run_backtest
+from trainer.evaluation.backtest import Backtest, WeatherMode, run_backtest
 from trainer.evaluation.scores import score
 from trainer.export.training import ExportPlan, fit_once, history_for, train_model
 from trainer.networks.catalogue import parse_settings
@@ -82,7 +83,7 @@ def _from_midnights(model: Model, site: BenchmarkSite, hourly: bool = False) -> 
     weather, daily, ran_away = site.series.weather(), [], 0
     for number in range((last - first).days):
         origin = _midnight(site, first + timedelta(number))
-        made = forecast_at(model, site.series, origin, weather)
+        made = make_forecast(model, site.series, origin, weather)
         pair = made.load[: model.card.day_steps], site.series.between(origin, origin + DAY)["load"]
         daily.append(_mape(*map(_hourly, pair)) if hourly else _mape(*pair))
         ran_away += Reason.MODEL_FAILED in made.reasons

@@ -54,6 +54,7 @@ def backtest(
     power_factor: float | None = None,
     voltage: str | None = None,
     switching: SwitchingTable = None,
+    split: bool = False,
     report: FilePath | None = None,
     verbose: bool = False,
     **keywords: Unpack[ReadKeywords],
@@ -82,6 +83,7 @@ def backtest(
         power_factor=power_factor,
         voltage=flag_text("voltage", voltage),
         switching=switching_of(switching),
+        split=split,
     )
     series = read_for_model(opened.card, files, reading, notes.tell)
     with notes.progress() as progress:

@@ -12,7 +12,17 @@ from edge_agent.forecast.model_file import Model
 from edge_agent.outputs.table import BAND_COLUMNS
 from edge_agent.system.files import check_writable, read_bytes, write_atomically
 from feedercast.frames import Data, SwitchingTable, frame_of, inputs_of, switching_of
-from feedercast.keywords import FilePath, Moment, Notes, ReadKeywords, flag_text, path_of, plain, weather_mode
+from feedercast.keywords import (
+    Duration,
+    FilePath,
+    Moment,
+    Notes,
+    ReadKeywords,
+    flag_text,
+    path_of,
+    plain,
+    weather_mode,
+)
 from trainer.evaluation.backtest import WeatherMode
 from trainer.evaluation.one_forecast import forecast_once
 from trainer.export.description import describe_model
@@ -46,20 +56,32 @@ class ForecastModel:
         weather: WeatherMode = "none",
         switching: SwitchingTable = None,
         explain: bool = False,
+        horizon: Duration | None = None,
+        split: bool = False,
         verbose: bool = False,
         **keywords: Unpack[ReadKeywords],
     ) -> pd.DataFrame:
         """What the agent would publish at `at`, like `trainer forecast`. Default: after the last reading.
 
-        The columns are `forecast` and, if the model has bands, `q05`, `q10`, `q90` and `q95`. A daily model
-        gives one row. Look at `attrs["quality"]` and `attrs["reasons"]` before relying on it.
+        The columns are `forecast` and, if the model has bands, `q05`, `q10`, `q90` and `q95`. `split` adds
+        `solar` and `wind`. A daily model gives one row.
+        Look at `attrs["quality"]` and `attrs["reasons"]` before relying on it.
         """
         model, notes = self.runnable, Notes(verbose)
-        reading = ReadOptions.from_table(plain(keywords), ("at", "weather", "switching", "explain"))
+        reading = ReadOptions.from_table(
+            plain(keywords), ("at", "weather", "switching", "explain", "horizon", "split")
+        )
         files = inputs_of(data, self.card.site.unit, reading)
         series = read_for_model(self.card, files, reading, notes.tell)
         result = forecast_once(
-            model, series, flag_text("at", at), weather_mode(weather), switching_of(switching), explain
+            model,
+            series,
+            flag_text("at", at),
+            weather_mode(weather),
+            switching_of(switching),
+            explain,
+            flag_text("horizon", horizon),
+            split,
         )
         notes.tell(*result.warnings)
         made = result.forecast
@@ -71,6 +93,7 @@ class ForecastModel:
             columns = {"forecast": made.load}
             if made.quantiles is not None:
                 columns |= dict(zip(BAND_COLUMNS, made.quantiles, strict=True))
+            columns |= made.generation
         return frame_of(
             instants,
             columns,

@@ -64,5 +64,8 @@ Weather = Annotated[
         "(an upper bound on accuracy).",
     ),
 ]
+Split = Annotated[
+    bool, Option("--split", help="Also estimate the solar and wind that are generated behind the meter.")
+]
 Every = Annotated[str, Option("--every", metavar="DURATION", help="The time between origins.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]

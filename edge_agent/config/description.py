@@ -1,6 +1,7 @@
 """The keys that describe a site with no model of its own, and the shipped network's model of it."""
 
 import time
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Annotated, Any
@@ -83,7 +84,7 @@ class SiteDescription(Settings):
     weekend: Annotated[tuple[int, ...], PlainValidator(_weekend)] | None = None
     position: Annotated[tuple[float, float], PlainValidator(_position)] | None = None
 
-    def described_model(self, load_unit: str, has_temperature: bool) -> Model:
+    def described_model(self, load_unit: str, has_temperature: bool, signals: Iterable[str]) -> Model:
         """Its holidays are listed afresh at each start, for at least twenty years."""
         assert self.timezone
         now, step = datetime.fromtimestamp(time.time(), UTC), self.step or DEFAULT_STEP_SECONDS
@@ -100,7 +101,15 @@ class SiteDescription(Settings):
             position=self.position,
         )
         horizon = self.horizon or DEFAULT_HORIZON_HOURS
-        return pretrained_model(site, step, _grid_offset(self.timezone, step), horizon, days, has_temperature)
+        return pretrained_model(
+            site,
+            step,
+            _grid_offset(self.timezone, step),
+            horizon,
+            days,
+            has_temperature,
+            tuple(sorted(signals)),
+        )
 
     def check_agrees_with(self, card: Card, source: str) -> None:
         """The zone and the unit say how the rest of the config is meant, so a model may not change them."""

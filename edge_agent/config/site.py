@@ -48,9 +48,10 @@ class SiteSettings(ReportSettings, Inputs, SiteDescription):
     daily_models: list[FilePath] = Field(default_factory=list)
     grace: Annotated[Seconds, Field(le=3600)] = 2.0
     switching: SwitchingSource | None = None
+    split: bool = False
 
     def shipped_model(self) -> Model:
-        return self.described_model(self.load[0].power_unit, has_temperature=self.temperature is not None)
+        return self.described_model(self.load[0].power_unit, self.temperature is not None, self.signals)
 
     @model_validator(mode="after")
     def _check_described(self) -> Self:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import numpy as np
 
@@ -47,15 +47,24 @@ class Forecast:
     def quality(self) -> Quality:
         return quality_of(self.reasons)
 
+    def between(self, start: int, end: int) -> Self:
+        """The part from `start` to `end`, which are on its grid."""
+        rows = slice((start - self.start) // self.step_seconds, (end - self.start) // self.step_seconds)
+        bands = None if self.quantiles is None else self.quantiles[:, rows]
+        generation = {name: values[rows] for name, values in self.generation.items()}
+        return replace(self, start=start, load=self.load[rows], quantiles=bands, generation=generation)
 
-def make_forecast(model: Model, past: Series, origin: int, outlook: Series | None = None) -> Forecast:
+
+def make_forecast(
+    model: Model, past: Series, origin: int, outlook: Series | None = None, split: bool = False
+) -> Forecast:
     """The model's horizon from `origin`. Nothing in `past` from the origin on is read.
 
     `outlook` is what is known ahead, on the model's grid: the weather forecast under the plain column
     names, and signals as `signal.NAME`. With none, or signals alone, the site has no weather feed. A feed
-    that does not cover the day ahead counts as stale.
+    that does not cover the day ahead counts as stale. `split` adds the estimate of generation.
     """
-    return forecast_from(forecast_inputs(model, past, origin, outlook))
+    return forecast_from(forecast_inputs(model, past, origin, outlook, split))
 
 
 def forecast_from(inputs: ForecastInputs) -> Forecast:
@@ -97,6 +106,7 @@ def _finished(inputs: ForecastInputs, outputs: Arrays | None) -> Forecast:
         reasons=tuple(dict.fromkeys(reasons)),
         doubts=inputs.doubts,
         signals_until=inputs.signals_until,
+        generation={name: each[: len(load)].round(decimals) for name, each in inputs.generation.items()},
     )
 
 

@@ -10,23 +10,16 @@ Sunshine also lowers heating and lighting, and wind raises heating. The demand h
 lag, saturate or need the cold, as generation does not. A source that explains little is shrunk to nothing.
 """
 
-import copy
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.forecast.calendar import CalendarColumn
-from edge_agent.forecast.card import LONGEST_WINDOW_SECONDS
-from edge_agent.forecast.forecaster import Forecast, published_decimals
-from edge_agent.forecast.graph_format import GraphFormat, Inputs
-from edge_agent.forecast.inputs import ForecastInputs, forecast_inputs
-from edge_agent.forecast.model_file import Model, SiteProfile
-from edge_agent.series import Floats, Series
-from edge_agent.times import HOUR
+from edge_agent.forecast.graph_format import Inputs
+from edge_agent.series import Floats
 
-_WEATHER = ("temperature", "irradiance", "wind_speed")
+WEATHER_READ = ("temperature", "irradiance", "wind_speed")
 _MIN_HOURS = 5 * 24
 _HEATING_CELSIUS, _COOLING_CELSIUS = 15.0, 20.0
 _DAYLIGHT_IRRADIANCE = 50.0  # W/m²; at about this, lights go off
@@ -40,37 +33,13 @@ _LOAD_SHARE = (0.03, 0.07)  # of the mean load; the weather alone moves a demand
 _RIDGE = 1e-4
 
 
-def with_generation(
-    forecast: Forecast, inputs: ForecastInputs, past: Series, outlook: Series | None
-) -> Forecast:
-    """The forecast that was made from `inputs`, and those from `past` and `outlook`, with its `generation`."""
-    if (reader := _reading_sun_and_wind(inputs.model)) is not inputs.model:
-        inputs = forecast_inputs(reader, past, forecast.start, outlook)
-    estimates = estimate_generation(inputs.windows, HOUR // forecast.step_seconds)
-    count, decimals = len(forecast.load), published_decimals(forecast.load)
-    return replace(
-        forecast, generation={name: each[:count].round(decimals) for name, each in estimates.items()}
-    )
-
-
-def _reading_sun_and_wind(model: Model) -> Model:
-    """The model, or if it reads too little, a stand-in that serves only to gather the inputs."""
-    window = LONGEST_WINDOW_SECONDS // model.card.step_seconds
-    if model.card.window_steps == window and model.card.weather.keys() >= set(_WEATHER):
-        return model
-    weather = dict.fromkeys(_WEATHER, 0.0) | model.card.weather
-    reader, changes = copy.copy(model), {"window_steps": window, "weather": weather}
-    reader.profile, reader.format = SiteProfile(model.card.model_copy(update=changes)), GraphFormat()
-    return reader
-
-
 def estimate_generation(inputs: Inputs, hour_steps: int) -> dict[str, Floats]:
     """`solar` and `wind` for each step ahead, from a graph's inputs. A source with no weather is zero."""
     window, calendar = len(inputs["load"]), inputs["calendar"]
     load, clock = _hourly(inputs["load"], hour_steps), calendar[:, CalendarColumn.HOUR]
     weather = {
         name: _filled(inputs[name], window, clock)
-        for name in _WEATHER
+        for name in WEATHER_READ
         if name in inputs and np.isfinite(inputs[name][:window]).sum() >= _MIN_HOURS * hour_steps
     }
     bases = {}  # (terms, steps)

@@ -1,6 +1,7 @@
 """What is known at an origin, screened and laid out for a network."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -8,18 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.forecast.calendar import slot_of_week
-from edge_agent.forecast.card import Card, LoadHabits
+from edge_agent.forecast.card import LONGEST_WINDOW_SECONDS, Card, LoadHabits
 from edge_agent.forecast.gaps import typical_week
-from edge_agent.forecast.graph_format import Inputs
+from edge_agent.forecast.graph_format import GraphFormat, Inputs
 from edge_agent.forecast.load_window import load_window
-from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.model_file import Model, SiteProfile
 from edge_agent.forecast.reasons import Reason
 from edge_agent.forecast.rescaling import Rescaling
 from edge_agent.forecast.signal_window import signal_window
 from edge_agent.forecast.weather_window import follows, weather_window
 from edge_agent.quantities import signal_column
 from edge_agent.series import WEATHER_HOLD_SECONDS, Floats, Series
-from edge_agent.times import WEEK
+from edge_agent.times import HOUR, WEEK
 
 _MIN_LOOK_BACK_SECONDS = 2 * WEEK  # the sensor checks need this, however little a network reads
 
@@ -37,18 +38,24 @@ class ForecastInputs:
     reasons: list[Reason]
     doubts: dict[str, str]
     signals_until: dict[str, int | None]
+    generation: dict[str, Floats] = field(default_factory=dict)  # for each step ahead, if asked for
 
     @property
     def typical(self) -> Floats:
         return _typical(self.model, self.windows["calendar"], self.valid_load)
 
 
-def history_seconds(card: Card) -> int:
+def history_seconds(card: Card, split: bool = False) -> int:
     """How far back from its origin a forecast looks."""
-    return max(card.window_steps * card.step_seconds, _MIN_LOOK_BACK_SECONDS) + WEATHER_HOLD_SECONDS
+    window = LONGEST_WINDOW_SECONDS if split else card.window_steps * card.step_seconds
+    return max(window, _MIN_LOOK_BACK_SECONDS) + WEATHER_HOLD_SECONDS
 
 
-def forecast_inputs(model: Model, past: Series, origin: int, outlook: Series | None = None) -> ForecastInputs:
+def forecast_inputs(
+    model: Model, past: Series, origin: int, outlook: Series | None = None, split: bool = False
+) -> ForecastInputs:
+    if split:
+        return _with_generation(model, past, origin, outlook)
     card, step = model.card, model.card.step_seconds
     if past.step_seconds != step or (origin - past.start) % step:
         raise ValueError("the series and the origin must be on the model's grid")
@@ -69,7 +76,7 @@ def forecast_inputs(model: Model, past: Series, origin: int, outlook: Series | N
         "temperature_error": np.array([weather.temperature_error]),
         **weather.values,
     }
-    doubts, signals_until = load.doubts | weather.doubts, {}
+    doubts, signals_until = load.doubts | weather.doubts, dict[str, int | None]()
     if card.signals:
         windows["signals"], signals_until, stopped = signal_window(card, past, outlook)
         reasons += [Reason.SIGNAL_STALE] if stopped else []
@@ -90,6 +97,20 @@ def forecast_inputs(model: Model, past: Series, origin: int, outlook: Series | N
         doubts=doubts,
         signals_until=signals_until,
     )
+
+
+def _with_generation(model: Model, past: Series, origin: int, outlook: Series | None) -> ForecastInputs:
+    from edge_agent.forecast.generation import WEATHER_READ, estimate_generation  # only those who ask load it
+
+    card, window = model.card, LONGEST_WINDOW_SECONDS // model.card.step_seconds
+    inputs = whole = forecast_inputs(model, past, origin, outlook)
+    if card.window_steps < window or not card.weather.keys() >= set(WEATHER_READ):
+        # This model reads too little, so a stand-in that is never run gathers the rest.
+        reader, weather = copy.copy(model), dict.fromkeys(WEATHER_READ, 0.0) | card.weather
+        reader.profile = SiteProfile(card.model_copy(update={"window_steps": window, "weather": weather}))
+        reader.format = GraphFormat()
+        whole = forecast_inputs(reader, past, origin, outlook)
+    return replace(inputs, generation=estimate_generation(whole.windows, HOUR // card.step_seconds))
 
 
 def _typical(model: Model, calendar: NDArray[np.float32], valid: Floats) -> Floats:

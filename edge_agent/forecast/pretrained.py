@@ -47,8 +47,8 @@ def pretrained_model(
     """With `has_temperature`, a forecast that has to do without it is degraded."""
     network = shipped_network()
     weather = weather_read(network)
-    if network.format_version == 2 and (horizon_hours > 48 or signals):
-        raise InputError("this pretrained network reaches 48 hours, and reads no signals. Ask for no more.")
+    if network.format_version == 2 and horizon_hours > 48:
+        raise InputError("this pretrained network reaches 48 hours. Give a shorter horizon.")
     # A graph of format 2 always forecasts two days.
     ahead = ahead_seconds(48 if network.format_version == 2 else horizon_hours)
     card = Card(
@@ -66,6 +66,6 @@ def pretrained_model(
         ahead_steps=ahead // step_seconds,
         weather=dict.fromkeys(weather, 0.0),  # the graph never reads a stand-in
         optional_weather=weather[1:] if has_temperature else weather,
-        signals=signals,
+        signals=signals if "signals" in network.inputs else (),
     )
     return Model.of(network, SiteProfile(card))

@@ -29,6 +29,8 @@ class Reason(StrEnum):
     WEATHER_FORECAST_IMPLAUSIBLE = "weather_forecast_implausible"
     WEATHER_UNUSUAL = "weather_unusual"
     WEATHER_FORECAST_STALE = "weather_forecast_stale"
+    WIND_MISSING = "wind_missing"
+    SIGNAL_STALE = "signal_stale"
     SWITCHING_NOT_SIZED = "switching_not_sized"
     HOLIDAYS_EXPIRED = "holidays_expired"
     CLOCK_BEHIND = "clock_behind"

@@ -15,6 +15,7 @@ _NANOSECONDS = 10**9
 def rows_payload(forecast: Mapping[str, Any], form: RowFormat) -> bytes:
     """A site's name and a quality hold nothing that line protocol would need escaped."""
     times, columns = forecast_table(forecast)
+    columns |= forecast.get("generation", {})
     site, quality = forecast["site"], forecast["quality"]
     rows = [
         (time, time - times[0], dict(zip(columns, values, strict=True)))

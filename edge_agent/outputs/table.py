@@ -33,6 +33,13 @@ def forecast_rows(message: Mapping[str, Any], zone: ZoneInfo) -> Iterator[list[A
         yield [stamp, f"{stamp[:10]} {stamp[11:16]}", *values, *about]
 
 
+def forecast_csv(message: Mapping[str, Any], zone: ZoneInfo) -> str:
+    """Its rows, with `solar` and `wind` after them if it has those."""
+    more = message.get("generation", {})
+    rows = zip(forecast_rows(message, zone), *more.values(), strict=True)
+    return csv_text([(*COLUMNS, *more), *([*row, *values] for row, *values in rows)])
+
+
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)

@@ -36,7 +36,10 @@ def forecast_in(message: dict[str, Any]) -> Forecast:
     start = int(instant_of(message["start"]))
     reasons = tuple(map(Reason, message["reasons"]))
     load = np.array(message["load"])
-    return Forecast(start, message["step_seconds"], load, bands, message["weather"], reasons)
+    generation = {name: np.array(values) for name, values in message.get("generation", {}).items()}
+    return Forecast(
+        start, message["step_seconds"], load, bands, message["weather"], reasons, generation=generation
+    )
 
 
 def records_in(bodies: Iterable[bytes]) -> Iterator[Record]:

@@ -1,7 +1,6 @@
 """The day-ahead schedule: tomorrow's local day, cut from one forecast and never changed."""
 
 import logging
-from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -105,9 +104,7 @@ class DayAheadSchedule:
 
     def _issue(self, source: Source, day: date, origin: int, wall_time: float) -> Source:
         site, (whole, message), (start, end) = self._site, source, self._span(day)
-        rows = slice((start - whole.start) // whole.step_seconds, (end - whole.start) // whole.step_seconds)
-        bands = None if whole.quantiles is None else whole.quantiles[:, rows]
-        part = replace(whole, start=start, load=whole.load[rows], quantiles=bands)
+        part = whole.between(start, end)
         due, grace = self._due(day), site.grace_seconds
         schedule = {
             **named_forecast_message(

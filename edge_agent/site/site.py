@@ -146,14 +146,16 @@ class Site:
     def _forecast(self, origin: int, wall_time: float, closed: Interval | None = None) -> list[Publication]:
         self._forecast_due = math.inf
         daily_look_back = daily_look_back_seconds(self.daily_models)
-        look_back = max(history_seconds(self.model.card), LOOK_BACK_SECONDS, daily_look_back)
+        look_back = max(
+            history_seconds(self.model.card, self.settings.split), LOOK_BACK_SECONDS, daily_look_back
+        )
         try:
             self.intake.feeds.record(origin, self.model.card)
             past = self.history.before(origin, look_back)
             weather_forecast = self.intake.feeds.outlook_at(origin)
             switching = self.switching.current
             normal_past = switching.taken_off(past)
-            inputs = forecast_inputs(self.model, normal_past, origin, weather_forecast)
+            inputs = forecast_inputs(self.model, normal_past, origin, weather_forecast, self.settings.split)
             normal = forecast_from(inputs)
             normal = replace(normal, reasons=(*normal.reasons, *self.intake.clock_reasons(origin)))
             snapshot = take_snapshot(inputs, normal, past, weather_forecast, switching, closed)

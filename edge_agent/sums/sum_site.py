@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -188,7 +188,16 @@ class SumSite:
         each = list(forecasts.values())
         has_weather = all(forecast.weather == "forecast" for forecast in each)
         reasons = _all_reasons(forecasts)
-        return Forecast(each[0].start, step, load, bands, "forecast" if has_weather else "none", reasons)
+        generation = {}
+        for name in dict.fromkeys(name for forecast in each for name in forecast.generation):
+            # A feeder without `split` counts as having none.
+            parts = {
+                feeder: replace(one, load=one.generation.get(name, 0 * one.load))
+                for feeder, one in forecasts.items()
+            }
+            generation[name] = _exact(self._lines(parts)[:, 0].sum(axis=0))
+        weather: Literal["forecast", "none"] = "forecast" if has_weather else "none"
+        return Forecast(each[0].start, step, load, bands, weather, reasons, generation=generation)
 
     def _lines(self, forecasts: dict[str, Forecast]) -> Floats:
         """(feeders, load and bands, intervals) on the sum's grid. NaN stands for bands that one lacks."""

@@ -12,7 +12,7 @@ import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 from onnx.helper import make_node as node
 
-from edge_agent.forecast.card import CARD_KEY, FORMAT_KEY, Card, LoadHabits, SiteFacts
+from edge_agent.forecast.card import CARD_KEY, FORMAT_KEY, Card, LoadHabits, SiteFacts, ahead_seconds
 from edge_agent.forecast.graph_format import input_shapes
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.old_formats import old_shapes
@@ -142,3 +142,23 @@ def toy_model_bytes(format_version=1, gain=1.0, **card_changes):
 
 def toy_model(**options):
     return Model(toy_model_bytes(**options), "toy.onnx")
+
+
+def toy_driven_model_bytes(horizon_hours=24, **changes):
+    """Format 3, hourly, with the wind and a price."""
+    reads = {"weather": {"temperature": 12.0, "wind_speed": 5.0}, "optional_weather": ("wind_speed",)}
+    ahead = {"horizon_hours": horizon_hours, "ahead_steps": ahead_seconds(horizon_hours) // 3600}
+    return toy_model_bytes(3, step_seconds=3600, signals=("price",), **reads, **ahead, **changes)
+
+
+def toy_driven_model(**options):
+    return Model(toy_driven_model_bytes(**options), "toy.onnx")
+
+
+def driven_series(days, per_metre=3):
+    """Hourly. Its load follows the wind and the price as the toy model expects."""
+    plain = toy_series(days, 3600)
+    hours = np.arange(len(plain))
+    wind, price = np.round(6 + 4 * np.sin(hours / 7), 2), hours % 5.0
+    load = np.round(plain["load"] + per_metre * wind + price, 3)
+    return plain.with_columns(load=load, wind_speed=wind, **{"signal.price": price})

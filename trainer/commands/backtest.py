@@ -46,6 +46,7 @@ def backtest(
         str | None, Option("--voltage", metavar="VOLTS", help='For a limit in A, such as "11 kV".')
     ] = None,
     switching: flags.Switching = None,
+    split: flags.Split = False,
     forecasts: Annotated[
         Path | None, Option("--forecasts", metavar="OUT.csv", help="Write every forecast beside the reading.")
     ] = None,
@@ -73,7 +74,7 @@ def backtest(
         raise InputError(f"--forecasts and --report both name {report}. Give each its own file.")
     series = read_for_model(model.card, data, reading, tell)
     options = BacktestOptions(
-        start, until, every, weather, horizon, limit, export_limit, power_factor, voltage, switching
+        start, until, every, weather, horizon, limit, export_limit, power_factor, voltage, switching, split
     )
     with progress_display() as progress:
         evaluation = evaluate(model, series, options, lambda done: progress("Forecasting", done))

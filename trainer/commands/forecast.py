@@ -23,6 +23,7 @@ def forecast(
     horizon: Annotated[
         str | None, Option("--horizon", metavar="HOURS", help="From 24h to 7d. Default: the model's own.")
     ] = None,
+    split: flags.Split = False,
     site: Annotated[
         str | None, Option("--site", metavar="NAME", help="The message's site. Default: the file's name.")
     ] = None,
@@ -41,7 +42,7 @@ def forecast(
 ) -> None:
     """Print the forecast message that the agent would publish."""
     from edge_agent.forecast.model_file import open_model, require_rolling
-    from edge_agent.outputs.table import COLUMNS, csv_text, forecast_rows
+    from edge_agent.outputs.table import forecast_csv
     from trainer.evaluation.one_forecast import forecast_once
     from trainer.model_data import read_for_model
     from trainer.terminal import tell
@@ -51,12 +52,12 @@ def forecast(
         require_rolling(model, str(model_path))
         check_writable(output, [model_path, *data, *filter(None, [switching])])
     series = read_for_model(model.card, data, reading, tell)
-    made = forecast_once(model, series, at, weather, switching, explain, horizon)
+    made = forecast_once(model, series, at, weather, switching, explain, horizon, split)
     message = made.message(site or model_path.stem)
     tell(*made.warnings)
     why = made.explanation.text(model.card.site.unit).splitlines() if made.explanation else []
     if output:
-        write_atomically(output, csv_text([COLUMNS, *forecast_rows(message, model.calendar.zone)]).encode())
+        write_atomically(output, forecast_csv(message, model.calendar.zone).encode())
         tell(f"Wrote {output}.")
         print(*why, sep="\n", end="\n" if why else "")
     else:

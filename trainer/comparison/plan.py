@@ -65,10 +65,8 @@ def plan_split(
     test = series.between(test_from, series.end)
     if not np.nan_to_num(test["load"]).any():
         raise InputError("the test period has no load readings other than 0. Check --from and --until.")
-    weather_forecast = weather_forecast_of(series, weather)
-    if weather_forecast is not None and not weather_forecast.between(test_from, series.end).has(
-        "temperature"
-    ):
+    given = weather_forecast_of(series, weather)
+    if given and not any(map(given.between(test_from, series.end).has, ("temperature", "wind_speed"))):
         raise InputError(
             f"--weather {weather}: the data have no such weather in the test period. "
             "Move --from, or use --weather none."

@@ -1,9 +1,9 @@
 """Running a model file over past data, through the agent's own forecast code."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Literal
 
@@ -48,6 +48,7 @@ class Backtest:
     naive_name: str
     reasons: list[tuple[Reason, ...]]  # for each origin
     switched: Floats | None = None  # (origins, leads): the declared change that all of the above include
+    generation: Mapping[str, Floats] = field(default_factory=dict)  # `solar` and `wind`, if asked for
 
     @property
     def horizon_hours(self) -> int:
@@ -96,10 +97,13 @@ def weather_forecast_warnings(model: Model, span: Series, weather: WeatherMode) 
     return [f"{held} which is not used. Pass --weather forecast to use it."] if weather == "none" else []
 
 
-def forecast_at(model: Model, series: Series, origin: int, outlook: Series | None) -> Forecast:
-    """One forecast. The series is cut at the origin first, so nothing later can reach the model."""
-    past = series.between(origin - history_seconds(model.card), origin)
-    return make_forecast(model, past, origin, outlook)
+def split_warnings(series: Series) -> list[str]:
+    """For a source whose weather the data lack, since its estimate of zero then says nothing."""
+    return [
+        f"Warning: the data have no {name}, so {source} is given as 0."
+        for source, name in (("solar", "irradiance"), ("wind", "wind_speed"))
+        if not (series.has(name) or series.has(forecast_column(name)))
+    ]
 
 
 def run_backtest(
@@ -111,6 +115,7 @@ def run_backtest(
     every_seconds: int = PROTOCOL_EVERY_SECONDS,
     days: float | None = 1,
     progress: Callable[[float], None] = lambda share_done: None,
+    split: bool = False,
 ) -> Backtest:
     """Forecast from each origin whose whole horizon lies in [start, end).
 
@@ -124,8 +129,10 @@ def run_backtest(
     _require_origins(origins, horizon)
     if horizon > model.card.horizon_seconds:
         model = model.reaching(horizon // HOUR) or model
+    if split and horizon > model.card.horizon_seconds:
+        raise InputError(f"--split needs a model that reaches {horizon // HOUR} hours. Leave out --horizon.")
     rolled = []
-    for done, first in enumerate(_forecasts(model, series, origins.tolist(), weather), start=1):
+    for done, first in enumerate(_forecasts(model, series, origins.tolist(), weather, split), start=1):
         rolled.append(_roll(model, series, first, weather, horizon))
         progress(done / len(origins))
 
@@ -140,16 +147,24 @@ def run_backtest(
     bands = np.array([each[0].quantiles for each in rolled])[..., : len(leads)] if has_bands else None
     forecast = np.array([np.concatenate([part.load for part in each])[: len(leads)] for each in rolled])
     reasons = [tuple(dict.fromkeys(reason for part in each for reason in part.reasons)) for each in rolled]
-    return Backtest(weather, step, origins, forecast, bands, actual, naive, naive_name, reasons)
+    generation = {
+        name: np.array([each[0].generation[name][: len(leads)] for each in rolled])
+        for name in rolled[0][0].generation
+    }
+    return Backtest(
+        weather, step, origins, forecast, bands, actual, naive, naive_name, reasons, None, generation
+    )
 
 
-def _forecasts(model: Model, series: Series, origins: list[int], weather: WeatherMode) -> Iterator[Forecast]:
+def _forecasts(
+    model: Model, series: Series, origins: list[int], weather: WeatherMode, split: bool
+) -> Iterator[Forecast]:
     """The forecast at each origin. onnxruntime lets go of Python's lock, so it runs on a second core."""
     running: deque[Future[list[Forecast]]] = deque()
     with ThreadPoolExecutor(1) as network:
         for first in range(0, len(origins), _BATCH_ORIGINS):
             batch = [
-                forecast_inputs(model, series, origin, outlook_at(series, weather, origin))
+                forecast_inputs(model, series, origin, outlook_at(series, weather, origin), split)
                 for origin in origins[first : first + _BATCH_ORIGINS]
             ]
             running.append(network.submit(forecasts_from, batch))
@@ -180,7 +195,7 @@ def _roll(
         past = past.with_columns(**{name: np.append(past[name], more) for name, more in columns.items()})
         if outlook and not covers_day_ahead(outlook, start + stride, card):
             outlook = outlook_at(series, "none", origin)  # after the first day, that is no fault
-        forecasts.append(forecast_at(model, past, start + stride, outlook))
+        forecasts.append(make_forecast(model, past, start + stride, outlook))
     return forecasts
 
 

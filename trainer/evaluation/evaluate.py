@@ -18,7 +18,13 @@ from edge_agent.series import Series
 from edge_agent.site.daily_models import change_in_figure
 from edge_agent.site.snapshot import load_alone, screened_load
 from trainer.evaluation import results
-from trainer.evaluation.backtest import Backtest, WeatherMode, run_backtest, weather_forecast_warnings
+from trainer.evaluation.backtest import (
+    Backtest,
+    WeatherMode,
+    run_backtest,
+    split_warnings,
+    weather_forecast_warnings,
+)
 from trainer.evaluation.overload_results import overloads_json, overloads_summary
 from trainer.evaluation.overloads import OverloadScores, replay_alerts, score_overloads
 from trainer.evaluation.plan import out_of_reach, parse_every, parse_horizon, period_to_test
@@ -41,6 +47,7 @@ class BacktestOptions:
     power_factor: float | None = None
     voltage: str | None = None
     switching: SwitchingGiven = None
+    split: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,7 @@ class Evaluation:
         instants = self.backtest.instants
         tested = self.series.between(int(instants[0, 0]), int(instants[-1, -1]) + self.backtest.step_seconds)
         lines = weather_forecast_warnings(self.model, tested, self.backtest.weather)
+        lines += split_warnings(self.series) if self.backtest.generation else []
         if not (self.model.card.daily or self.model.reaching(self.backtest.horizon_hours)):
             lines.append(
                 f"Warning: forecasts were fed back, and have no bands: {out_of_reach(self.model.card)}"
@@ -85,12 +93,16 @@ def evaluate(
         parse_every(options.every, card.step_seconds),
         parse_horizon(options.horizon, card.horizon_hours) / 24,
     )
-    if card.daily and days > 1:
-        raise InputError(f"{card.name} forecasts one day only. Leave out --horizon.")
+    if card.daily and (days > 1 or options.split):
+        raise InputError(
+            f"{card.name} forecasts one figure for one day only. Leave out --horizon and --split."
+        )
     limits, switching = _limits(options, model), read_switching(options.switching, calendar.zone)
     first, end = period_to_test(model, measured, options.start, options.until)
     series = switching.taken_off(measured)
-    backtest = run_backtest(model, series, first, end, options.weather, every_seconds, days, progress)
+    backtest = run_backtest(
+        model, series, first, end, options.weather, every_seconds, days, progress, options.split
+    )
     if switching.operations:
         backtest = _with_switching(backtest, switching, model)
     scores, overloads = score(backtest), []

@@ -11,14 +11,13 @@ import numpy as np
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import CalendarColumn, slot_of_week
-from edge_agent.forecast.forecaster import Forecast, history_seconds, published_decimals
+from edge_agent.forecast.forecaster import Forecast, history_seconds, make_forecast, published_decimals
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.sensors.weather import screen_weather
-from edge_agent.quantities import WEATHER
+from edge_agent.quantities import WEATHER, signal_column
 from edge_agent.series import Floats, Series
 from edge_agent.site.snapshot import screened_load
 from edge_agent.times import DAY, HOUR, WEEK
-from trainer.evaluation.backtest import forecast_at
 from trainer.evaluation.breakdown import means_by
 from trainer.evaluation.wording import load_text
 from trainer.terminal import table as aligned
@@ -37,7 +36,7 @@ class Figures:
 
 @dataclass(frozen=True)
 class Explanation:
-    """The first two add up to `ordinary_day`, and that and the next three to `forecast`.
+    """The first two add up to `ordinary_day`, and that and the next five to `forecast`.
 
     Like the message's `peak` and `energy`, they cover the first 24 hours.
     """
@@ -47,6 +46,8 @@ class Explanation:
     ordinary_day: Figures
     weather: Figures
     recent_level: Figures
+    wind: Figures
+    signals: Figures
     switching: Figures
     forecast: Figures
 
@@ -58,6 +59,7 @@ class Explanation:
             peak = load_text(figures.peak, abs(self.forecast.peak) / 10, signed)
             return label, peak, load_text(figures.energy, abs(self.forecast.energy) / 10, signed)
 
+        rare = {"wind": self.wind, "signals": self.signals, "declared switching": self.switching}
         rows = [
             ("over 24 hours", f"peak {unit}", f"energy {unit}h"),
             row("an ordinary working day", self.ordinary_working_day, signed=False),
@@ -65,18 +67,16 @@ class Explanation:
             row("an ordinary such day", self.ordinary_day, signed=False),
             row("  weather", self.weather),
             row("  recent level", self.recent_level),
-            *([row("  declared switching", self.switching)] if self.switching != Figures(0, 0) else []),
+            *(row(f"  {label}", figures) for label, figures in rare.items() if figures != Figures(0, 0)),
             row("this forecast", self.forecast, signed=False),
         ]
         return (
             f"{aligned(rows)}\n\nThis is an estimate. It comes from running the model again, with the last "
-            "week's load and the\nweather replaced by the means of the four weeks before."
+            "week's load and the\nweather and any signals replaced by the means of the four weeks before."
         )
 
 
-def explain(
-    model: Model, series: Series, weather_forecast: Series | None, published: Forecast
-) -> Explanation:
+def explain(model: Model, series: Series, outlook: Series | None, published: Forecast) -> Explanation:
     """`series` is in normal running, and `published` includes any switching."""
     origin = published.start
     if published.quality == "fallback":
@@ -88,19 +88,26 @@ def explain(
 
     by_weather = _load_due_to_weather(model, series, ordinary, origin)
 
-    def run(at: int, real_weather: bool, real_level: bool) -> Floats:
+    signals = tuple(map(signal_column, model.card.signals))
+    drivers = ("wind_speed", *signals)
+
+    def run(at: int, real_weather: bool, real_level: bool, real_drivers: tuple[str, ...] = ()) -> Floats:
         past = series.between(at - history_seconds(model.card), at)
         usual = ordinary.between(past.start, past.end)
         load = past["load"] if real_level else usual["load"]
         # A heat wave's load of the last days belongs to the weather, and only the rest to the level.
         load = load + (real_weather - real_level) * np.nan_to_num(by_weather.between(past.start, at)["load"])
-        recent = (past if real_weather else usual).with_columns(load=load)
-        past = _with_recent(past, recent, at - RECENT_SECONDS)
-        coming = weather_forecast
-        if weather_forecast is not None and not real_weather:
-            known = {name: ordinary[name] for name in weather_forecast.columns if weather_forecast.has(name)}
-            coming = Series(ordinary.start, ordinary.step_seconds, known)
-        forecast = forecast_at(model, past, at, coming)
+        recent = (past if real_weather else usual).weather().with_columns(load=load)
+        recent = recent.with_columns(**{name: (past if real_level else usual)[name] for name in signals})
+        past, coming = _with_recent(past, recent, at - RECENT_SECONDS), outlook
+        if outlook is not None:
+            span = past.start, ordinary.end
+            coming, mean = outlook.between(*span), ordinary.between(*span)
+            for name in filter(outlook.has, outlook.columns):
+                is_real_ahead = name in real_drivers if name in drivers else real_weather
+                is_real = np.where(coming.instants < at, real_weather, is_real_ahead)
+                coming = coming.with_columns(**{name: np.where(is_real, coming[name], mean[name])})
+        forecast = make_forecast(model, past, at, coming)
         if forecast.quality == "fallback":
             raise InputError(
                 "the model cannot run on an ordinary week of these data, so there is nothing to compare "
@@ -108,13 +115,24 @@ def explain(
             )
         return _figures(forecast)
 
-    runs = {choice: run(origin, *choice) for choice in product((False, True), repeat=2)}
+    runs = {choice: run(origin, *choice) for choice in product((False, True), (False, True))}
     usual, real = runs[False, False], runs[True, True]
     working = run(_on_working_days(model, origin), False, False)
     # Shapley's split: what weather and level do only together goes half to each.
     weather = (runs[True, False] - usual + real - runs[False, True]) / 2
+    windy, driven = (run(origin, True, True, real) for real in (drivers[:1], drivers))
     whole = _figures(published)
-    parts = working, usual - working, usual, weather, real - usual - weather, whole - real, whole
+    parts = (
+        working,
+        usual - working,
+        usual,
+        weather,
+        real - usual - weather,
+        windy - real,
+        driven - windy,
+        whole - driven,
+        whole,
+    )
     decimals = published_decimals(published.load)
     return Explanation(*(Figures(*(part.round(decimals) + 0.0).tolist()) for part in parts))
 
@@ -134,7 +152,7 @@ def _load_due_to_weather(model: Model, series: Series, ordinary: Series, origin:
         past, coming = past.with_columns(load=past["load"].copy()), _as_weather_forecast(past)
         for at in range(since, origin, DAY):
             first = (at - past.start) // past.step_seconds
-            past["load"][first : first + day] = forecast_at(model, past, at, coming).load[:day]
+            past["load"][first : first + day] = make_forecast(model, past, at, coming).load[:day]
         weeks.append(past.between(since, origin)["load"])
     return Series(since, series.step_seconds, {"load": weeks[0] - weeks[1]})
 
@@ -152,7 +170,7 @@ def _figures(forecast: Forecast) -> Floats:
 
 
 def _ordinary_weeks(model: Model, series: Series, origin: int) -> Series:
-    """The mean load by time of the week, and weather by time of day, laid over the weeks around `origin`."""
+    """The mean load by time of the week, and the rest by time of day, over the weeks around `origin`."""
     step = series.step_seconds
     day = DAY // step
     earlier = series.between(origin - RECENT_SECONDS - ORDINARY_SECONDS, origin - RECENT_SECONDS)
@@ -176,7 +194,9 @@ def _ordinary_weeks(model: Model, series: Series, origin: int) -> Series:
         for name in WEATHER
         if earlier.has(name)
     }
-    return Series(first, step, {"load": load, **weather})
+    columns = map(signal_column, model.card.signals)
+    signals = {name: means_by(earlier[name], earlier_slots % day)[slots % day] for name in columns}
+    return Series(first, step, {"load": load, **weather, **signals})
 
 
 def _on_working_days(model: Model, origin: int) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.daily import DailyForecast, daily_entry, make_daily_forecast
-from edge_agent.forecast.forecaster import Forecast
+from edge_agent.forecast.forecaster import Forecast, make_forecast
 from edge_agent.forecast.message import forecast_message
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.switching import Switching
@@ -16,8 +16,8 @@ from edge_agent.times import local_text
 from trainer.evaluation import explanation
 from trainer.evaluation.backtest import (
     WeatherMode,
-    forecast_at,
     outlook_at,
+    split_warnings,
     weather_forecast_of,
     weather_forecast_warnings,
 )
@@ -62,6 +62,7 @@ def forecast_once(
     switching: SwitchingGiven = None,
     explain: bool = False,
     horizon: str | None = None,
+    split: bool = False,
 ) -> OneForecast:
     if not (reaching := model.reaching(parse_horizon(horizon, model.card.horizon_hours))):
         raise InputError(f"--horizon {horizon}: {out_of_reach(model.card)}")
@@ -81,12 +82,14 @@ def forecast_once(
     included = declared.during(origin, end)
     warnings = weather_forecast_warnings(model, series.between(origin, end), weather)
     if model.card.daily:
-        if explain:
+        if explain or split:
+            flag = "--explain" if explain else "--split"
             raise InputError(
-                f"{model.card.name} gives one figure a day, not a peak and an energy. Drop --explain."
+                f"{model.card.name} gives one figure a day, not a peak and an energy. Drop {flag}."
             )
         daily = make_daily_forecast(model, series, origin, outlook)
         return OneForecast(model, with_switching(daily, model, declared), included, warnings)
-    forecast = declared.added_to(forecast_at(model, series, origin, outlook))
+    forecast = declared.added_to(make_forecast(model, series, origin, outlook, split))
+    warnings += split_warnings(series) if split else []
     why = explanation.explain(model, series, outlook, forecast) if explain else None
     return OneForecast(model, forecast, included, warnings, why)

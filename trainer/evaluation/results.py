@@ -54,6 +54,7 @@ def result_json(backtest: Backtest, scores: Scores, model: Model) -> dict[str, A
         "nmae_18_to_42_hours": day_ahead_nmae(backtest),
         "naive": {"name": backtest.naive_name, **asdict(scores.naive)} if scores.naive else None,
         "bands": asdict(scores.bands) if scores.bands else None,
+        **({"generation": _mean_generation(backtest)} if backtest.generation else {}),
         "quality": scores.quality,
         "reasons": scores.reasons,
     }
@@ -84,10 +85,17 @@ def result_text(backtest: Backtest, scores: Scores, model: Model) -> str:
         ]
         if len(by_day) > 1:
             lines.append(f"By day ahead, the 80 % band held {_shares(bands.coverage_80_by_day_of_lead)}.")
+    if means := _mean_generation(backtest):
+        sources = " and ".join(f"{mean:.4g} {unit} of {source}" for source, mean in means.items())
+        lines.append(f"Estimated behind the meter, on average: {sources}.")
     quality = ", ".join(f"{count} {word}" for word, count in sorted(scores.quality.items(), reverse=True))
     reasons = ", ".join(f"{reason} {count}" for reason, count in sorted(scores.reasons.items()))
     lines.append(f"Quality: {quality}{f' ({reasons})' if reasons else ''}.")
     return "\n".join(lines)
+
+
+def _mean_generation(backtest: Backtest) -> dict[str, float]:
+    return {source: float(values.mean()) for source, values in backtest.generation.items()}
 
 
 def _shares(shares: list[float | None]) -> str:
@@ -111,7 +119,7 @@ def forecast_columns(backtest: Backtest) -> dict[str, Any]:
     }
     if backtest.quantiles is not None:
         columns |= {name: backtest.quantiles[:, index].ravel() for index, name in enumerate(BAND_COLUMNS)}
-    return columns
+    return columns | {name: values.ravel() for name, values in backtest.generation.items()}
 
 
 def forecasts_csv(backtest: Backtest, model: Model) -> str:

@@ -14,7 +14,9 @@ def outcome_text(entry: Entry) -> str:
 
 
 def summary_text(entries: list[Entry]) -> str:
-    rows = [("site", "outcome", "weather", "nMAE %", "current", "naive", "seconds", "pulled", "published")]
+    rows: list[tuple[str, ...]] = [
+        ("site", "outcome", "weather", "nMAE %", "current", "naive", "seconds", "pulled", "published")
+    ]
     for entry in entries:
         figures = map(percent_text, (entry.nmae, entry.current_nmae, entry.naive_nmae))
         seconds = "-" if entry.skipped else f"{entry.seconds:.0f}"

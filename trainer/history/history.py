@@ -14,6 +14,7 @@ from edge_agent.forecast.sensors.habits import habits_of
 from edge_agent.forecast.sensors.load import LoadFaults, ScreenedLoad, screen_load
 from edge_agent.forecast.sensors.shifts import SPIKE_READINGS
 from edge_agent.forecast.sensors.weather import screen_weather
+from edge_agent.quantities import signal_names
 from edge_agent.series import WEATHER, Flags, Floats, Series, runs_of
 from edge_agent.times import DAY, HOUR, WEEK, utc_text
 from trainer.site import site_days
@@ -72,10 +73,17 @@ class History:
         load, filled = (np.where(events, readings, each) for each in (self.load, self.filled_load))
         return replace(self, load=load, filled_load=filled)
 
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The names of the site's signals, in the order of a model's card."""
+        return tuple(sorted(signal_names(filter(self.series.has, self.series.columns))))
+
     def screened_series(self) -> Series:
-        """The load and the weather, with gaps for all that is suspect."""
-        weather = np.where(self.weather_is_real, self.weather, np.nan)
-        return self.series.with_columns(load=self.load, **dict(zip(WEATHER, weather.T, strict=True)))
+        """The load, the weather and the signals, with gaps for all that is suspect."""
+        weather = dict(zip(WEATHER, np.where(self.weather_is_real, self.weather, np.nan).T, strict=True))
+        for name in self.series.weather().columns.keys() - weather.keys():
+            weather[name] = screen_weather(name, self.series[name], self.step_seconds).believed
+        return self.series.with_columns(load=self.load, **weather)
 
 
 def prepare_history(series: Series, site: SiteFacts) -> History:

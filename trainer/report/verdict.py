@@ -107,6 +107,8 @@ def warnings_for(study: Study) -> list[str]:
         )
     lacking = {
         Reason.WEATHER_FORECAST_STALE: "the coming day's weather",
+        Reason.SIGNAL_STALE: "a signal",
+        Reason.WIND_MISSING: "the wind",
         Reason.WEATHER_MISSING: "weather readings that the model was trained with",
     }
     for reason, what in lacking.items():
