@@ -56,7 +56,7 @@ def train(
     card = current.card if current else None
     plan = plan_for(options, card)
     if data is None and plan.model == PRETRAINED_MODEL and current is None:
-        return ForecastModel(export_without_data(plan, reading.step).content, f"the new {plan.model}")
+        return ForecastModel(export_without_data(plan, reading).content, f"the new {plan.model}")
     # The flags take only paths, but what reads them takes tables too.
     files: Any = [] if data is None else inputs_of(data, plan.site.unit, reading)
     declared: Any = switching_of(switching)

@@ -44,7 +44,7 @@ def export(
 
     result: Export | None
     if plan.model == PRETRAINED_MODEL and not options.data and not current:
-        retraining_test, result = None, export_without_data(plan, options.reading.step)
+        retraining_test, result = None, export_without_data(plan, options.reading)
     else:
         history = history_to_fit(options, plan, card, tell)
         with progress_display() as progress:

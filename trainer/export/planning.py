@@ -10,6 +10,7 @@ from edge_agent.forecast.card import (
     SiteFacts,
 )
 from edge_agent.public_holidays import weekend_of
+from edge_agent.quantities import signal_column
 from edge_agent.series import Series
 from edge_agent.times import find_zone
 from trainer.evaluation.plan import parse_horizon
@@ -104,11 +105,17 @@ def read_for_plan(options: ExportOptions, plan: ExportPlan, current: Card | None
             "needs none."
         )
     reading = replace(options.reading, timezone=plan.site.timezone, unit=plan.site.unit)
-    if current:
-        reading = replace(
-            reading, step_seconds=current.step_seconds, grid_offset_seconds=current.grid_offset_seconds
-        )
-    return read_series(options.data, reading)
+    if current is None:
+        return read_series(options.data, reading)
+    step, offset = current.step_seconds, current.grid_offset_seconds
+    reading = replace(reading, step_seconds=step, grid_offset_seconds=offset, card_signals=current.signals)
+    read = read_series(options.data, reading)
+    lost = (
+        f'Warning: the current model reads the signal "{name}", and these data lack it.'
+        for name in current.signals
+        if not read.series.has(signal_column(name))
+    )
+    return replace(read, notes=(*read.notes, *lost))
 
 
 def span_to_fit(series: Series, options: ExportOptions, plan: ExportPlan) -> Series:

@@ -112,6 +112,9 @@ def fit_once(
     with threadpool_limits(1):  # sums split over threads would round differently on each machine
         trained = recipe.fit(history, job)
     trained = bands.around(trained) if bands else trained
+    if history.signals and not trained.signals:
+        unread = f"Warning: {plan.model} reads no signals, so it does not use {', '.join(history.signals)}."
+        trained = replace(trained, notes=(*trained.notes, unread))
     progress(1.0)
     weights = hashlib.sha256(read_bytes(plan.pretrained)).hexdigest() if plan.pretrained else None
     card = make_card(

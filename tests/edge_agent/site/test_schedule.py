@@ -86,5 +86,5 @@ def test_the_horizon_must_reach_the_end_of_the_longest_day():
     check_reach(time(12), BERLIN, 37 * HOUR)
     with pytest.raises(InputError, match=r'37 hours later, and the forecast covers 36.*horizon = "48h"'):
         check_reach(time(12), BERLIN, 36 * HOUR)
-    with pytest.raises(InputError, match=r"Give a later time\.$"):
+    with pytest.raises(InputError, match=r'Give a later time.*horizon = "49h"'):
         check_reach(time(0), BERLIN, 2 * DAY)

@@ -85,6 +85,19 @@ def test_a_sum_is_exactly_its_feeders_with_its_own_alert_and_accuracy(tmp_path):
     assert station.last("total", "accuracy")["leads"]["1h"]["count"] == 2
 
 
+def test_a_sum_adds_the_generation_of_the_feeders_that_estimate_it(tmp_path, monkeypatch):
+    def estimate(inputs, hour_steps):
+        return {"solar": np.arange(48.0), "wind": np.full(48, 2.5)}
+
+    monkeypatch.setattr("edge_agent.forecast.generation.estimate_generation", estimate)
+    monkeypatch.setitem(globals(), "SITES", SITES.replace("[sites.a]", "[sites.a]\nsplit = true"))
+    station = Substation(tmp_path)
+    station.run_an_hour()
+    a, b, total = (station.last(name) for name in ("a", "b", "total"))
+    assert total["generation"] == a["generation"] == {"solar": list(range(24)), "wind": [2.5] * 24}
+    assert "generation" not in b
+
+
 def test_unlike_steps_units_and_horizons_meet_on_one_grid(tmp_path):
     station = Substation(tmp_path, step_seconds=900, unit="W", horizon_hours=48)
     station.run_an_hour()

@@ -162,7 +162,7 @@ def test_check_notes_the_keys_that_a_model_overrules(tmp_path):
         (f"[sites.feeder7]\n{LOAD}", "model is missing.*timezone"),
         (SITE + "step = 15", 'feeder7.step: .*"15m"'),
         (SITE + 'step = "7m"', "divides an hour"),
-        (SITE + 'horizon = "3d"', '"24h" to "48h"'),
+        (SITE + 'horizon = "8d"', '"24h" to "7d"'),
         (SITE + 'holidays = "Germany"', "feeder7.holidays: .* not a country code"),
         (SITE + 'weekend = "frei"', "feeder7.weekend: .* not a weekday"),
         (SITE + "position = [148, 11]", "latitude, longitude"),

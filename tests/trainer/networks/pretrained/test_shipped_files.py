@@ -51,7 +51,7 @@ def test_a_file_made_without_data_forecasts_as_a_site_with_no_model_does(tmp_pat
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (("--model", "pretrained", "--horizon", "72h"), "from 24h to 48h"),
+        (("--model", "pretrained", "--horizon", "169h"), "from 24h to 7d"),
         (("--model", "pretrained", "--step", "7m"), "Use 5, 6, 10"),
         (("--model", "mlr", "--horizon", "48h"), "mlr forecasts as it was published"),
         ((), "DATA is missing"),
