@@ -21,22 +21,24 @@ from benchmarks import gateway
 from edge_agent.forecast.card import QUANTILES
 from edge_agent.messages.publication import encode_json
 from edge_agent.mqtt.broker import BrokerSettings
-from edge_agent.times import DAY, utc_text
+from edge_agent.series import Floats
+from edge_agent.times import DAY, WEEK, utc_text
 from edge_agent.topics import site_topic, status_topic
 from trainer.remote.connection import connected
 
-STEP_SECONDS = 900
+STEP_SECONDS, LIMIT = 900, 570
 REQUESTS = 5
 _QUEUE = "max_queued_messages 1000"  # Mosquitto's default, which the retained messages overrun
 
 
 def made_up_messages(number: int, now: int) -> Iterator[tuple[str, object]]:
-    """One gateway for each site. One site in 40 is overdue, one in 25 degraded, and a few overloaded."""
+    """A week with headroom, from a gateway of its own. Some sites are overdue, degraded or overloaded."""
     name, random = f"feeder-{number:04}", np.random.default_rng(number)
     issued = now - DAY // 8 * (number % 40 == 7)
-    start, size = issued // STEP_SECONDS * STEP_SECONDS, random.uniform(250, 500)
-    days = (start + STEP_SECONDS * np.arange(DAY // STEP_SECONDS)) / DAY + random.normal(0, 0.05)
-    load = (size * (1 - 0.2 * np.cos(2 * np.pi * days) - 0.1 * np.cos(4 * np.pi * days))).round(1)
+    start, size = issued // STEP_SECONDS * STEP_SECONDS, random.uniform(250, 490)
+    days = (start + STEP_SECONDS * np.arange(WEEK // STEP_SECONDS)) / DAY + random.normal(0, 0.05)
+    shape = 1 - 0.2 * np.cos(2 * np.pi * days) - 0.1 * np.cos(4 * np.pi * days) + 0.05 * np.sin(days + number)
+    load = (size * shape).round(1)
     heading = {
         "issued_at": utc_text(issued),
         "start": utc_text(start),
@@ -46,15 +48,33 @@ def made_up_messages(number: int, now: int) -> Iterator[tuple[str, object]]:
     bands = {str(level): (load * (0.95 + level / 10)).round(1).tolist() for level in QUANTILES}
     reasons = ["load_gaps_filled"] * (number % 25 == 3)
     quality = {"quality": "degraded" if reasons else "ok", "reasons": reasons}
-    level = "expected" if load.max() > 570 else "none"
-    yield site_topic(name, "forecast"), {**heading, **quality, "load": load.tolist(), "quantiles": bands}
-    yield site_topic(name, "interval"), {**heading, "start": utc_text(start - STEP_SECONDS), "load": load[0]}
-    yield site_topic(name, "alert"), {**heading, "level": level, "import": {"level": level, "limit": 570}}
-    yield site_topic(name, "accuracy"), {"leads": {"24h": {"count": 2688, "nmae": random.uniform(2, 9)}}}
-    yield (
-        status_topic(f"gateway-{number}"),
-        {"state": "online", "sites": {name: {"timezone": "Europe/Berlin"}}},
-    )
+    today, *later = (_outlook(start + n * DAY, day) for n, day in enumerate(load.reshape(7, -1)))
+    measured = {"load": load[0], "over": bool(load[0] > LIMIT)}
+    score = {"count": 2688, "nmae": random.uniform(2, 9), "naive_nmae": random.uniform(8, 12)}
+    alerts = {"overloads": 3, "foreseen": 3 - (number % 9 == 1), "alarms": 4, "false_alarms": number % 3}
+    months = [{"month": utc_text(now - back * 30 * DAY)[:7], **score, **alerts} for back in (0, 1)]
+    messages: dict[str, dict[str, object]] = {
+        "forecast": {**quality, "load": load.tolist(), "quantiles": bands},
+        "interval": {"start": utc_text(start - STEP_SECONDS), "load": load[0]},
+        "alert": {**today, "import": {**today, "limit": LIMIT, "now": measured, "days": later}},
+        "headroom": {"risk": 0.05, "import": (LIMIT - 1.06 * load).round(1).tolist()},
+        "accuracy": {"leads": {"24h": score}, "months": months},
+    }
+    yield from ((site_topic(name, kind), heading | message) for kind, message in messages.items())
+    yield status_topic(f"gateway-{number}"), {"state": "online", "sites": {name: {"timezone": "UTC"}}}
+
+
+def _outlook(start: int, load: Floats) -> dict[str, object]:
+    peak, at = float(load.max()), utc_text(start + STEP_SECONDS * int(load.argmax()))
+    level = "expected" if peak > LIMIT else "possible" if 1.04 * peak > LIMIT else "none"
+    figures = {"chance": float(np.clip(0.5 + (peak - LIMIT) / 50, 0, 1)), "headroom": LIMIT - peak}
+    return {
+        "date": utc_text(start)[:10],
+        "level": level,
+        "at": at,
+        "peak": {"at": at, "load": peak},
+        **figures,
+    }
 
 
 def fetch(url: str) -> bytes:

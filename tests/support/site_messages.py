@@ -46,3 +46,48 @@ def interval(start, load):
 
 def status(*sites, state="online", issued_at=NOW, **details):
     return {"state": state, "issued_at": utc_text(issued_at), "sites": dict.fromkeys(sites, details)}
+
+
+def watching(limit, peak, hour=5, now=400, chance=0.9):
+    """An alert's block for a forecast that is flat but for that hour. All loads count towards the limit."""
+    level = "expected" if max(peak, now) > limit else "none"
+    block = {"level": level, "limit": limit, "now": {"load": now, "over": now > limit}, "chance": chance}
+    return block | {"headroom": limit - peak, "at": utc_text(NOW + hour * HOUR) if peak > limit else None}
+
+
+def peaking(peak, hour=5, level=400):
+    return forecast(load=[peak if each == hour else level for each in range(24)], quantiles={})
+
+
+def alert_of(**blocks):
+    levels = {block["level"] for block in blocks.values()}
+    level = next(one for one in ("expected", "possible", "none") if one in levels)
+    return {"issued_at": utc_text(NOW), "level": level} | {
+        name.rstrip("_"): one for name, one in blocks.items()
+    }
+
+
+def beside_forecast(start=NOW, **fields):
+    """Headroom, or a transformer's heat."""
+    return {"start": utc_text(start), "step_seconds": HOUR, "quality": "ok", "reasons": [], **fields}
+
+
+def later_day(day, level, chance, peak):
+    at = f"2024-07-{day:02}T17:00:00Z"
+    return {
+        "date": at[:10],
+        "level": level,
+        "chance": chance,
+        "peak": {"at": at, "load": peak},
+        "headroom": 600 - peak,
+    }
+
+
+THERMAL = beside_forecast(
+    now={"top_oil": 71.2, "hot_spot": 88.4},
+    top_oil=[70] * 24,
+    hot_spot=[90 + 38 * (hour == 5) for hour in range(24)],
+    chance=0.7,
+    ageing={"last_day": 0.25, "next_day": 2.5},
+    can_carry={"30m": 910, "2h": 780, "24h": 650},
+)

@@ -1,6 +1,8 @@
 """The dashboard's pages, without a browser."""
 
+import html
 import json
+import re
 
 from edge_agent.payloads.payload import Message
 from tests.support.site_messages import NOW
@@ -17,11 +19,28 @@ class Viewer:
         self.fleet.broker = BrokerState("mqtt://broker", connected=True)
         self.client = build_app(self.fleet, clock=lambda: self.now).test_client()
 
-    def tell(self, place, message):
+    def tell(self, place, message, retained=False):
         payload = message if isinstance(message, bytes) else json.dumps(message).encode()
-        self.fleet.receive(Message(f"feedercast/{place}", payload), self.now)
+        self.fleet.receive(Message(f"feedercast/{place}", payload, retained), self.now)
 
     def page(self, path="/", **query):
         response = self.client.get(path, query_string=query)
         assert response.status_code == 200
         return " ".join(response.text.split())
+
+    def text(self, path="/", **query):
+        return text_of(self.page(path, **query))
+
+
+def rows(page):
+    """Each listed site with its badges."""
+    found = re.findall(r'<th scope="row"><a [^>]*>(.*?)</a></th> <td class="state">(.*?)</td>', page)
+    return [(name, *re.findall(r">([^<>]+)</span>", badges)) for name, badges in found]
+
+
+def chart(page):
+    return json.loads(html.unescape(re.search(r'id="chart-data"[^>]*>(.*?)</div>', page)[1]))
+
+
+def text_of(page):
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())

@@ -11,6 +11,7 @@ from trainer.remote.fleet_state.received import ShownForecast, ShownLimit
 from trainer.remote.fleet_state.site import PAST_SECONDS, SiteState
 
 SPARK_WIDTH, SPARK_HEIGHT = 120, 28
+NEAR_SECONDS = 2 * DAY
 _SPARK_POINTS = 48
 
 
@@ -21,31 +22,38 @@ class Sparkline(NamedTuple):
 
 class Hindsight(NamedTuple):
     start: int
+    seconds: int  # how much of the forecast has been measured
     mean_error: float
     share: float | None  # of the mean absolute load
 
 
-def chart_data(site: SiteState, forecast: ShownForecast) -> dict[str, Any]:
+def chart_data(site: SiteState, forecast: ShownForecast, whole: bool) -> dict[str, Any]:
+    """Unless it is to be `whole`, a long forecast is drawn for two days."""
     start, step = forecast.start, forecast.step_seconds
-    lines = {"forecast": _line(start, step, forecast.load)}
-    lines |= {name: _line(start, step, band) for name, band in forecast.quantiles if band is not None}
+    end = start + min(step * len(forecast.load), math.inf if whole else NEAR_SECONDS)
+    bands = {name: band for name, band in forecast.quantiles if band is not None}
+    lists = {"forecast": forecast.load, **bands, **forecast.generated}
+    lines = {name: _line(start, step, values) for name, values in lists.items()}
     for name, series in (("measured", site.measured), ("yesterday", site.yesterday)):
         if series:
             lines[name] = _line(series.start, series.step_seconds, series["load"])
     if (schedule := site.schedule) and schedule.unit == forecast.unit:
         lines["schedule"] = _line(schedule.start, schedule.step_seconds, schedule.load)
-    end = start + step * len(forecast.load)
-    limits = site.current_alert.limits if site.current_alert else {}
+    if headroom := site.beside_forecast(site.headroom):
+        for way, values in headroom.ways.items():
+            lines[f"{way}-room"] = _line(headroom.start, headroom.step_seconds, values)
+    if thermal := site.beside_forecast(site.thermal):
+        lines["hot-spot"] = _line(thermal.start, thermal.step_seconds, thermal.hot_spot)
+    limits = {name: one.alert for name, one in site.loadings.items()}
     return {
         "zone": site.timezone,
-        "unit": forecast.unit,
         "from": start - PAST_SECONDS,
         "start": start,
         "until": end,
         "step": step,
         "lines": lines,
         "limits": {
-            name: _steps(one, -1 if name == "export" else 1, start - PAST_SECONDS, end)
+            name: _steps(one, -1 if name == "export" else 1, start - PAST_SECONDS, int(end))
             for name, one in limits.items()
         },
         "episodes": [[one.at, one.until] for limit in limits.values() for one in limit.episodes],
@@ -64,24 +72,20 @@ def hindsight(site: SiteState) -> Hindsight | None:
     if not known.any():
         return None
     error, size = float(np.abs(said["load"] - actual)[known].mean()), float(np.abs(actual[known]).mean())
-    return Hindsight(said.start, error, error / size if size else None)
+    return Hindsight(said.start, int(known.sum()) * came.step_seconds, error, error / size if size else None)
 
 
 def sparkline(site: SiteState, forecast: ShownForecast) -> Sparkline:
-    """Each point is the highest load of its stretch, so that no peak is lost."""
-    day = forecast.next_day
+    """Each point is the load of its stretch that lies furthest towards the nearest limit."""
+    day, nearest = forecast.next_day, site.nearest
+    sign = -1 if nearest and nearest.name == "export" else 1
     stretch = max(1, DAY // forecast.step_seconds // _SPARK_POINTS)
-    loads = np.maximum.reduceat(day, range(0, len(day), stretch))
-    alert = site.current_alert
-    limits = [alert.imported.limit] if alert and alert.imported else []
-    low, high = min([loads.min(), *limits]), max([loads.max(), *limits])
-
-    def height(load: float) -> float:
-        return round(float(SPARK_HEIGHT * (high - load) / ((high - low) or 1)), 1)
-
-    across = np.linspace(0, SPARK_WIDTH, len(loads))
-    points = " ".join(f"{x:.1f},{height(load)}" for x, load in zip(across, loads, strict=True))
-    return Sparkline(points, height(limits[0]) if limits else None)
+    loads = sign * np.maximum.reduceat(sign * day, range(0, len(day), stretch))
+    levels = np.append(loads, sign * nearest.limit) if nearest else loads
+    heights = (SPARK_HEIGHT * (levels.max() - levels) / (np.ptp(levels) or 1)).round(1).tolist()
+    across = np.linspace(0, SPARK_WIDTH, len(loads)).round(1).tolist()
+    points = " ".join(f"{x},{y}" for x, y in zip(across, heights, strict=False))
+    return Sparkline(points, heights[-1] if nearest else None)
 
 
 def _line(start: int, step: int, values: Floats) -> dict[str, Any]:

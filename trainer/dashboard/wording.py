@@ -1,6 +1,8 @@
 """The agents' words, and numbers, as a page tells them."""
 
 import math
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 from edge_agent.times import DAY, HOUR
 
@@ -39,6 +41,19 @@ REASONS = {
     "model_unusable": "The model could not be used for most of the last week.",
 }
 LIMITS = {"import": "Limit", "emergency": "Emergency limit", "export": "Export limit"}
+WAYS = {"import": "load", "export": "generation"}
+LINES = {
+    "schedule": "Schedule",
+    "solar": "Solar, estimated",
+    "wind": "Wind, estimated",
+    "import-room": "Room for load",
+    "export-room": "Room for export",
+    "hot-spot": "Hot spot, °C",
+}
+SPANS = {"30m": "30 min", "2h": "2 h", "24h": "24 h"}
+DAY_LEVELS = {"none": "no overload", "possible": "overload possible", "expected": "overload expected"}
+TONES = {"possible": "warn", "expected": "bad"}
+_FORMS = {"clock": "%H:%M", "day": "%a %H:%M", "full": "%a, {day} %b %Y, %H:%M %Z"}
 
 
 def plain_reason(word: str) -> str:
@@ -75,3 +90,12 @@ def duration(seconds: float) -> str:
     if seconds < 2 * HOUR:
         return f"{seconds // 60:.0f} min"
     return f"{seconds // HOUR:.0f} h" if seconds < 2 * DAY else f"{seconds // DAY:.0f} days"
+
+
+def clock(instant: float, zone: str | None, form: str) -> str:
+    """
+    >>> clock(1719835200, "Europe/Berlin", "full"), clock(1719835200, None, "day")
+    ('Mon, 1 Jul 2024, 14:00 CEST', 'Mon 12:00 UTC')
+    """
+    moment = datetime.fromtimestamp(int(instant), ZoneInfo(zone or "UTC"))
+    return moment.strftime(_FORMS[form].format(day=moment.day)) + " UTC" * (not zone and form != "full")

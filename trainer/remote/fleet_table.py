@@ -27,7 +27,7 @@ def fleet_rows(
             row["state"] == "online" and not row["stale"],
             _ALERT_RANK.get(row["alert"], 2),
             row["quality"] == "ok",
-            not (row["retrain_advised"] or row["model_trouble"]),
+            not (row["retrain_advised"] or row["model_trouble"] or row["problems"]),
             row["site"],
         ),
     )
@@ -53,21 +53,25 @@ def _row(fleet: FleetState, site: SiteState, now: float) -> dict[str, Any]:
     score = accuracy.leads.get("24h") if accuracy else None
     updates, state = status.updates if status else None, fleet.presence(site.agent, now)
     refusal = updates.last_refusal if updates else None
+    peak = None
+    if forecast and not forecast.is_blind:
+        peak = {"at": utc_text(forecast.peak_at), "load": forecast.peak}
     return {
         "site": site.name,
         "agent": site.agent,
         "state": "not_served" if state == "online" and status and status.error else state,
-        "stale": site.is_overdue(now),
+        "stale": site.is_overdue(now) or "forecast" in site.unreadable,
         "quality": forecast and forecast.quality,
         "reasons": forecast.reasons if forecast else [],
-        "peak": forecast and {"at": utc_text(forecast.peak_at), "load": forecast.peak},
+        "peak": peak,
         "unit": forecast and forecast.unit,
         "alert": alert and alert.level,
         "nmae": score and score.nmae,
         "naive_nmae": score and score.naive_nmae,
         "retrain_advised": accuracy and accuracy.retrain_advised,
         "retrain_reasons": accuracy.retrain_reasons if accuracy else [],
-        "model": forecast and forecast.model and forecast.model.model_dump(),
+        "model": (model := fleet.model_of(site)) and model.model_dump(),
+        "problems": [one.subject for one in fleet.problems_of(site)],
         "model_trouble": "problem" if updates and updates.problem else refusal and refusal.reason,
     }
 
@@ -81,10 +85,10 @@ def _cells(row: dict[str, Any]) -> list[str]:
     trouble = f" ({row['model_trouble']})" if row["model_trouble"] else ""
     cells = [
         row["site"],
-        row["state"].replace("_", " "),
+        row["state"].replace("_", " ") + ", problem" * bool(row["problems"]),
         "stale" if row["stale"] else row["quality"],
         peak and not row["stale"] and f"{peak['load']:g} {row['unit']} {_day_and_time(peak['at'])}",
-        row["alert"],
+        not row["stale"] and row["alert"],
         *(None if row[name] is None else f"{row[name]:.1f} %" for name in ("nmae", "naive_nmae")),
         {True: "advised", False: "no", None: None}[row["retrain_advised"]],
         (f"{model['name']} {model['sha256'][:8]}" if model else "-") + trouble,

@@ -1,4 +1,3 @@
-import html
 import json
 import re
 import socket
@@ -9,30 +8,24 @@ from hypothesis import strategies as st
 
 from edge_agent.forecast.reasons import Reason
 from edge_agent.times import DAY, HOUR, utc_text
-from tests.support.site_messages import NOW, alert, forecast, interval, status
+from tests.support.site_messages import (
+    NOW,
+    THERMAL,
+    alert,
+    beside_forecast,
+    forecast,
+    interval,
+    later_day,
+    status,
+)
 from tests.support.trainer_cli import refusal
-from tests.support.viewer import Viewer
+from tests.support.viewer import Viewer, chart, rows, text_of
 from trainer.dashboard.wording import REASONS
 
 SWITCHING = [
     {"from": utc_text(NOW), "until": utc_text(NOW + HOUR), "change": -25.0},
     {"from": utc_text(NOW + HOUR), "until": None, "change": None, "site": "c"},
 ]
-
-
-@pytest.fixture
-def viewer(request):
-    return Viewer(**getattr(request, "param", {}))
-
-
-def rows(page):
-    """Each listed site with its badges."""
-    found = re.findall(r'<th scope="row"><a [^>]*>(.*?)</a></th> <td class="state">(.*?)</td>', page)
-    return [(name, *re.findall(r">([^<>]+)</span>", badges)) for name, badges in found]
-
-
-def chart(page):
-    return json.loads(html.unescape(re.search(r'id="chart-data"[^>]*>(.*?)</div>', page)[1]))
 
 
 def test_the_sites_that_need_attention_come_first(viewer):
@@ -97,10 +90,6 @@ def test_a_sites_page_holds_yesterdays_forecast_against_what_came(viewer):
     assert re.search(r"off by <strong>20.0 .*? or 5.3 %", page)  # its peak fell in the gap
     assert chart(page)["episodes"] == [[NOW + 5 * HOUR, NOW + 6 * HOUR]]
     assert len(viewer.fleet.sites["a"].earlier) == 25
-
-
-def text_of(page):
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
 
 
 def test_a_measured_overload_is_not_shown_with_the_headroom_of_a_forecast_that_doubts_it(viewer):
@@ -178,11 +167,19 @@ def test_a_site_whose_topics_are_cleared_goes(viewer):
 
 
 WHOLE = {
-    "a/forecast": forecast(switching=SWITCHING),
-    "a/schedule": forecast(),
-    "a/alert": alert(),
+    "a/forecast": forecast(
+        switching=SWITCHING, signals={"price": {"until": utc_text(NOW)}}, generation={"solar": [5] * 24}
+    ),
+    "a/schedule": forecast(NOW + DAY // 2, headroom={"risk": 0.1, "import": [-5] * 24}),
+    "a/alert": alert() | {"export": alert()["import"] | {"days": [later_day(2, "possible", 0.2, 590)]}},
+    "a/headroom": beside_forecast(risk=0.1, export=[-5] * 24),
+    "a/thermal": THERMAL,
     "a/interval": interval(NOW - HOUR, 5),
-    "a/accuracy": {"leads": {"24h": {"count": 9, "nmae": 2, "coverage": {"0.8": 0.8}}}, "window_days": 28},
+    "a/accuracy": {
+        "leads": {"24h": {"count": 9, "nmae": 2, "coverage": {"0.8": 0.8}}},
+        "window_days": 28,
+        "months": [{"month": "2024-07", "nmae": 3}],
+    },
     "agents/gw/status": status(
         "a", timezone="UTC", inputs={"load": {"doubt": "odd"}}, switching={"problem": "odd"}
     ),
@@ -216,7 +213,8 @@ def test_no_value_in_any_field_breaks_a_page_or_becomes_markup(viewer, data):
         holder[key] = data.draw(st.sampled_from(ODD))
         viewer.tell(place, whole)
         viewer.tell(place, message)
-    assert "<i>" not in viewer.page() + viewer.page("/sites/a")
+    assert "<i>" not in viewer.page() + viewer.page("/sites/a") + viewer.page("/accuracy")
+    assert viewer.client.get("/relief/a.csv").status_code in (200, 404)
     assert "feedercast_site_info" in viewer.page("/metrics")
 
 

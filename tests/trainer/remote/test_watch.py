@@ -71,6 +71,13 @@ def test_a_row_shows_the_peak_of_24_hours_with_its_day_the_error_and_the_advice(
     )
 
 
+@pytest.mark.parametrize(("seconds_later", "shown"), [(60, "new"), (-60, "toy")])
+def test_the_model_is_that_of_the_status_or_the_forecast_whichever_is_newer(seconds_later, shown):
+    status = status_of("gw", "a", at=NOW + seconds_later)
+    status["feedercast/agents/gw/status"]["sites"]["a"]["model"] = {"name": "new", "sha256": 64 * "b"}
+    assert fleet_rows(fleet_of(messages_of("a"), status), NOW + 60)[0]["model"]["name"] == shown
+
+
 def test_old_retained_messages_do_not_pass_for_current_ones():
     limit_removed = (messages_of("a", "limit = 100", at=THURSDAY - 900), messages_of("a"))
     fleet = fleet_of(status_of("gw", "a"), *limit_removed)

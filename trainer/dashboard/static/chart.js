@@ -1,46 +1,47 @@
 // Draws a site's chart. Plotly reads tags in its labels, so it is given numbers and times alone; the legend
-// is ours. The axis counts seconds, so that a clock change leaves no fold or hole in a line.
+// and the cursor are ours. The axis counts seconds, so that a clock change leaves no fold or hole in a line.
 
 import { localTime } from "./times.js";
 
 const HOUR = 3600;
 const NARROW_PX = 640;
 const TICK_PX = 72; // a date beside a time needs this much
+const MARGIN = { l: 46, r: 8, t: 8, b: 24 };
 const LINES = {
+  solar: { width: 1.4 },
+  wind: { width: 1.4 },
   yesterday: { dash: "dot", width: 1.8 },
-  schedule: { name: "Schedule", dash: "dashdot", width: 1.4 },
-  measured: { name: "Measured", width: 2 },
-  forecast: { name: "Forecast", width: 2.4 },
+  schedule: { dash: "dashdot", width: 1.4 },
+  measured: { width: 2 },
+  forecast: { width: 2.4 },
 };
-const BANDS = { outer: ["90 % band", "q05", "q95"], inner: ["80 % band", "q10", "q90"] };
-const LIMITS = { import: "Limit", emergency: "Emergency limit", export: "Export limit" };
+const BANDS = { outer: ["q05", "q95"], inner: ["q10", "q90"] };
 
 const source = document.getElementById("chart-data");
-const chart = document.getElementById("chart");
-const legend = document.getElementById("legend");
+const [plot, chart, cursor, legend] = ["plot", "chart", "cursor", "legend"].map((id) => document.getElementById(id));
 const number = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 4 });
 let data = null;
-let pointedAt = null;
+let pointedAt = null; // the start of the chosen interval
 
 const colour = (name) => getComputedStyle(chart).getPropertyValue(`--${name}`).trim();
 
 // A value is an interval's mean, so it is drawn at the interval's middle.
 function trace({ start, step, values }, more) {
-  const x = values.map((_, row) => start + (row + 0.5) * step);
-  return { x, y: values, mode: "lines", hoverinfo: "none", ...more };
+  const y = values.slice(0, Math.max(0, Math.ceil((data.until - start) / step)));
+  return { x: y.map((_, row) => start + (row + 0.5) * step), y, mode: "lines", ...more };
 }
 
 function traces() {
   const { lines } = data;
   const drawn = [];
-  for (const [key, [, low, high]] of Object.entries(BANDS)) {
+  for (const [key, [low, high]] of Object.entries(BANDS)) {
     if (!lines[low] || !lines[high]) continue;
     drawn.push(trace(lines[low], { name: low, line: { width: 0 } }));
     drawn.push(trace(lines[high], { name: high, line: { width: 0 }, fill: "tonexty", fillcolor: colour(key) }));
   }
   for (const [name, steps] of Object.entries(data.limits)) {
     const line = { color: colour(name), width: 1.5, dash: "dash", shape: "hv" };
-    drawn.push({ name, x: steps.map(([at]) => at), y: steps.map(([, y]) => y), mode: "lines", hoverinfo: "skip", line });
+    drawn.push({ name, x: steps.map(([at]) => at), y: steps.map(([, y]) => y), mode: "lines", line });
   }
   for (const [name, { dash, width }] of Object.entries(LINES)) {
     if (!lines[name]) continue;
@@ -53,39 +54,35 @@ function traces() {
 }
 
 function ticks(from) {
-  const pxPerHour = chart.clientWidth / ((data.until - from) / HOUR);
+  const pxPerHour = pxPerSecond() * HOUR;
   const everyHours = [6, 12].find((hours) => hours * pxPerHour >= TICK_PX) ?? 24;
+  const dateForm = 24 * pxPerHour >= TICK_PX ? "date" : "weekday";
   const axis = { tickvals: [], ticktext: [] };
   for (let at = Math.ceil(from / 900) * 900; at <= data.until; at += 900) {
     const clock = localTime(at, data.zone, "clock");
     if (!clock.endsWith(":00") || parseInt(clock, 10) % everyHours) continue;
     axis.tickvals.push(at);
-    axis.ticktext.push(clock === "00:00" ? `<b>${localTime(at, data.zone, "date")}</b>` : clock);
+    axis.ticktext.push(clock === "00:00" ? `<b>${localTime(at, data.zone, dateForm)}</b>` : clock);
   }
   return axis;
 }
 
+const firstShown = () => (plot.clientWidth < NARROW_PX ? data.start - 24 * HOUR : data.from);
+const pxPerSecond = () => (plot.clientWidth - MARGIN.l - MARGIN.r) / (data.until - firstShown());
+
 function layout() {
-  const narrow = chart.clientWidth < NARROW_PX;
-  const from = narrow ? data.start - 24 * HOUR : data.from;
-  const axis = { gridcolor: colour("grid"), zerolinecolor: colour("quiet"), fixedrange: true, automargin: true };
+  const axis = { gridcolor: colour("grid"), zerolinecolor: colour("quiet") };
   const upright = { yref: "paper", y0: 0, y1: 1, layer: "below" };
-  const spike = { showspikes: true, spikemode: "across", spikethickness: -1, spikedash: "solid" };
   return {
-    height: narrow ? 280 : 380,
-    width: chart.clientWidth,
-    margin: { l: 8, r: 8, t: 8, b: 24 },
+    height: plot.clientHeight,
+    width: plot.clientWidth,
+    margin: MARGIN,
     font: { family: "system-ui, sans-serif", size: 12, color: colour("quiet") },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     showlegend: false,
-    hovermode: "x",
-    dragmode: false,
-    xaxis: {
-      ...axis, ...spike, ...ticks(from),
-      range: [from, data.until], tickangle: 0, spikecolor: colour("quiet"),
-    },
-    yaxis: { ...axis, tickformat: ",~r", ticksuffix: " " },
+    xaxis: { ...axis, ...ticks(firstShown()), range: [firstShown(), data.until], tickangle: 0 },
+    yaxis: { ...axis, tickformat: Math.max(...data.lines.forecast.values.map(Math.abs)) < 1e4 ? ",~r" : "~s", ticksuffix: " " },
     shapes: [
       ...data.episodes.map(([x0, x1]) => (
         { ...upright, type: "rect", x0, x1, fillcolor: colour("episode"), line: { width: 0 } }
@@ -95,49 +92,71 @@ function layout() {
   };
 }
 
-function valueAt(line, at) {
-  const value = at === null ? null : line.values[Math.floor((at - line.start) / line.step)];
-  return value == null ? "" : number.format(value);
+function valueAt(name, at) {
+  const line = data.lines[name];
+  if (line) return line.values[Math.floor((at - line.start) / line.step)];
+  return data.limits[name]?.findLast(([since]) => since <= at)?.[1];
 }
 
-function entry(kind, label, value) {
-  const item = Object.assign(document.createElement("span"), { className: `key ${kind}`, textContent: `${label} ` });
-  item.append(Object.assign(document.createElement("b"), { textContent: value }));
-  return item;
+// The legend doubles as the readout. With no interval chosen it holds the limits in force.
+function showReadout() {
+  cursor.hidden = !data || pointedAt === null;
+  if (!data) return;
+  const at = pointedAt ?? data.start;
+  for (const slot of legend.querySelectorAll("[data-lines]")) {
+    const names = slot.dataset.lines.split(" ").filter((name) => pointedAt !== null || name in data.limits);
+    const values = names.map((name) => valueAt(name, at)).filter((value) => value != null);
+    slot.textContent = values.map(number.format).join(" to ");
+  }
+  const when = document.getElementById("pointed-at");
+  if (when) when.textContent = pointedAt === null ? "" : localTime(at, data.zone, "day");
+  cursor.style.transform = `translateX(${MARGIN.l + (at + data.step / 2 - firstShown()) * pxPerSecond()}px)`;
+  plot.ariaValueNow = at;
+  plot.ariaValueText = legend.innerText;
 }
 
-// It doubles as the readout for the interval under the pointer.
-function drawLegend() {
-  const { lines } = data;
-  const start = pointedAt === null ? "" : localTime(pointedAt - data.step / 2, data.zone, "day");
-  const items = [entry("when", data.unit, start)];
-  for (const key of ["measured", "forecast", "yesterday", "schedule"].filter((one) => lines[one])) {
-    const name = key === "yesterday" ? `Forecast of ${localTime(lines[key].start, data.zone, "day")}` : LINES[key].name;
-    items.push(entry(key, name, valueAt(lines[key], pointedAt)));
-  }
-  for (const [key, [name, ...edges]] of Object.entries(BANDS).reverse()) {
-    if (!edges.every((edge) => lines[edge])) continue;
-    items.push(entry(key, name, edges.map((edge) => valueAt(lines[edge], pointedAt)).filter(Boolean).join(" to ")));
-  }
-  for (const [key, steps] of Object.entries(data.limits)) items.push(entry(key, LIMITS[key], number.format(steps[0][1])));
-  legend.replaceChildren(...items);
+function choose(seconds) {
+  const within = Math.min(Math.max(seconds, firstShown()), data.until - 1);
+  pointedAt = data.start + Math.floor((within - data.start) / data.step) * data.step;
+  showReadout();
+}
+
+function chooseNone() {
+  pointedAt = null;
+  showReadout();
+}
+
+function followPointer({ clientX }) {
+  choose(firstShown() + (clientX - plot.getBoundingClientRect().left - MARGIN.l) / pxPerSecond());
+}
+
+function followKey(event) {
+  const moves = { ArrowLeft: -data.step, ArrowRight: data.step, PageUp: -6 * HOUR, PageDown: 6 * HOUR, Home: -Infinity, End: Infinity };
+  if (event.key === "Escape") chooseNone();
+  if (!(event.key in moves) || event.altKey) return;
+  event.preventDefault();
+  choose((pointedAt ?? data.start) + moves[event.key]);
 }
 
 async function draw() {
   data = JSON.parse(source.textContent || "null");
-  chart.parentElement.hidden = !data;
+  plot.parentElement.hidden = !data;
   if (!data) return;
-  drawLegend();
-  const isNew = !chart.on;
-  await Plotly.react(chart, traces(), layout(), { displayModeBar: false });
-  if (isNew) {
-    chart.on("plotly_hover", ({ points }) => { pointedAt = points[0].x; drawLegend(); });
-    chart.on("plotly_unhover", () => { pointedAt = null; drawLegend(); });
-  }
+  if (pointedAt === null) showReadout();
+  else choose(pointedAt);
+  await Plotly.react(chart, traces(), layout(), { staticPlot: true });
   chart.dataset.start = data.start;
 }
 
+plot.addEventListener("pointerdown", followPointer);
+plot.addEventListener("pointermove", followPointer);
+// A finger leaves when it is lifted, and its figures should stay.
+plot.addEventListener("pointerleave", ({ pointerType }) => pointerType === "mouse" && chooseNone());
+plot.addEventListener("focus", () => pointedAt === null && choose(data.start));
+plot.addEventListener("blur", chooseNone);
+plot.addEventListener("keydown", followKey);
 source.addEventListener("refreshed", draw);
+legend.addEventListener("refreshed", showReadout);
 addEventListener("resize", draw);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
 draw();

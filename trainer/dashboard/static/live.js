@@ -2,7 +2,7 @@
 
 import { localiseTimes } from "./times.js";
 
-const REFRESH_MS = 2000;
+const REFRESH_MS = 1000 * document.body.dataset.refreshSeconds;
 const ANSWER_MS = 10000;
 const served = new Map(); // each region as the server last sent it
 let newestRequest = 0;

@@ -3,6 +3,7 @@
 const FORMS = {
   clock: { hour: "2-digit", minute: "2-digit" },
   day: { weekday: "short", hour: "2-digit", minute: "2-digit" },
+  weekday: { weekday: "short" },
   date: { weekday: "short", day: "numeric", month: "short" },
   full: {
     weekday: "short", day: "numeric", month: "short", year: "numeric",
@@ -25,10 +26,11 @@ export function localTime(seconds, zone, form) {
   return formatters.get(key).format(seconds * 1000);
 }
 
+// The server has written those whose zone it knows.
 export function localiseTimes(region) {
-  for (const time of region.querySelectorAll("time")) {
+  for (const time of region.querySelectorAll("time[data-form]")) {
     const seconds = Date.parse(time.dateTime) / 1000;
-    time.textContent = localTime(seconds, time.dataset.zone, time.dataset.form);
-    time.title = localTime(seconds, time.dataset.zone, "full");
+    time.textContent = localTime(seconds, null, time.dataset.form);
+    time.title = localTime(seconds, null, "full");
   }
 }

@@ -1,6 +1,6 @@
 """What is kept of each received message. Anyone may have sent it, so every text and list has a bound."""
 
-import math
+from datetime import date
 from itertools import islice
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -23,9 +23,10 @@ from edge_agent.messages.status import NewestFormats
 from edge_agent.series import STEPS_SECONDS, Floats
 from edge_agent.times import DAY
 
-_MAX_STEPS = 3 * DAY // min(STEPS_SECONDS)
-_MAX_ITEMS = 12  # of reasons, episodes, leads, inputs or switching
-_MAX_FEEDERS = 200
+_MAX_STEPS = 8 * DAY // min(STEPS_SECONDS)
+MAX_ITEMS = 12  # of reasons, episodes, leads, inputs or switching
+MAX_FEEDERS = 200  # of a sum; one more is kept, to show that the list was cut
+LEVELS = {"none": 0, "possible": 1, "expected": 2}
 _MAX_PARTS = 1000  # of a status
 _LATEST_INSTANT = 2**33  # in the year 2242; every clock can show it
 
@@ -34,10 +35,13 @@ def _clipped(most: int) -> AfterValidator:
     return AfterValidator(lambda text: printable(text[:most])[:most])
 
 
-def _first_few(given: Any) -> Any:
-    if isinstance(given, dict):
-        return dict(islice(given.items(), _MAX_ITEMS))
-    return given[:_MAX_ITEMS] if isinstance(given, list) else given
+def _first(most: int) -> BeforeValidator:
+    def cut(given: Any) -> Any:
+        if isinstance(given, dict):
+            return dict(islice(given.items(), most))
+        return given[:most] if isinstance(given, list) else given
+
+    return BeforeValidator(cut)
 
 
 def _known_zone(name: str | None) -> str | None:
@@ -58,8 +62,9 @@ def _array(given: Any) -> Floats:
 
 Word = Annotated[str, _clipped(64)]
 Sentence = Annotated[str, _clipped(300)]
-Few = BeforeValidator(_first_few)
+Few = _first(MAX_ITEMS)
 Number = Annotated[float, Field(gt=-1e15, lt=1e15)]
+Count = Annotated[int, Field(ge=0, lt=10**9)]
 Step = Annotated[int, Field(ge=min(STEPS_SECONDS), le=max(STEPS_SECONDS))]
 Zone = Annotated[Word | None, AfterValidator(_known_zone)]
 Instant = Annotated[int, PlainValidator(_seconds)]
@@ -96,29 +101,109 @@ class ShownSwitching(Shown):
     site: Word | None = None
 
 
-class ShownForecast(Shown):
-    issued_at: Instant
-    valid_until: Instant | None = None
+class ShownSignal(Shown):
+    until: Instant | None = None
+
+
+class ShownGeneration(Shown):
+    solar: Values | None = None
+    wind: Values | None = None
+
+
+class ShownRoom(Shown):
+    """The load and the generation that may be added in each interval. Below zero, the relief to buy."""
+
+    risk: Number
+    imported: Values | None = Field(None, alias="import")
+    export: Values | None = None
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if len({len(values) for values in self.ways.values()}) > 1:
+            raise ValueError("its table is irregular")
+        return self
+
+    @property
+    def ways(self) -> dict[str, Floats]:
+        ways = {"import": self.imported, "export": self.export}
+        return {name: values for name, values in ways.items() if values is not None}
+
+
+class ShownSpan(Shown):
+    """A message whose lists have a value for each interval from `start`."""
+
     start: Instant
     step_seconds: Step
+    quality: Word = "ok"
+    reasons: Annotated[list[Word], Few] = []
+
+
+class ShownHeadroom(ShownSpan, ShownRoom):
+    @property
+    def tightest(self) -> dict[str, tuple[float, int]]:
+        """For each way, the least of the next 24 hours, and when its interval starts."""
+        days = {way: values[: DAY // self.step_seconds] for way, values in self.ways.items()}
+        return {
+            way: (float(np.nanmin(day)), self.start + int(np.nanargmin(day)) * self.step_seconds)
+            for way, day in days.items()
+            if np.isfinite(day).any()
+        }
+
+
+class ShownTemperatures(Shown):
+    top_oil: Number | None = None
+    hot_spot: Number | None = None
+
+
+class ShownThermal(ShownSpan):
+    now: ShownTemperatures | None = None
+    hot_spot: Values
+    chance: Number | None = None
+    ageing: Annotated[dict[Word, Number | None], Few] = {}
+    can_carry: Annotated[dict[Word, Number | None], Few] = {}
+
+    @property
+    def hottest(self) -> tuple[float, int] | None:
+        """The highest hot spot of the next 24 hours, and when it is reached."""
+        day = self.hot_spot[: DAY // self.step_seconds]
+        if not np.isfinite(day).any():
+            return None
+        return float(np.nanmax(day)), self.start + (int(np.nanargmax(day)) + 1) * self.step_seconds
+
+
+class ShownForecast(ShownSpan):
+    issued_at: Instant
+    valid_until: Instant | None = None
     unit: Word
     load: Values
     quantiles: ShownBands = ShownBands.model_validate({})
     quality: Word
-    reasons: Annotated[list[Word], Few] = []
     weather: Word = "none"
     model: ShownModel | None = None
-    sum: Annotated[list[Word], Field(max_length=_MAX_FEEDERS)] = []
+    sum: Annotated[list[Word], _first(MAX_FEEDERS + 1)] = []
     switching: Annotated[list[ShownSwitching], Few] = []
+    signals: Annotated[dict[Word, ShownSignal], Few] = {}
+    generation: ShownGeneration | None = None
+    headroom: ShownRoom | None = None  # of a schedule
 
     @model_validator(mode="after")
     def _check_table(self) -> Self:
-        bands = [band for _, band in self.quantiles if band is not None]
+        bands = [band for _, band in (*self.quantiles, *(self.generation or ())) if band is not None]
         if not len(self.load) or any(
             len(one) != len(self.load) or np.isnan(one).any() for one in (self.load, *bands)
         ):
             raise ValueError("its table is irregular")
         return self
+
+    @property
+    def is_blind(self) -> bool:
+        """With neither a reading nor a model of its own, a site's fallback is all zeros."""
+        return "short_history" in self.reasons and not self.load.any()
+
+    @property
+    def generated(self) -> dict[str, Floats]:
+        """The sources of which any generation is estimated."""
+        return {name: values for name, values in self.generation or () if values is not None and values.any()}
 
     @property
     def next_day(self) -> Floats:
@@ -150,6 +235,7 @@ class ShownEpisode(Shown):
 class ShownNow(Shown):
     load: Number | None = None
     over: bool | None = None
+    at: Instant | None = None  # if it is not the last interval
 
 
 class ShownNextLimit(Shown):
@@ -157,30 +243,45 @@ class ShownNextLimit(Shown):
     limit: Number
 
 
-class ShownLimit(Shown):
+class ShownPeak(Shown):
+    at: Instant
+    load: Number
+
+
+class ShownDay(Shown):
+    date: date
     level: Word
-    limit: Number
-    next_limit: ShownNextLimit | None = None
+    chance: Number | None = None
+    peak: ShownPeak | None = None
+    headroom: Number | None = None
+
+    @property
+    def risk(self) -> tuple[int, float, float]:
+        """A key to sort by."""
+        return LEVELS.get(self.level, 0), self.chance or 0, -(self.headroom or 0)
+
+
+class ShownWatch(Shown):
+    """A block of the alert."""
+
+    level: Word
     now: ShownNow | None = None
     chance: Number | None = None
-    headroom: Number | None = None
-    episodes: Annotated[list[ShownEpisode], Few] = []
     at: Instant | None = None
     until: Instant | None = None
     clearing: bool = False
 
     @property
-    def excess_now(self) -> float | None:
-        """By how much the measured load is past the limit, in either direction, if it is."""
-        if not (self.now and self.now.over and self.now.load is not None):
-            return None
-        return max(abs(self.now.load) - self.limit, 0.0)
+    def is_over(self) -> bool:
+        return bool(self.now and self.now.over)
 
-    def in_force(self, forecast: ShownForecast) -> Floats:
-        """The limit in each interval of the next 24 hours, within which a season may end."""
-        starts = forecast.start + forecast.step_seconds * np.arange(len(forecast.next_day))
-        change = self.next_limit or ShownNextLimit.model_construct(at=0, limit=self.limit)
-        return np.where(starts < change.at, self.limit, change.limit)
+
+class ShownLimit(ShownWatch):
+    limit: Number
+    next_limit: ShownNextLimit | None = None
+    headroom: Number | None = None
+    episodes: Annotated[list[ShownEpisode], Few] = []
+    days: Annotated[list[ShownDay], Few] = []
 
 
 class ShownAlert(Shown):
@@ -189,6 +290,7 @@ class ShownAlert(Shown):
     imported: ShownLimit | None = Field(None, alias="import")
     emergency: ShownLimit | None = None
     export: ShownLimit | None = None
+    thermal: ShownWatch | None = None
 
     @property
     def limits(self) -> dict[str, ShownLimit]:
@@ -196,24 +298,32 @@ class ShownAlert(Shown):
         return {name: limit for name, limit in limits.items() if limit}
 
     @property
-    def nearest(self) -> ShownLimit | None:
-        """The limit that is passed now, or else the one with the least headroom."""
-
-        def distance(limit: ShownLimit) -> tuple[float, float]:
-            return -(limit.excess_now or 0), math.inf if limit.headroom is None else limit.headroom
-
-        return min(self.limits.values(), key=distance, default=None)
+    def blocks(self) -> dict[str, ShownWatch]:
+        return {**self.limits, **({"thermal": self.thermal} if self.thermal else {})}
 
 
 class ShownScore(Shown):
-    count: Annotated[int, Field(ge=0, lt=10**9)] = 0
+    count: Count = 0
     mae: Number | None = None
     nmae: Number | None = None
     naive_nmae: Number | None = None
     coverage: Annotated[dict[Word, Number | None], Few] = {}
 
 
+class ShownMonth(ShownScore):
+    month: Annotated[str, Field(pattern=r"^[1-9][0-9]{3}-(0[1-9]|1[0-2])$")]
+    overloads: Count | None = None
+    foreseen: Count | None = None
+    alarms: Count | None = None
+    false_alarms: Count | None = None
+
+    @property
+    def missed(self) -> int:
+        return (self.overloads or 0) - (self.foreseen or 0)
+
+
 class ShownAccuracy(Shown):
+    months: Annotated[list[ShownMonth], Few] = []
     window_days: Number = 28
     leads: Annotated[dict[Word, ShownScore], Few]
     retrain_advised: bool = False
@@ -238,8 +348,20 @@ class ShownUpdates(ShownProblem):
     last_refusal: ShownTrouble | None = None
 
 
+class ShownFailure(Shown):
+    """Something that the agent fails to do now."""
+
+    subject: Word
+    since: Instant | None = None
+    cause: Sentence
+    cure: Sentence | None = None
+
+
 class ShownSiteStatus(Shown):
+    problems: Annotated[list[ShownFailure], Few] = []
+    sum: Annotated[list[Word], Few] = []
     timezone: Zone = None
+    model: ShownModel | None = None
     error: Sentence | None = None
     store: ShownProblem | None = None
     switching: ShownProblem | None = None
@@ -257,6 +379,7 @@ class ShownCounters(Shown):
 class ShownAgent(Shown):
     state: Word
     version: Word = ""
+    problems: Annotated[list[ShownFailure], Few] = []
     issued_at: Instant | None = None  # a last will has none
     overdue_at: Instant | None = None
     serves_history: bool = True

@@ -2,38 +2,51 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import Self, TypeVar
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from edge_agent.messages.forecast import LATE_SECONDS
 from edge_agent.series import Series
 from edge_agent.times import DAY, HOUR
-from trainer.remote.fleet_state.received import ShownAccuracy, ShownAlert, ShownForecast, ShownSiteStatus
+from trainer.remote.fleet_state import received
+from trainer.remote.fleet_state.loading import Loading
 
 PAST_SECONDS = 2 * DAY  # of measured load
 _SAME_ROUND_SECONDS = 120  # an alert that is older than its forecast is left over from a removed limit
+_METER_FAULTS = {"meter_stuck", "meter_erratic", "load_part_faulty"}
+_Span = TypeVar("_Span", bound=received.ShownSpan)
 
 
 @dataclass(frozen=True)
 class SiteState:
     name: str
     received_at: float = 0.0  # when its forecast came
-    forecast: ShownForecast | None = None
-    schedule: ShownForecast | None = None
-    alert: ShownAlert | None = None
-    accuracy: ShownAccuracy | None = None
+    forecast: received.ShownForecast | None = None
+    schedule: received.ShownForecast | None = None
+    alert: received.ShownAlert | None = None
+    accuracy: received.ShownAccuracy | None = None
+    headroom: received.ShownHeadroom | None = None
+    thermal: received.ShownThermal | None = None
+    unreadable: frozenset[str] = frozenset()  # the kinds whose newest message could not be read
     agent: str | None = None
-    status: ShownSiteStatus | None = None
+    status: received.ShownSiteStatus | None = None
     timezone: str | None = None
     unit: str = ""
     measured: Series | None = None
     earlier: tuple[Series, ...] = ()  # the first forecast of each hour, for a day back, oldest first
+    suspect_until: int = 0  # the start of the last forecast that reported a fault of the meter
     history_problem: str | None = None
 
     @property
     def is_empty(self) -> bool:
         return not (self.forecast or self.alert or self.accuracy or self.agent or self.measured)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone or "UTC")
 
     @property
     def due_by(self) -> float | None:
@@ -46,20 +59,65 @@ class SiteState:
     def is_overdue(self, now: float) -> bool:
         return self.due_by is not None and now > self.due_by
 
+    def current_forecast(self, now: float) -> received.ShownForecast | None:
+        """The forecast, if it says something of the time to come. Nothing else is current without it."""
+        forecast, is_old = self.forecast, self.is_overdue(now) or "forecast" in self.unreadable
+        return None if is_old or forecast is None or forecast.is_blind else forecast
+
     @property
-    def current_alert(self) -> ShownAlert | None:
+    def current_alert(self) -> received.ShownAlert | None:
         alert, forecast = self.alert, self.forecast
-        return (
-            alert
-            if alert and forecast and forecast.issued_at - alert.issued_at <= _SAME_ROUND_SECONDS
-            else None
+        if not (alert and forecast) or forecast.is_blind or "alert" in self.unreadable:
+            return None
+        return alert if forecast.issued_at - alert.issued_at <= _SAME_ROUND_SECONDS else None
+
+    def beside_forecast(self, message: _Span | None) -> _Span | None:
+        """Headroom or heat, unless it is left over from an earlier forecast than the last but one."""
+        forecast = self.forecast
+        is_new = message and forecast and abs(forecast.start - message.start) <= forecast.step_seconds
+        return message if is_new and forecast and not forecast.is_blind else None
+
+    @cached_property
+    def loadings(self) -> dict[str, Loading]:
+        alert, forecast = self.current_alert, self.forecast
+        if not (alert and forecast):
+            return {}
+        return {name: Loading.of(name, limit, forecast) for name, limit in alert.limits.items()}
+
+    @cached_property
+    def nearest(self) -> Loading | None:
+        """The limit that is passed now, or else the one with the least headroom."""
+        return max(
+            self.loadings.values(), key=lambda one: (one.alert.is_over, one.worst_excess), default=None
         )
+
+    @cached_property
+    def week(self) -> list[tuple[str, received.ShownDay]]:
+        """For each later day, the limit that is most at risk, and what the alert says of it."""
+        days = [(name, day) for name, one in self.loadings.items() for day in one.alert.days]
+        days.sort(key=lambda one: (one[1].date, *one[1].risk))
+        return list({day.date: (name, day) for name, day in days}.values())
+
+    @property
+    def last_reading(self) -> tuple[float, int] | None:
+        """The newest measured load, and how many seconds before the forecast's start its interval ended."""
+        if (forecast := self.forecast) is None:
+            return None
+        found = []
+        if self.measured and len(rows := np.flatnonzero(np.isfinite(self.measured["load"]))):
+            end = self.measured.start + (int(rows[-1]) + 1) * self.measured.step_seconds
+            found.append((float(self.measured["load"][rows[-1]]), max(forecast.start - end, 0)))
+        for now in (one.alert.now for one in self.loadings.values()):
+            if now and now.load is not None:
+                end = now.at + forecast.step_seconds if now.at else forecast.start
+                found.append((now.load, max(forecast.start - end, 0)))
+        return min(found, key=lambda one: one[1], default=None)
 
     @property
     def last_load(self) -> float | None:
-        """Of the newest interval, unless that is a gap."""
-        load = float(self.measured["load"][-1]) if self.measured else np.nan
-        return None if np.isnan(load) else load
+        """Of the interval that has just closed, unless that is a gap."""
+        reading = self.last_reading
+        return reading[0] if reading and not reading[1] else None
 
     @property
     def yesterday(self) -> Series | None:
@@ -67,18 +125,19 @@ class SiteState:
         oldest = self.earlier[0] if self.earlier else None
         return oldest if oldest and self.forecast and oldest.start < self.forecast.start else None
 
-    def with_forecast(self, forecast: ShownForecast, now: float) -> Self:
-        return replace(self._in_unit(forecast.unit), forecast=forecast, received_at=now).with_earlier(
-            forecast
-        )
+    def with_forecast(self, forecast: received.ShownForecast, now: float) -> Self:
+        site = replace(self._in_unit(forecast.unit), forecast=forecast, received_at=now)
+        if _METER_FAULTS.intersection(forecast.reasons):
+            site = replace(site, suspect_until=forecast.start)
+        return site.with_earlier(forecast)
 
-    def with_status(self, agent: str, status: ShownSiteStatus) -> Self:
+    def with_status(self, agent: str, status: received.ShownSiteStatus) -> Self:
         if agent == self.agent and not status.model_fields_set:  # merely named
             return self
         return replace(self, agent=agent, status=status, timezone=status.timezone or self.timezone)
 
-    def with_earlier(self, forecast: ShownForecast) -> Self:
-        if self.forecast is None or forecast.unit != self.unit:
+    def with_earlier(self, forecast: received.ShownForecast) -> Self:
+        if self.forecast is None or forecast.unit != self.unit or forecast.is_blind:
             return self
         newest = self.forecast.start
         added = Series(forecast.start, forecast.step_seconds, {"load": forecast.next_day.copy()})

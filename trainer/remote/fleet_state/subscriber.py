@@ -7,11 +7,12 @@ from edge_agent.mqtt.link import BrokerLink
 from edge_agent.mqtt.subscriptions import TopicFilter
 from edge_agent.payloads.payload import Message
 from edge_agent.topics import is_name, site_topic, status_topic
-from trainer.remote.fleet_state.fleet import KINDS, BrokerState, FleetState
+from trainer.remote.fleet_state.fleet import KINDS, FleetState
 
 _QUIET_SECONDS = 1.0  # MQTT does not say when the last retained message has come
 _USUAL_QUEUE, _IN_FLIGHT = 1000, 20
 _LONGEST_TOPIC = 200
+_LATER_KINDS = ("/headroom", "/thermal")  # an ACL from before them may refuse these
 
 
 class FleetSubscriber:
@@ -33,7 +34,7 @@ class FleetSubscriber:
 
     def filters(self, optional: bool = False) -> list[TopicFilter]:
         """The topics at QoS 0, at which a broker drops fewer of a first burst."""
-        return [TopicFilter(topic, qos=0, optional=optional) for topic in self.topics]
+        return [TopicFilter(topic, 0, optional or topic.endswith(_LATER_KINDS)) for topic in self.topics]
 
     def receive(self, message: Message) -> None:
         if message.retained:
@@ -57,9 +58,7 @@ class FleetSubscriber:
             self._connection, self._fetched_for = link.connections, 0
             self._last_retained, self._covered = time.monotonic(), set()
         link.poll(timeout)
-        before = self.fleet.broker
-        since = before.since if link.connected == before.connected else time.time()
-        self.fleet.broker = BrokerState(link.url, link.connected, link.problem, since)
+        self.fleet.note_link(link.connected, link.problem, time.time())
         return self.is_settled and not (link.connected and self._fetch_missing(link))
 
     def gather(self, link: BrokerLink) -> None:

@@ -1,0 +1,69 @@
+"""How hard each of a site's limits is pressed, and how soon, in whichever direction the limit lies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge_agent.times import HOUR
+from trainer.remote.fleet_state.received import ShownForecast, ShownLimit
+
+_MIN_LIMIT = 1e-9  # in the site's unit; a share of less would overflow
+_HALF_AS_URGENT_SECONDS = 6 * HOUR
+
+
+@dataclass(frozen=True)
+class Loading:
+    """Loads count towards the limit, so that an export is above zero for the export limit."""
+
+    name: str  # import, emergency or export
+    alert: ShownLimit
+    # The interval of the next 24 hours in which the forecast is nearest to the limit, or furthest past it.
+    at: int
+    load: float
+    limit: float
+    starts: int | None  # when the forecast, or else its band, first passes the limit
+    wait_seconds: int  # until then
+
+    @classmethod
+    def of(cls, name: str, alert: ShownLimit, forecast: ShownForecast) -> "Loading":
+        loads = forecast.next_day * (-1 if name == "export" else 1)
+        instants = forecast.start + forecast.step_seconds * np.arange(len(loads))
+        limits = np.full(len(loads), alert.limit)
+        if change := alert.next_limit:
+            limits[instants >= change.at] = change.limit
+        row, over = int((loads - limits).argmax()), instants[loads > limits]
+        starts = int(over[0]) if len(over) else alert.at
+        wait = 0 if alert.is_over else max((starts or int(instants[row])) - forecast.start, 0)
+        return cls(name, alert, int(instants[row]), float(loads[row]), float(limits[row]), starts, wait)
+
+    @property
+    def excess(self) -> float:
+        """The forecast's, in the site's unit. Below zero it is the headroom."""
+        return self.load - self.limit if self.alert.headroom is None else -self.alert.headroom
+
+    @property
+    def excess_now(self) -> float | None:
+        """The measured load's, if that is over the limit."""
+        now = self.alert.now
+        return (
+            max(abs(now.load) - self.alert.limit, 0.0) if now and now.over and now.load is not None else None
+        )
+
+    @property
+    def worst_excess(self) -> float:
+        """A forecast that distrusts the reading may still have headroom, which would reassure falsely."""
+        return self.excess if self.excess_now is None else max(self.excess, self.excess_now)
+
+    @property
+    def share(self) -> float | None:
+        """The highest load over the limit: the forecast's, or that of an overload now."""
+        if min(self.limit, self.alert.limit) < _MIN_LIMIT:
+            return None
+        now = 0.0 if self.excess_now is None else 1 + self.excess_now / self.alert.limit
+        return max(self.load / self.limit, now)
+
+    @property
+    def urgency(self) -> float:
+        """The overload as a share of the limit, or the chance of a possible one, discounted for the wait."""
+        size = self.alert.chance if self.alert.level == "possible" else (self.share or 2.0) - 1
+        return (size or 0.0) / (1 + self.wait_seconds / _HALF_AS_URGENT_SECONDS)
