@@ -21,6 +21,34 @@ groups:
         annotations:
           summary: "{{ $labels.site }} is forecast to pass its {{ $labels.limit }} limit within 24 hours."
 
+      - alert: FeedercastOverloadThisWeek
+        expr: max by (instance, site, limit) (feedercast_day_alert_level) == 2
+        for: 2h
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.site }} is forecast to pass its {{ $labels.limit }} limit on a later day."
+
+      - alert: FeedercastReliefNeeded
+        expr: feedercast_risk_headroom_load < 0 unless on (instance, site, limit) feedercast_alert_level == 2
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.site }} needs relief within 24 hours to keep to its risk."
+
+      - alert: FeedercastTransformerAgeing
+        expr: feedercast_ageing_ratio > 1
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: "The transformer of {{ $labels.site }} is ageing faster than at its rated hot spot."
+
+      - alert: FeedercastGatewayProblem
+        expr: feedercast_site_problems > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The gateway of {{ $labels.site }} reports a problem. The site's page has the cure."
+
       # Without the broker every site looks overdue, and one alert is enough.
       - alert: FeedercastForecastOverdue
         expr: feedercast_forecast_overdue == 1 and on (instance) feedercast_broker_connected == 1

@@ -22,12 +22,24 @@ class ScheduleScore(LeadScore):
     days: Count
 
 
+class MonthScore(TypedDict):
+    month: str
+    count: Count
+    nmae: Number | None
+    naive_nmae: Number | None
+    overloads: NotRequired[Count]
+    foreseen: NotRequired[Count]
+    alarms: NotRequired[Count]
+    false_alarms: NotRequired[Count]
+
+
 class AccuracyMessage(SiteMessage):
     unit: Unit
     until: Time
     window_days: Count
     leads: dict[str, LeadScore]
     schedule: NotRequired[ScheduleScore]
+    months: NotRequired[list[MonthScore]]
     retrain_advised: bool
     retrain_reasons: list[Annotated[str, words("behind_naive", "bands_too_narrow")]]
     model: ModelName

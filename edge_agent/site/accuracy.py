@@ -3,6 +3,7 @@
 from edge_agent.forecast.reasons import Reason
 from edge_agent.forecast.snapshot import Snapshot
 from edge_agent.messages.publication import Kind
+from edge_agent.site.months import MonthlyRecord
 from edge_agent.site.output import Messages, ReportedSite
 from edge_agent.site.scorecard import digest_of
 from edge_agent.times import utc_text
@@ -10,7 +11,7 @@ from edge_agent.times import utc_text
 
 class AccuracyOutput:
     def __init__(self, site: ReportedSite) -> None:
-        self._site = site
+        self._site, self._months = site, MonthlyRecord(site)
 
     def report(self, snapshot: Snapshot, messages: Messages, wall_time: float) -> None:
         # Scored in normal running, so that switching which is declared late spoils as little as it can.
@@ -20,5 +21,7 @@ class AccuracyOutput:
             digest = digest_of(forecast, screened)
             site.scorecard.add(forecast.start, digest)
             site.history.add_forecast(forecast.start, model["sha256"], digest)
+            self._months.update(screened, messages.get(Kind.ALERT))
         fields = {"until": utc_text(forecast.start), **site.scorecard.report(screened, forecast)}
+        fields["months"] = self._months.entries(forecast.start, Kind.ALERT in messages)
         messages[Kind.ACCURACY] = site.message({**fields, "model": model}, wall_time)

@@ -117,6 +117,12 @@ class Scorecard:
         peaks = self._digests[_PEAK_AT[sign], order].T.astype(np.float64)
         return correction_from(self._origins[order], peaks, screened, sign, self._step)
 
+    def day_ahead_of(self, instants: Instants) -> Floats:
+        """The load that was forecast at the longest lead for the intervals that start then, or NaN."""
+        origins = instants + self._step - LEAD_HOURS[-1] * HOUR
+        slots = origins // self._step % len(self._origins)
+        return np.where(self._origins[slots] == origins, self._digests[len(LEAD_HOURS) - 1, slots], np.nan)
+
     def newest_misses(self, screened: Series) -> Floats:
         """For each lead, 1 if the 80 % band missed the newest reading, 0 if it held it, or NaN."""
         misses, reading = np.full(len(LEAD_HOURS), np.nan), screened["load"][-1]

@@ -4,10 +4,19 @@ import html
 import json
 import re
 
+from jinja2 import MemcachedBytecodeCache
+
 from edge_agent.payloads.payload import Message
 from tests.support.site_messages import NOW
 from trainer.dashboard.pages import build_app
 from trainer.remote.fleet_state.fleet import BrokerState, FleetState
+
+
+class _InMemory(dict):
+    set = dict.__setitem__
+
+
+_COMPILED = MemcachedBytecodeCache(_InMemory())  # else each test compiles the templates anew
 
 
 class Viewer:
@@ -17,7 +26,9 @@ class Viewer:
         self.now = NOW
         self.fleet = FleetState("mqtt://broker", **options)
         self.fleet.broker = BrokerState("mqtt://broker", connected=True)
-        self.client = build_app(self.fleet, clock=lambda: self.now).test_client()
+        app = build_app(self.fleet, clock=lambda: self.now)
+        app.jinja_env.bytecode_cache = _COMPILED
+        self.client = app.test_client()
 
     def tell(self, place, message, retained=False):
         payload = message if isinstance(message, bytes) else json.dumps(message).encode()

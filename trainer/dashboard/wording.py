@@ -44,8 +44,8 @@ LIMITS = {"import": "Limit", "emergency": "Emergency limit", "export": "Export l
 WAYS = {"import": "load", "export": "generation"}
 LINES = {
     "schedule": "Schedule",
-    "solar": "Solar, estimated",
-    "wind": "Wind, estimated",
+    "solar": "Solar (est.)",
+    "wind": "Wind (est.)",
     "import-room": "Room for load",
     "export-room": "Room for export",
     "hot-spot": "Hot spot, °C",

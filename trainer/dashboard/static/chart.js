@@ -19,7 +19,7 @@ const BANDS = { outer: ["q05", "q95"], inner: ["q10", "q90"] };
 
 const source = document.getElementById("chart-data");
 const [plot, chart, cursor, legend] = ["plot", "chart", "cursor", "legend"].map((id) => document.getElementById(id));
-const number = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 4 });
+const number = new Intl.NumberFormat("en-GB", { maximumSignificantDigits: 3, maximumFractionDigits: 0, roundingPriority: "morePrecision" });
 let data = null;
 let pointedAt = null; // the start of the chosen interval
 
