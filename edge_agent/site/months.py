@@ -75,7 +75,7 @@ class MonthlyRecord:
                 "error": self._site.scorecard.day_ahead_of(measured.instants),
                 "yesterday": yesterday,
                 "last_week": np.where(np.isnan(last_week), yesterday, last_week),
-                "load": 0.0,
+                "load": np.zeros(len(measured)),
             }
             errors = np.abs([measured["load"] - each for each in forecasts.values()])
             if (scored := errors[:, np.isfinite(errors).all(axis=0)]).size:
