@@ -31,6 +31,8 @@ REASONS = {
     "load_outliers_ignored": "Some recent load readings look wrong, and were ignored.",
     "weather_gaps_filled": "The weather readings or their forecast have gaps, which were filled in.",
     "weather_missing": "The weather readings that the model needs are not arriving.",
+    "wind_missing": "The wind speed that the model needs is not arriving.",
+    "signal_stale": "A signal, such as a price or a plan, has stopped coming.",
     "thermometer_stuck": "The thermometer seems stuck, and is ignored.",
     "weather_forecast_stale": "The weather forecast is too old or too short to use.",
     "holidays_expired": "The model's list of holidays has run out. Retrain it.",

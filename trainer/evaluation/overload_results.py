@@ -11,7 +11,7 @@ _RULES = {
     "likely": f"chance of {LIKELY:g} or more",
     "expected": "level expected",
 }
-_FEW_OVERLOADS = 10  # under this, one more or less moves the share foreseen by over a tenth
+FEW_OVERLOADS = 10  # under this, one more or less moves the share foreseen by over a tenth
 
 
 def overloads_json(scores: OverloadScores) -> dict[str, Any]:
@@ -40,14 +40,18 @@ def overloads_summary(scores: OverloadScores, unit: str) -> str:
     return "\n".join(lines)
 
 
-def overloads_text(scores: OverloadScores, unit: str) -> str:
+def limit_text(scores: OverloadScores, unit: str) -> str:
     low, high = min(scores.limit.by_month), max(scores.limit.by_month)
     amount = f"{low:,.8g}" if low == high else f"{low:,.8g} to {high:,.8g}"
     kind = "limit" if scores.limit.name == "import" else f"{scores.limit.name} limit"
+    return f"{kind} of {amount} {unit}"
+
+
+def overloads_text(scores: OverloadScores, unit: str) -> str:
     count = scores.overloads
     times = {0: "never passed", 1: "passed once"}.get(count, f"passed {count:,} times")
-    few = " That is too seldom to judge the alerts by." if count < _FEW_OVERLOADS else ""
-    return f"The {kind} of {amount} {unit} was {times}.{few}"
+    few = " That is too seldom to judge the alerts by." if count < FEW_OVERLOADS else ""
+    return f"The {limit_text(scores, unit)} was {times}.{few}"
 
 
 def warning_rows(scores: OverloadScores) -> list[tuple[str, ...]]:

@@ -70,6 +70,8 @@ class OverloadScores:
     overloads: int
     warnings: dict[str, WarningScores]  # by rule: possible, likely, expected
     chance: ChanceScores | None  # None if no forecast's 24 hours were measured
+    missed_at: list[int]  # the starts of the overloads before which no alert of any level stood
+    longest_alarm_seconds: int  # of any level
 
 
 def replay_alerts(
@@ -120,7 +122,11 @@ def score_overloads(alerts: Alerts, limit: Limit, calendar: SiteCalendar, measur
         "expected": alerts.level == EXPECTED,
     }
     warnings = {name: _score_warnings(alerts, warned, onsets) for name, warned in rules.items()}
-    return OverloadScores(limit, len(onsets), warnings, score_chance([alerts]))
+    missed = onsets[~rules["possible"][np.searchsorted(origins, onsets, side="right") - 1]]
+    longest = max(
+        (int(origins[end - 1] - origins[first]) for first, end in runs_of(rules["possible"])), default=0
+    )
+    return OverloadScores(limit, len(onsets), warnings, score_chance([alerts]), missed.tolist(), longest)
 
 
 def score_chance(all_alerts: list[Alerts]) -> ChanceScores | None:

@@ -30,7 +30,7 @@ def backtest_page(
     span = span_text(int(instants[0]), int(instants[-1]) + 1, study.model.calendar.zone)
     target = target_text(study.model.card.daily, study.backtest.horizon_hours)
     count = study.scores.origins
-    overloads = (overloads_section(each, study.unit) for each in study.overloads)
+    overloads = (overloads_section(each, study) for each in study.overloads)
     return Page(
         f"Backtest of {model_path.name}",
         f"{count:,} forecast{'s' * (count != 1)} of {target}, {span}, "

@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from edge_agent.series import Floats, Instants
 from edge_agent.times import DAY
-from trainer.report.figures import BLUE, INK, add_line, compact, new_figure
+from trainer.report.figures import BLUE, INK, RIVAL_COLOURS, add_line, compact, new_figure
 from trainer.report.page import Chart, Section
 from trainer.report.study import Study
 
@@ -20,6 +20,13 @@ def over_time_section(study: Study) -> Section:
     for number, contender in enumerate(study.contenders):
         line = timeline.earliest(contender.forecast)
         add_line(figure, contender.name, contender.colour, line, 1.5, visible=not number or "legendonly")
+    for scores in study.overloads:
+        limit, red = scores.limit, RIVAL_COLOURS[0]
+        line = limit.sign * limit.at(timeline.instants, study.model.calendar)
+        add_line(figure, "limit" if limit.sign > 0 else "export limit", red, line, 1.3, line={"dash": "dash"})
+        if scores.missed_at:
+            missed = np.where(np.isin(timeline.instants, scores.missed_at), line, np.nan)
+            add_line(figure, "missed", red, missed, mode="markers", marker={"symbol": "x", "size": 10})
     how = f"Black is the meter, and blue is what {study.name} forecast {study.usual_lead}. "
     if backtest.forecast.size > np.unique(timeline.row_of).size:
         how += "Where the test starts, the forecast is newer than that. "
@@ -38,10 +45,11 @@ def over_time_section(study: Study) -> Section:
         range=[str(np.datetime64(second, "s")) for second in (first, shown)] if first < shown else None,
         hoverformat="%a %Y-%m-%d" if study.is_daily else "%a %Y-%m-%d %H:%M",
         rangeslider={"thickness": 0.12},
-        rangeselector={"buttons": [*buttons, {"label": "all", "step": "all"}], "x": 0, "y": 1.12},
+        rangeselector={"buttons": [*buttons, {"label": "all", "step": "all"}], "x": 0, "y": 1.02},
     )
     figure.update_yaxes(fixedrange=False)
-    figure.update_layout(margin={"t": 64})
+    # On a phone the legend wraps, so it has the foot of the chart to itself.
+    figure.update_layout(margin={"t": 36}, legend={"yref": "container", "y": 0})
     if len(timeline.instants) < 100:
         figure.update_traces(mode="lines+markers", selector={"hoverinfo": None})
     clock = _even_runs(timeline.wall_clock, backtest.step_seconds)

@@ -1,27 +1,66 @@
 """Whether the alerts would have told of overloads, and whether `chance` means what it says."""
 
+from datetime import datetime
+
 import numpy as np
 
-from trainer.evaluation.overload_results import brier_text, overloads_text, warning_rows
+from edge_agent.times import DAY
+from trainer.evaluation.overload_results import (
+    FEW_OVERLOADS,
+    brier_text,
+    limit_text,
+    overloads_text,
+    warning_rows,
+)
 from trainer.evaluation.overloads import ChanceScores, OverloadScores
 from trainer.report.figures import BLUE, GUIDE, add_line, new_figure
-from trainer.report.page import Chart, PageTable, Section
+from trainer.report.page import Chart, PageTable, Section, Verdict
+from trainer.report.study import Study
+
+# An operator can lean on warnings that miss at most one overload in ten, and are right more often than not.
+_MOST_MISSED, _MOST_FALSE = 0.1, 0.5
+_LONG_ALARM_SECONDS = 3 * DAY
 
 
-def overloads_section(scores: OverloadScores, unit: str) -> Section:
+def warnings_verdict(scores: OverloadScores, unit: str) -> Verdict:
+    """Whether an alert of any level can be trusted, as it would have been shown."""
+    any_level, expected = scores.warnings["possible"], scores.warnings["expected"]
+    subject = f"The warnings for the {limit_text(scores, unit)}"
+    figures = (
+        f"{any_level.misses} of {scores.overloads} overloads came with no warning, and "
+        f"{any_level.false_alarms} of {any_level.alarms} alarms were false."
+    )
+    details = [
+        f"At the level expected alone, {expected.misses} overloads were missed, and {expected.false_alarms} "
+        f"of {expected.alarms} alarms were false."
+    ]
+    if scores.longest_alarm_seconds > _LONG_ALARM_SECONDS:
+        details.append(f"One alarm stood for {scores.longest_alarm_seconds / DAY:.0f} days on end.")
+    if scores.overloads < FEW_OVERLOADS:
+        return Verdict("unsure", f"{subject} cannot be judged on so few overloads: {figures}", details)
+    if any_level.misses > _MOST_MISSED * scores.overloads:
+        return Verdict("bad", f"{subject} cannot be relied on: {figures}", details)
+    if any_level.false_alarms > _MOST_FALSE * any_level.alarms:
+        return Verdict("unsure", f"{subject} miss little, but are mostly false: {figures}", details)
+    return Verdict("good", f"{subject} can be trusted: {figures}", details)
+
+
+def overloads_section(scores: OverloadScores, study: Study) -> Section:
     how = (
         "An overload is foreseen if the last forecast before it raised the alarm, and its warning runs from "
         "when that alarm was first raised, 24 hours at most. An alarm is an unbroken run of such forecasts, "
         "and is false if no overload followed any of them within 24 hours."
     )
     name, chance = scores.limit.name, scores.chance
-    return Section(
-        f"overloads-{name}",
-        "Overloads" if name == "import" else f"Overloads: {name}",
-        [overloads_text(scores, unit)],
-        [PageTable(warning_rows(scores), how, remarks=brier_text(chance).splitlines() if chance else [])],
-        [_reliability(chance), _counts(chance)] if chance else [],
-    )
+    tables = [PageTable(warning_rows(scores), how, remarks=brier_text(chance).splitlines() if chance else [])]
+    if scores.missed_at:
+        starts = (datetime.fromtimestamp(at, study.model.calendar.zone) for at in scores.missed_at)
+        rows = [("missed on", "from"), *((f"{at:%Y-%m-%d}", f"{at:%a %H:%M}") for at in starts)]
+        how = "No alert of any level stood before these. Click a date to see it in the first chart."
+        tables.append(PageTable(rows, how, (0, 1), zooms_to_day=True))
+    title = "Overloads" if name == "import" else f"Overloads: {name}"
+    charts = [_reliability(chance), _counts(chance)] if chance else []
+    return Section(f"overloads-{name}", title, [overloads_text(scores, study.unit)], tables, charts)
 
 
 def _reliability(scores: ChanceScores) -> Chart:

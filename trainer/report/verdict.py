@@ -7,15 +7,26 @@ from edge_agent.times import DAY
 from trainer.evaluation.results import overlaps_training
 from trainer.evaluation.significance import MIN_DAYS, gaps_to_best
 from trainer.report.days import peaks_of
+from trainer.report.overloads import warnings_verdict
 from trainer.report.page import Verdict
 from trainer.report.study import Contender, Study
 
+_TONES = ("bad", "unsure", "good")
 _SHORT_TEST_DAYS = 90
 _WORTH_A_WARNING = 0.05  # of the forecasts or readings
 _HONEST_COVERAGE = (75, 85)  # % of the readings, for the 80 % band
 
 
 def backtest_verdict(study: Study) -> Verdict:
+    """The worst finding leads: on each limit's warnings, or on the errors."""
+    of_limits = (warnings_verdict(each, study.unit) for each in study.overloads)
+    of_errors = _errors_verdict(study)
+    first, *others = sorted([*of_limits, of_errors], key=lambda one: _TONES.index(one.tone))
+    details = [*first.details, *(text for one in others for text in (one.headline, *one.details))]
+    return Verdict(first.tone, first.headline, details, of_errors.warnings)
+
+
+def _errors_verdict(study: Study) -> Verdict:
     backtest, own, naive = study.backtest, study.scores.model, study.scores.naive
     details, warnings = verdict_details(study), warnings_for(study)
     if naive is None:

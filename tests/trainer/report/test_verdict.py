@@ -4,20 +4,25 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from tests.support.gateway import INPUTS, site_settings
 from tests.support.toy_model import toy_model, toy_series
 from tests.support.toy_study import study_of
+from trainer.evaluation.overloads import OverloadScores, WarningScores
+from trainer.report.over_time import over_time_section
+from trainer.report.overloads import overloads_section
 from trainer.report.verdict import backtest_verdict, warnings_for
 
 SERIES = toy_series(40, 3600)
 
 
-def verdict_when(model_error, naive_error, days=40, **card):
+def verdict_when(model_error, naive_error, days=40, overloads=(), **card):
     """With a load of 400, and errors that swing between half and one and a half times their mean."""
     study = study_of(toy_model(step_seconds=3600, **card), toy_series(days, 3600), every_seconds=86400)
     actual = np.full(study.backtest.actual.shape, 400.0)
     swing = np.resize([0.5, 0.5, 0.5, 0.5, 1.5, 1.5, 1.5, 1.5], len(actual))[:, None]
     forecasts = {"forecast": actual + model_error * swing, "naive": actual + naive_error * swing[::-1]}
-    return backtest_verdict(replace(study, backtest=replace(study.backtest, actual=actual, **forecasts)))
+    backtest = replace(study.backtest, actual=actual, **forecasts)
+    return backtest_verdict(replace(study, backtest=backtest, overloads=overloads))
 
 
 def test_a_clear_win_says_by_how_much():
@@ -73,3 +78,39 @@ def test_missing_readings_fallbacks_and_missing_weather_are_warned_of():
 def test_a_peak_forecast_worse_than_the_naive_one_is_pointed_out():
     details = verdict_when(32, 8, timezone="UTC").details
     assert "peak by 32.0 kW, more than the naive forecast's 8.0 kW" in details[2]
+
+
+def overloads_with(misses, false_alarms, overloads=35):
+    warned = WarningScores(overloads - misses, misses, 44, false_alarms, 20.0)
+    missed_at = [SERIES.start + 10 * 86400 + 17 * 3600] * bool(misses)
+    rules = dict.fromkeys(("possible", "likely", "expected"), warned)
+    (limit,) = site_settings(INPUTS + "limit = 480").limits_in("kW")
+    return OverloadScores(limit, overloads, rules, None, missed_at, 19 * 86400)
+
+
+@pytest.mark.parametrize(
+    ("counts", "tone", "words"),
+    [
+        ((7, 35), "bad", "cannot be relied on: 7 of 35 overloads came with no warning, and 35 of 44"),
+        ((1, 35), "unsure", "are mostly false"),
+        ((0, 0, 3), "unsure", "cannot be judged"),
+        ((1, 9), "good", "can be trusted"),
+    ],
+)
+def test_with_a_limit_the_verdict_is_on_the_warnings_though_the_errors_are_small(counts, tone, words):
+    verdict = verdict_when(8, 32, overloads=[overloads_with(*counts)])
+    assert (verdict.tone, words in verdict.headline, "limit of 480 kW" in verdict.headline) == (
+        tone,
+        True,
+        True,
+    )
+    assert "One alarm stood for 19 days on end." in verdict.details
+    assert "beats the naive forecast" in " ".join(verdict.details)
+
+
+def test_the_limit_and_the_misses_are_on_the_chart_and_the_misses_have_dates():
+    scores = overloads_with(1, 9)
+    study = replace(study_of(toy_model(step_seconds=3600), toy_series(12, 3600)), overloads=[scores])
+    traces = {trace.name: trace.y for trace in over_time_section(study).charts[0].figure.data}
+    assert (set(traces["limit"]), np.flatnonzero(np.isfinite(traces["missed"])).tolist()) == ({480}, [65])
+    assert overloads_section(scores, study).tables[1].rows[1] == ("2024-03-14", "Thu 18:00")
