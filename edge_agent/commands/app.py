@@ -20,7 +20,7 @@ from edge_agent.commands.status_text import is_healthy, status_lines
 from edge_agent.commands.stored_site import StoredSite
 from edge_agent.commands.transfer import check_owner, read_for_site
 from edge_agent.config.agent import DEFAULT_PATH, read_config
-from edge_agent.errors import InputError
+from edge_agent.errors import InputError, printable
 from edge_agent.forecast.calendar import SiteCalendar
 from edge_agent.series import Series
 from edge_agent.service.agent import serve
@@ -102,7 +102,12 @@ def rollback(
 
 @app.command()
 def backfill(
-    data: Annotated[Path, typer.Argument(metavar="DATA.csv", help="A canonical CSV.")],
+    data: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DATA.csv", help="A canonical CSV, or a folder with a SITE.csv for each site."
+        ),
+    ],
     path: ConfigPath = DEFAULT_PATH,
     site: SiteName = None,
     unit: Annotated[
@@ -114,12 +119,28 @@ def backfill(
     The agent may be running or stopped.
     """
     config = read_config(path)
-    name = config.pick_site(site)
-    model = SiteModels(config, name).main
-    series = read_for_site(data, model.card, unit)
-    check_owner(config.state_dir)
-    config.store(name).backfill(series, Grid.of(model.card))
-    print(f"{name}: stored {_summary(series, model.card.site.unit, model.calendar)}")
+
+    def add(name: str, file: Path) -> None:
+        model = SiteModels(config, name).main
+        series = read_for_site(file, model.card, unit)
+        check_owner(config.state_dir)
+        config.store(name).backfill(series, Grid.of(model.card))
+        print(f"{name}: stored {_summary(series, model.card.site.unit, model.calendar)}", flush=True)
+
+    if not data.is_dir():
+        add(config.pick_site(site), data)
+        return
+    failed = []
+    for name in [config.pick_site(site)] if site else config.sites:
+        try:
+            add(name, data / f"{name}.csv")
+        except InputError as error:  # one bad file must not hold up the other sites
+            failed.append(name)
+            print(printable(f"{name}: {error}"), file=sys.stderr)
+    if failed:
+        raise InputError(
+            f"nothing was stored for {', '.join(failed)}. Correct their files, and run this again."
+        )
 
 
 @app.command()

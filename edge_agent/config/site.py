@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import time
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, PlainValidator, model_validator
@@ -49,6 +49,7 @@ class SiteSettings(ReportSettings, Inputs, SiteDescription):
     grace: Annotated[Seconds, Field(le=3600)] = 2.0
     switching: SwitchingSource | None = None
     split: bool = False
+    training: dict[str, Any] | None = None  # `trainer fleet` reads and checks it
 
     def shipped_model(self) -> Model:
         return self.described_model(self.load[0].power_unit, self.temperature is not None, self.signals)

@@ -1,8 +1,11 @@
 """A site's local calendar, as numbers a graph can read."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from enum import IntEnum
+from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,18 +50,12 @@ class SiteCalendar:
 
     def utc_offsets(self, instants: Instants) -> Instants:
         """Seconds ahead of UTC, for instants in ascending order."""
+        weeks = range(instants.item(0) // WEEK, instants.item(-1) // WEEK + 1) if len(instants) else ()
         offsets = np.empty(len(instants), dtype=np.int64)
-        spans = [(0, len(instants) - 1)] if len(instants) else []
-        # Asking the zone about every instant would take longer than running the network. No zone
-        # changes its clock and changes it back within a week, so equal ends settle a short span.
-        while spans:
-            first, last = spans.pop()
-            start, end = instants.item(first), instants.item(last)
-            if end - start <= WEEK and (offset := self._utc_offset(start)) == self._utc_offset(end):
-                offsets[first : last + 1] = offset
-            else:
-                middle = (first + last) // 2
-                spans += [(first, middle), (middle + 1, last)]
+        known = None
+        for since, offset in (each for week in weeks for each in _offsets_in(self.zone, week)):
+            if offset != known:
+                offsets[instants.searchsorted(since) :] = known = offset
         return offsets
 
     def table(self, instants: Instants) -> NDArray[np.float32]:
@@ -88,9 +85,20 @@ class SiteCalendar:
         table[:, CalendarColumn.HOLIDAY] = _among(day_number, self._holidays)
         return table
 
-    def _utc_offset(self, instant: int) -> int:
-        offset = datetime.fromtimestamp(instant, self.zone).utcoffset()
-        return int(offset.total_seconds()) if offset else 0
+
+@lru_cache(maxsize=4096)
+def _offsets_in(zone: ZoneInfo, week: int) -> tuple[tuple[int, int], ...]:
+    """(since, offset) for that week since 1970. Asking the zone at each forecast would take long."""
+
+    def offset_at(instant: int) -> int:
+        return int((datetime.fromtimestamp(instant, zone).utcoffset() or timedelta()).total_seconds())
+
+    instants = range(week * WEEK, (week + 1) * WEEK)
+    before, after = offset_at(instants[0]), offset_at(instants[-1])
+    if before == after:  # no zone changes its clock and changes it back within a week
+        return ((instants[0], before),)
+    change = bisect_left(instants, True, key=lambda instant: offset_at(instant) != before)
+    return (instants[0], before), (instants[change], after)
 
 
 def _among(days: Instants, listed: Instants) -> NDArray[np.bool_]:

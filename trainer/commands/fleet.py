@@ -1,11 +1,12 @@
 """`trainer fleet`"""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from edge_agent.errors import InputError
+from edge_agent.errors import InputError, printable
 from edge_agent.system.files import check_writable, write_atomically
 from trainer import flags
 from trainer.remote.flags import (
@@ -21,7 +22,7 @@ SOME_FAILED_EXIT = 1
 
 @with_broker_options
 def fleet(
-    sites: Annotated[Path, Argument(metavar="SITES.toml", help="A table for each site.")],
+    sites: Annotated[Path, Argument(metavar="SITES.toml", help="A table for each site, or an agent.toml.")],
     output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where SITE.onnx goes.")],
     jobs: Annotated[
         int | None, Option("--jobs", min=1, metavar="N", help="Sites at once. Default: one for each core.")
@@ -35,6 +36,9 @@ def fleet(
     ] = None,
     effort: flags.Effort = None,
     force: Annotated[bool, Option("--force", help="Train unchanged sites too.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Read each site's files and say what would be done, but do nothing.")
+    ] = False,
     as_json: flags.Json = False,
     pull: Annotated[
         bool, Option("--pull", help="First fetch each site's new readings from its agent. Needs --broker.")
@@ -50,7 +54,7 @@ def fleet(
     """Train every site of a list. Exits with 1 if any failed, or could not be pulled or published."""
     from trainer.export.site_list import read_site_list
     from trainer.fleet.pulls import Gateways
-    from trainer.fleet.run import Fleet, pull_fleet, run_fleet
+    from trainer.fleet.run import Fleet, preview_fleet, pull_fleet, run_fleet
     from trainer.fleet.summary import outcome_text, summary_json, summary_text
     from trainer.fleet.winners import publish_winners
     from trainer.fleet.workers import open_workers
@@ -66,13 +70,19 @@ def fleet(
     post = (broker.settings(), read_signing_key(key)) if publish else None
     if against and against != output and not against.is_dir():
         raise InputError(f"--against {against} is not a folder. Name the one that holds SITE.onnx files.")
+    plan, done = Fleet(tables, sites.parent, output, against, effort, force), {}
+    if dry_run:
+        previews = list(preview_fleet(plan))
+        lines = [printable(f"{one.site}: {note}") for one in previews for note in one.notes]
+        result = {"schema": 1, "dry_run": [one._asdict() for one in previews]}
+        print(json.dumps(result, indent=2) if as_json else "\n".join(lines))
+        raise Exit(0 if all(one.ok for one in previews) else SOME_FAILED_EXIT)
     try:
         output.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{output}: cannot make this folder ({error.strerror}). Choose another.") from None
     check_writable(output / "fleet.json")
 
-    plan, done = Fleet(tables, sites.parent, output, against, effort, force), {}
     pulls = {}
     for site, outcome, message in pull_fleet(plan, gateways) if gateways else ():
         pulls[site] = {"pulled": outcome, "pull_message": message}

@@ -1,11 +1,13 @@
-"""SITES.toml: a table for each site, whose keys are the flags of `trainer export`."""
+"""The list of sites: SITES.toml, whose keys are the flags of `trainer export`, or an agent.toml."""
 
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from edge_agent.config.agent import read_config
 from edge_agent.config.defaults import with_site_name
+from edge_agent.config.description import SiteDescription
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.system.text_file import read_text
 from edge_agent.topics import check_name
@@ -30,6 +32,8 @@ def read_site_list(path: Path) -> dict[str, dict[str, Any]]:
         raise InputError(
             f"{path}: not valid TOML: {error}. Put text in quotes, and name each site once."
         ) from None
+    if "state_dir" in document:
+        return _agents_sites(path, document)
     defaults = {key: value for key, value in _plain_keys(document).items() if key in _KEYS}
     sites = {name: table for name, table in document.items() if name.replace("-", "_") not in _KEYS}
     for name, table in sites.items():
@@ -48,6 +52,30 @@ def read_site_list(path: Path) -> dict[str, dict[str, Any]]:
     if len({name.lower() for name in sites}) < len(sites):
         raise InputError(f"{path}: two sites' names differ only in case, and could share a file. Rename one.")
     return {name: with_site_name(defaults, name) | _plain_keys(table) for name, table in sites.items()}
+
+
+def _agents_sites(path: Path, document: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The sites of an agent.toml: what it says of each, under the keys of that site's `training`."""
+    tables, defaults = {}, document.get("defaults", {})
+    for name, site in read_config(path).sites.items():
+        # As written, since the agent sets the defaults aside for a site that names a model.
+        given = with_site_name(defaults, name) | document["sites"][name]
+        table = {
+            key: given[key] for key in SiteDescription.model_fields if given.get(key, False) is not False
+        }
+        table["signal"] = sorted(site.signals)
+        if not site.model:
+            table.setdefault("unit", site.load[0].power_unit)
+        # A site's own training keys add to the shared ones, so that it need not repeat `file`.
+        for training in (with_site_name(defaults.get("training"), name), site.training):
+            table |= _plain_keys(training or {})
+        if "file" not in table:
+            raise InputError(
+                f'{path}: {name} has no history to train on. Add training.file = "history/{{site}}.csv" '
+                "under [defaults]."
+            )
+        tables[name] = table
+    return tables
 
 
 def listed_site(table: dict[str, Any], folder: Path, effort: Effort | None = None) -> ListedSite:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.model_file import Model, open_model
@@ -16,6 +16,7 @@ from trainer.fleet.ledger import Entry, Ledger, fingerprint, sha256_of
 from trainer.fleet.pulls import Gateways, pull_site, with_own_copy
 from trainer.fleet.task import Task
 from trainer.fleet.workers import Pending, Workers
+from trainer.history.findings import findings
 from trainer.networks.recipe import Effort
 from trainer.spans import parse_time
 
@@ -48,6 +49,12 @@ class _InHand:
     notes: tuple[str, ...]  # from reading the files
 
 
+class Preview(NamedTuple):
+    site: str
+    ok: bool
+    notes: list[str]
+
+
 def pull_fleet(fleet: Fleet, gateways: Gateways) -> Iterator[tuple[str, str, str]]:
     """Each site's name, outcome and message. One that cannot be pulled is still trained on what there is."""
     for site, table in fleet.tables.items():
@@ -72,12 +79,9 @@ def run_fleet(fleet: Fleet, workers: Workers) -> Iterator[Entry]:
 
     for site, table in fleet.tables.items():
         try:
-            listed = listed_site(table, fleet.data_folder, fleet.effort)
-            files = (*listed.options.files, *filter(Path.exists, [fleet.pulled_path(site)]))
-            inputs = fingerprint({**table, "effort": listed.options.effort}, files)
-            earlier = ledger.earlier(site, inputs)
-            if earlier and not fleet.force and _still_stands(fleet, earlier):
-                yield earlier.model_copy(update={"skipped": True})
+            listed, inputs, earlier = _look_up(fleet, site, table)
+            if earlier:
+                yield earlier
                 continue
             task, notes = _task(fleet, site, listed, workers.cores_each)
         except Exception as error:
@@ -86,6 +90,40 @@ def run_fleet(fleet: Fleet, workers: Workers) -> Iterator[Entry]:
         yield from collect(workers.capacity() - 1)
         in_hand[workers.submit(task)] = _InHand(site, inputs, notes)
     yield from collect(0)
+
+
+def preview_fleet(fleet: Fleet) -> Iterator[Preview]:
+    """What a run would do with each site. Nothing is fitted or written."""
+    for site, table in fleet.tables.items():
+        try:
+            listed, _, earlier = _look_up(fleet, site, table)
+            if earlier:
+                yield Preview(site, True, ["unchanged, and would be skipped."])
+                continue
+            task, notes = _task(fleet, site, listed, cores=1)
+            plan, history = task.plan, task.history()
+        except Exception as error:
+            yield Preview(site, False, [f"would fail: {_failure(site, error).message}"])
+            continue
+        reads = "".join(f", with the signal {name}" for name in history.signals)
+        against = "" if task.current is None else ", and test it against the current model"
+        would = (
+            f"would train {plan.model} for {plan.horizon_hours} hours on {history.days_of_readings:.0f} days "
+            f"({plan.site.unit}, {plan.site.timezone}){reads}{against}."
+        )
+        warnings = [note for note in (*notes, *findings(history)) if note.lower().startswith("warning")]
+        yield Preview(site, True, [would, *warnings])
+
+
+def _look_up(fleet: Fleet, site: str, table: dict[str, Any]) -> tuple[ListedSite, str, Entry | None]:
+    """The site's options, their fingerprint, and its earlier row if nothing has changed since."""
+    listed = listed_site(table, fleet.data_folder, fleet.effort)
+    files = (*listed.options.files, *filter(Path.exists, [fleet.pulled_path(site)]))
+    inputs = fingerprint({**table, "effort": listed.options.effort}, files)
+    earlier = Ledger(fleet.models).earlier(site, inputs)
+    if earlier and not fleet.force and _still_stands(fleet, earlier):
+        return listed, inputs, earlier.model_copy(update={"skipped": True})
+    return listed, inputs, None
 
 
 def _still_stands(fleet: Fleet, earlier: Entry) -> bool:

@@ -13,7 +13,7 @@ from trainer.export.retraining_test import TooSoonError, challenge, verdict_text
 from trainer.export.training import ExportPlan, history_for, score_holdout, train_model
 from trainer.fleet.ledger import Entry
 from trainer.history.findings import findings
-from trainer.history.history import prepare_history
+from trainer.history.history import History, prepare_history
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,13 @@ class Task:
     test_from: int | None
     current: bytes | None  # the model to beat
     cores: int
+
+    def history(self) -> History:
+        """What is to be fitted."""
+        series = self.series
+        return history_for(
+            series.between(series.start, min(self.test_from or series.end, series.end)), self.plan
+        )
 
 
 def train_site(task: Task) -> tuple[Entry, bytes | None]:
@@ -39,8 +46,7 @@ def train_site(task: Task) -> tuple[Entry, bytes | None]:
 
 
 def _train(task: Task) -> tuple[Entry, bytes | None]:
-    series, plan = task.series, task.plan
-    history = history_for(series.between(series.start, min(task.test_from or series.end, series.end)), plan)
+    series, plan, history = task.series, task.plan, task.history()
     facts: dict[str, object] = {"site": task.site, "notes": tuple(findings(history))}
     if task.current is None:
         export = train_model(history, plan)

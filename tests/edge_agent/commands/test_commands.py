@@ -146,6 +146,20 @@ def test_history_gives_back_what_backfill_stored_with_gaps_empty(cli):
     )
 
 
+def test_backfill_takes_a_folder_with_a_file_for_each_site_and_goes_on_past_a_missing_one(cli):
+    sites = (
+        f'[sites.{name}]\ntimezone = "Europe/Berlin"\nload = {{ topic = "{name}", unit = "kW" }}\n'
+        for name in "ab"
+    )
+    edit("agent.toml", "[sites.feeder7]", "".join(sites) + "[sites.feeder7]")
+    Path("past").mkdir()
+    for name in ("b", "feeder7"):
+        Path(f"past/{name}.csv").write_text(CSV)
+    status, _, problems = cli("backfill", "past")
+    assert (status, "a.csv" in problems, "nothing was stored for a." in problems) == (2, True, True)
+    assert [cli("history", "--site", name)[1] for name in ("b", "feeder7")] == [CSV, CSV]
+
+
 def test_backfill_converts_unit_and_step_and_its_gaps_replace_nothing(cli):
     cli("backfill", "data.csv")
     rows = [

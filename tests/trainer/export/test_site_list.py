@@ -63,3 +63,35 @@ def test_a_list_that_cannot_be_used_is_refused_whole(tmp_path, text, expected):
 def test_a_bad_table_names_its_key(table, expected):
     with pytest.raises(InputError, match=expected):
         listed_site(table, Path())
+
+
+AGENT = """
+state_dir = "state"
+broker.url = "mqtt://localhost"
+[defaults]
+timezone = "Europe/Berlin"
+horizon = "2d"
+weekend = ["fri", "sat"]
+load = { topic = "meters/{site}", unit = "kW" }
+training.file = "history/{site}.csv"
+[sites.north]
+signals.price = { topic = "prices" }
+step = "30m"
+training.date-order = "dmy"
+[sites.south]
+model = "south.onnx"
+unit = "MW"
+horizon = false
+[sites.both]
+sum = ["north", "south"]
+"""
+
+
+def test_an_agents_config_serves_as_the_list(tmp_path):
+    sites = sites_of(tmp_path, AGENT)
+    north, south = (listed_site(table, Path()).options for table in sites.values())
+    assert (north.data, north.unit, north.horizon) == ([Path("history/north.csv")], "kW", "2d")
+    assert (north.weekend, north.reading.signal_names, north.reading.step) == ("fri,sat", ("price",), 30)
+    assert (south.timezone, south.unit, south.horizon) == ("Europe/Berlin", "MW", None)
+    with pytest.raises(InputError, match=r"north has no history to train on\. Add training\.file"):
+        sites_of(tmp_path, AGENT.replace("training.file", "#"))
