@@ -58,7 +58,7 @@ def check_listing(sender: SparkplugAddress, metrics: list[Metric]) -> None:
 def try_messages(data: bytes) -> None:
     """The messages are a minute apart, and the first byte of each picks its topic."""
     intake = SystemClockIntake("fuzz", INPUTS, CARD, 0, StoredHistory("fuzz", Grid.of(CARD)))
-    host = SparkplugHost(WANTED, live=True, admits=lambda *_: True)
+    host = SparkplugHost(WANTED, live=True)
     host.on_birth = check_listing
     node = EdgeNode(SparkplugSettings(group="G", node="N", primary_host="scada"), {}, 0)
     for minute, part in enumerate(filter(None, data.split(BETWEEN)[:12])):

@@ -151,6 +151,8 @@ class Listener:
         if channel.is_counter:
             return f"a total of {value * channel.decoder.factor:.10g} {card.site.unit}h"
         text = f"{value:.6g} {QUANTITIES[channel.quantity].unit or card.site.unit}"
+        if channel.quantity == "reactive":
+            text = f"{value / channel.decoder.factor * channel.source.scale:.6g} {channel.source.unit}"
         habits = card.habits
         if channel.is_load and value and habits and not habits.size / 100 < abs(value) < habits.size * 2:
             text += f" (the model knows {habits.low:.4g} to {habits.high:.4g}; check the unit)"

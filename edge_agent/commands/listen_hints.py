@@ -43,7 +43,11 @@ def warnings_about(channel: Channel, message: Message) -> Iterator[str]:
         contexts = channel.decoder.contexts(message)
     except Refused:
         return
-    if source.quality and any(find(context, source.quality) is ABSENT for context in contexts):
+    if (
+        source.quality
+        and not source.sparkplug
+        and any(find(context, source.quality) is ABSENT for context in contexts)
+    ):
         yield f"warning: there is no flag at {_named('.'.join(source.quality))}. Check the path in quality"
     for place in channel.decoder.flag_places if source.quality is None and contexts else ():
         for key in unread_flags(find(contexts[0], place)):

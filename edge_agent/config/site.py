@@ -51,6 +51,9 @@ class SiteSettings(ReportSettings, Inputs, SiteDescription):
     split: bool = False
     training: dict[str, Any] | None = None  # `trainer fleet` reads and checks it
 
+    def rating_in(self, unit: str) -> float:
+        return max((max(one.by_month) for one in self.limits_in(unit) if one.sign > 0), default=0.0)
+
     def shipped_model(self) -> Model:
         return self.described_model(self.load[0].power_unit, self.temperature is not None, self.signals)
 
@@ -65,7 +68,7 @@ class SiteSettings(ReportSettings, Inputs, SiteDescription):
 
     @model_validator(mode="after")
     def _check_switching(self) -> Self:
-        sources = (*self.load, *self.weather.values(), *self.signals.values(), self.weather_forecast)
+        sources = (*self.sources, *self.signals.values(), self.weather_forecast)
         if self.switching and any(source and source.topic == self.switching.topic for source in sources):
             raise ValueError(f'"{self.switching.topic}" carries readings. Give switching a topic of its own.')
         return self

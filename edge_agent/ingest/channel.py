@@ -5,17 +5,30 @@ import zlib
 from bisect import bisect_left
 from collections.abc import Sequence
 
+from edge_agent.errors import Problem
 from edge_agent.forecast.card import Card
 from edge_agent.ingest.averaging import Averager, PlacedReading
-from edge_agent.ingest.decoder import Decoder
+from edge_agent.ingest.decoder import Decoder, Reading, Undated
+from edge_agent.ingest.impossible import SampleCheck
 from edge_agent.ingest.input_counters import InputCounters
 from edge_agent.ingest.sources import Source
 from edge_agent.payloads.refusal import Refusal, Refused
-from edge_agent.quantities import QUANTITIES
+from edge_agent.quantities import QUANTITIES, TARGETS
 from edge_agent.times import DAY, WEEK, find_zone, utc_text
 
 LATEST_SECONDS = WEEK  # how far back a late reading still corrects the history
 _MIN_COVERAGE = 0.5
+_INSTANT = 1e-6  # seconds between two readings of which only the order is known
+_SPACING_SLACK = 1.5
+# The others are about something else or an earlier time, or have ended the hold at their own time.
+_MAY_HIDE_A_CHANGE = set(Refusal) - {
+    Refusal.NO_VALUE,
+    Refusal.RETAINED,
+    Refusal.REPEATED,
+    Refusal.LATE,
+    Refusal.UNAVAILABLE,
+    Refusal.BAD_QUALITY,
+}
 # What makes a source's readings mean what they do. Those buffered under other settings are not mixed in.
 _IDENTITY = ("topic", "metric", "value", "where", "unit", "scale", "stamp", "counter")
 
@@ -25,7 +38,7 @@ class Channel:
 
     is_counter = False
 
-    def __init__(self, site: str, name: str, source: Source, card: Card) -> None:
+    def __init__(self, site: str, name: str, source: Source, card: Card, rating: float = 0.0) -> None:
         self.quantity = quantity = name.partition(".")[0]
         self.source = source
         self.counters = InputCounters(site, name, source.topic)
@@ -38,6 +51,14 @@ class Channel:
         self.reach: float = source.max_age or (not self.looks_back and self._hold_seconds) or self._step
         settings = [quantity, card.site.unit, self._step, *(getattr(source, key, None) for key in _IDENTITY)]
         self.key = f"{zlib.crc32(repr(settings).encode()):08x}"
+        self.is_held = (source.max_age or 0) > self._step  # it is sent on change
+        self.is_ordered_by_arrival = False  # whatever its stamps say
+        self._check = None
+        if quantity in TARGETS and not self.is_counter:
+            usual = card.habits.size if card.habits else 0.0
+            self._check = SampleCheck(card.site.unit, rating, usual, self.decoder.factor, self._step)
+        self._spacings = math.inf, math.inf  # between its newest readings, at the last two closes with any
+        self._accepted_at_close = 0
 
         self.waiting = Averager(self.looks_back)  # the readings of open intervals, and late ones
         self.open_since = self.received_until = -math.inf
@@ -50,13 +71,45 @@ class Channel:
     def needs_correction(self) -> bool:
         return bool(self.late or self.withdrawn) or self.revised_since < math.inf
 
-    def add(self, time: float, value: float, why: Refused | None = None) -> None:
-        """Place a reading and count it. Raises Refused, also for a NaN that has ended a hold."""
-        self.place(time, value, self.reach)
+    def add(self, time: float, reading: Reading, now: float, reach: float | None = None) -> None:
+        """Place a reading and count it. Raises Refused, also for one that has only ended a hold."""
+        value, why = reading.value, reading.why
+        if time <= self.received_until and not reading.is_historical:
+            time = self._after_earlier_arrivals(time, reading, now)
+        if self._check and abs(value) > self._check.largest:
+            if objection := self._check.objection(time, value, self.received_until):
+                value, why = math.nan, Refused(Refusal.IMPLAUSIBLE, objection)
+            for earlier in () if objection else self._check.take_confirmed():
+                self.place(*earlier, self.reach)
+        self.place(time, value, reach or self.reach)
         if math.isnan(value):
-            raise why or Refused(Refusal.UNAVAILABLE, "the sender says that it has no reading")
+            raise why or _no_reading()
         if time >= self.open_since:
             self.counters.accept(time)
+
+    def refuse(self, refusal: Refused, now: float | None, count: int = 1) -> None:
+        """Count what was dropped. From a source that sends only changes, it may have been one."""
+        self.counters.refuse(refusal.with_traceback(None), count)
+        if self.is_held and now and not self.source.sparkplug:  # whose session ends its holds
+            has_changed = isinstance(refusal, Undated) and not self._is_newest(refusal.value)
+            if has_changed or refusal.kind in _MAY_HIDE_A_CHANGE:
+                self.end_hold(now)
+
+    def _is_newest(self, value: float) -> bool:
+        return bool(self.waiting.values) and self.waiting.values[-1] == value
+
+    def _after_earlier_arrivals(self, time: float, reading: Reading, now: float) -> float:
+        """Where a reading belongs whose stamp is not the newest, so that no older value outlasts it."""
+        newest = self.received_until
+        if self.source.sparkplug and (newest - time < self._step or self.is_ordered_by_arrival):
+            return newest + _INSTANT
+        if math.isnan(reading.value) and (time == newest or self.is_held):
+            self.end_hold(now)
+            if time == newest:  # a value that turns bad may keep its stamp
+                raise reading.why or _no_reading()
+        elif self.is_held and time == newest and not self._is_newest(reading.value):
+            return newest + _INSTANT
+        return time
 
     def place(self, time: float, value: float, reach: float) -> None:
         """Raises Refused."""
@@ -95,8 +148,22 @@ class Channel:
         self.counters.newest = None
 
     def end_hold(self, since: float, until: float | None = None) -> None:
-        """A change could not have been received at that time, or in that span."""
-        self.revise(self.waiting.end_hold(since))
+        """End the hold of all that has arrived, since a change may have been missed then, or in that span."""
+        self.revise(self.waiting.end_hold(max(since, self.received_until + _INSTANT)))
+
+    def problem(self) -> Problem | None:
+        """That its readings come too seldom for the intervals between them to be stored."""
+        seconds = min(self._spacings)
+        longest = self.reach if self.is_counter else self.reach / _MIN_COVERAGE
+        if self._hold_seconds or self.source.sparkplug or not longest < seconds < math.inf:
+            return None
+        minutes = round(seconds / 60)
+        return Problem(
+            self.counters.name,
+            f"Its readings come {minutes} minutes apart, and each counts for {self.reach / 60:g}, "
+            "so the intervals between them are gaps.",
+            f'Set max_age = "{math.ceil(_SPACING_SLACK * minutes)}m" on it, or give the site a longer step.',
+        )
 
     def next_spoken_for(self, instant: float) -> float:
         """No reading speaks for the time from `instant` to this one."""
@@ -113,6 +180,13 @@ class Channel:
     def means(self, readings: Averager, starts: Sequence[int]) -> list[float]:
         return [self._mean(readings, start) for start in starts]
 
+    def note_spacing(self) -> None:
+        """Call this as intervals close."""
+        times = self.waiting.times
+        if len(times) > 1 and self.counters.accepted > max(1, self._accepted_at_close):
+            self._spacings = self._spacings[1], times[-1] - times[-2]
+        self._accepted_at_close = self.counters.accepted
+
     def forget_closed(self) -> None:
         self.waiting.forget_before(self.open_since)
 
@@ -122,3 +196,7 @@ class Channel:
             return mean.value if mean.coverage >= _MIN_COVERAGE else math.nan
         # Whoever reads the history holds weather for some hours, so only a longer hold is stored.
         return mean.value if mean.newest + max(0, self.reach - self._hold_seconds) >= start else math.nan
+
+
+def _no_reading() -> Refused:
+    return Refused(Refusal.UNAVAILABLE, "the sender says that it has no reading")

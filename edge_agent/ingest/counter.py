@@ -30,7 +30,6 @@ class CounterChannel(Channel):
         super().__init__(site, name, source, card)
         self._usual_seconds = _SLACK * self._step
         self.reach = source.max_age or self._usual_seconds
-        self._may_stand_still = (source.max_age or 0) > self._step
         self._largest_load = card.habits.size if card.habits else 0.0  # 0 while it is unknown
         self._wraps_at = source.wraps_at
         self._per_hour = self.decoder.factor * HOUR
@@ -107,14 +106,14 @@ class CounterChannel(Channel):
             if moving := self._seconds_moving(silence, rise, following):
                 spans.append(PlacedReading(time - moving, 0.0, silence - moving))
                 silence = moving
-            elif silence > self.reach and not (self._may_stand_still and rise == 0):
+            elif silence > self.reach and not (self.is_held and rise == 0):
                 rise = math.nan  # how the load went in between is unknown
             spans.append(PlacedReading(time, rise * self._per_hour / silence, silence))
         return spans, jumps
 
     def _standstill(self, readings: Averager, spans: list[PlacedReading], end: float) -> list[PlacedReading]:
         """The span of no power, if any, from the newest total to `end`."""
-        if not self._may_stand_still or not readings.times or readings.times[-1] >= end:
+        if not self.is_held or not readings.times or readings.times[-1] >= end:
             return []
         newest = readings.times[-1]
         if spans:
@@ -138,7 +137,7 @@ class CounterChannel(Channel):
         self, silence: float, rise: float, following: tuple[float, float, float] | None
     ) -> float:
         """How long before a total the counter woke from a standstill; 0 if it did not."""
-        if not self._may_stand_still or following is None or silence <= self._usual_seconds:
+        if not self.is_held or following is None or silence <= self._usual_seconds:
             return 0.0
         _, seconds, next_rise = following
         # It then sends a rise like the next one. A larger one built up unseen, and is spread evenly.

@@ -4,22 +4,32 @@ import math
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from edge_agent.ingest.sources import LoadSource, Source
+from edge_agent.ingest.sources import REACTIVE_UNITS, LoadSource, ReactiveSource, Source
 from edge_agent.payloads.limits import check_count
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.quality import bad_flag_in, judge_flag
 from edge_agent.payloads.refusal import Refusal, Refused, quoted
 from edge_agent.payloads.samples import Sample
-from edge_agent.payloads.values import ABSENT, find, read_instant, read_number
+from edge_agent.payloads.values import ABSENT, as_text, find, read_instant, read_number
 from edge_agent.quantities import QUANTITIES, SIGNAL, WEATHER
 from edge_agent.times import find_zone
-from edge_agent.units import load_factor
+from edge_agent.units import LOAD_UNITS, load_factor
 
 
 class Reading(NamedTuple):
     time: float | None  # None where the message has no time of its own
     value: float  # NaN where there is no reading from this time on
     why: Refused | None = None  # how to count a NaN; None if the sender just says that it has no reading
+    is_historical: bool = False
+    clock_offset: float | None = None  # of a Sparkplug reading: the seconds that were taken off its stamp
+
+
+class Undated(Refused):
+    """A retained value with no time. It shows only whether the value has changed unseen."""
+
+    def __init__(self, value: float) -> None:
+        super().__init__(Refusal.RETAINED, "it has no time and is retained, so its age is unknown")
+        self.value = value
 
 
 class Decoder:
@@ -31,8 +41,12 @@ class Decoder:
         factor, self.offset = QUANTITIES.get(quantity, SIGNAL).conversions.get(source.unit, (1.0, 0.0))
         if isinstance(source, LoadSource):
             factor = load_factor(source.power_unit, load_unit)
+        elif isinstance(source, ReactiveSource):
+            factor = LOAD_UNITS[REACTIVE_UNITS[source.unit]][1] / LOAD_UNITS[load_unit][1]
         self.factor = factor * source.scale
         self._is_counter = isinstance(source, LoadSource) and source.counter
+        self._time_path = source.time or ("timestamp",)
+        self._last_stamp: Any = None
         name = source.metric or source.value[-1]
         self._value_name = (f"{name}=" if source.format == "influx" else f'"{name}"').encode()
         # The objects, from the record inwards, in which a flag may speak for the value.
@@ -50,7 +64,7 @@ class Decoder:
             return [refusal.with_traceback(None)]
         results: list[Reading | Refused] = []
         for record in records:
-            if sample := record if type(record) is Sample else self._sample_in(record):
+            if sample := record if type(record) is Sample else self._sample_in(record, message):
                 try:
                     reading = self._read(sample, near, message.retained)
                 except Refused as refusal:
@@ -86,11 +100,11 @@ class Decoder:
     def _is_wanted(self, record: Any) -> bool:
         for keys, wanted in self._source.where.items():
             found = find(record, keys)
-            if found != wanted and not (type(found) in (str, int) and str(found) == str(wanted)):
+            if type(found) in (dict, list) or as_text(found) != as_text(wanted):
                 return False
         return True
 
-    def _sample_in(self, record: Any) -> Sample | None:
+    def _sample_in(self, record: Any, message: Message) -> Sample | None:
         source = self._source
         given = find(record, source.value)
         # A bad value may be left out, but a record that lacks even its place is about something else.
@@ -99,14 +113,23 @@ class Decoder:
             # Where an object is expected, a bare number is something else, but "unavailable" still counts.
             is_bare = type(record) is str and (self._takes_bare_value or record.isalpha() or not record)
             return Sample(record) if is_bare else None
-        return Sample(given, find(record, source.time or ("timestamp",)), context=record)
+        stamp = find(record, self._time_path)
+        if stamp is ABSENT and source.batch:  # the time may stand beside the list, or further out
+            content = message.content(source.format)
+            paths = (source.batch[:depth] + self._time_path for depth in reversed(range(len(source.batch))))
+            stamp = next((found for path in paths if (found := find(content, path)) is not ABSENT), ABSENT)
+        return Sample(given, stamp, context=record)
 
     def _read(self, sample: Sample, near: float | None, retained: bool) -> Reading:
         source = self._source
         time, why = None, sample.problem or self._bad_quality(sample.context)
         try:
-            if sample.time is not ABSENT and source.time is not False:
-                time = read_instant(sample.time, self._zone, near)
+            stamp = sample.time
+            if sample.confirmed_at is not None:
+                stamp, self._last_stamp = sample.confirmed_at if stamp == self._last_stamp else stamp, stamp
+            if stamp is not ABSENT and (source.time is not False or sample.problem):
+                time = read_instant(stamp, self._zone, near)
+                time += (sample.clock_offset or 0) if source.trust_time else 0
             elif sample.is_historical:
                 raise Refused(Refusal.BAD_TIME, "a historical value cannot be placed by its arrival")
             elif source.time and sample.context and not why:
@@ -118,8 +141,8 @@ class Decoder:
                 raise
             value, why = math.nan, why or refusal.with_traceback(None)
         if retained and time is None and not source.trust_retained:
-            raise Refused(Refusal.RETAINED, "it has no time and is retained, so its age is unknown")
-        return Reading(time, value, why)
+            raise Undated(value)
+        return Reading(time, value, why, sample.is_historical, sample.clock_offset)
 
     def _number(self, given: Any) -> float:
         value = read_number(given)

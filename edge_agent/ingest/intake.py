@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
+from edge_agent.errors import Problem
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.reasons import Reason
 from edge_agent.ingest.channel import Channel
@@ -10,7 +12,7 @@ from edge_agent.ingest.counter import CounterChannel
 from edge_agent.ingest.decoder import Reading
 from edge_agent.ingest.feeds import Feeds
 from edge_agent.ingest.recorder import LONGEST_OUTAGE_SECONDS, Interval, Recorder
-from edge_agent.ingest.sources import Inputs
+from edge_agent.ingest.sources import Inputs, LoadSource
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
 from edge_agent.store.history import StoredHistory
@@ -32,22 +34,26 @@ class Intake(ABC):
     def __init__(self, site: str, inputs: Inputs, card: Card, history: StoredHistory) -> None:
         self.step = card.step_seconds
         self.now: float | None = None
-        names = ["load"] if len(inputs.load) == 1 else [f"load.{n + 1}" for n in range(len(inputs.load))]
-        self.load_parts = [
-            (CounterChannel if source.counter else Channel)(site, name, source, card)
-            for name, source in zip(names, inputs.load, strict=True)
+        rating = inputs.rating_in(card.site.unit)
+        self.channels = [
+            CounterChannel(site, name, source, card)
+            if isinstance(source, LoadSource) and source.counter
+            else Channel(site, name, source, card, rating)
+            for name, source in inputs.by_name.items()
         ]
-        weather = [Channel(site, name, source, card) for name, source in inputs.weather.items()]
-        self.channels = [*weather, *self.load_parts]
-        self.all_counters = [channel.counters for channel in (*self.load_parts, *weather)]
+        self.load_parts = [channel for channel in self.channels if channel.is_load]
+        self.all_counters = [channel.counters for channel in self.channels]
         self.feeds = Feeds(site, inputs, card, history, self.live)
         self.all_counters += [feed.counters for feed in self.feeds.all]
+        by_turn = sorted(
+            self.channels, key=lambda channel: channel.is_load
+        )  # a replay's load moves its clock
         self.topics = {
-            counters.topic: [channel for channel in self.channels if channel.source.topic == counters.topic]
+            counters.topic: [channel for channel in by_turn if channel.source.topic == counters.topic]
             for counters in self.all_counters
         }
         self._history = history
-        self._recorder = Recorder(self.channels, history, card)
+        self._recorder = Recorder(self.channels, history, card, inputs.combine)
         self._late_burst: tuple[float, float] | None = None  # when its first and its last message came
         self._extra_commits = TokenBucket(_EXTRA_COMMITS_PER_SECOND, _EXTRA_COMMITS_AT_ONCE)
 
@@ -64,19 +70,24 @@ class Intake(ABC):
                 if not isinstance(result, Refused):
                     readings.append(result)
                 elif result.kind == Refusal.TOO_LARGE:
-                    channel.counters.refuse(result, channel.decoder.count_records(message))
+                    channel.refuse(result, self.now, channel.decoder.count_records(message))
                 else:
-                    channel.counters.refuse(result)
+                    channel.refuse(result, self.now)
             readings.sort(key=lambda reading: reading.time or math.inf)
             if readings and not message.retained:
                 self._observe(channel, readings)
+            last_stored, reach = _reach_of_stored(readings, self.step)
             for reading in readings:
                 try:
-                    self._place(channel, reading)
+                    self._place(channel, reading, reach if reading is last_stored else None)
                 except Refused as refusal:
-                    channel.counters.refuse(refusal.with_traceback(None))
+                    channel.refuse(refusal, self.now)
             if channel.needs_correction:
                 self._late_burst = (self._late_burst[0] if self._late_burst else wall_time), wall_time
+
+    def problems(self) -> Iterator[Problem]:
+        yield from filter(None, (channel.problem() for channel in self.channels))
+        yield from self.feeds.problems()
 
     def count_records(self, message: Message) -> int:
         """Without parsing it."""
@@ -85,13 +96,17 @@ class Intake(ABC):
 
     def refuse(self, message: Message, refusal: Refused) -> None:
         for channel in self.topics.get(message.topic, ()):
-            channel.counters.refuse(refusal, channel.decoder.count_records(message))
+            channel.refuse(refusal, self.now, channel.decoder.count_records(message))
         self.feeds.refuse(message, refusal)
 
-    def end_holds(self, at: float) -> None:
-        """Silence means "no change" only while a change could have been received."""
+    def end_holds(self, at: float, of_all: bool = True) -> None:
+        """Silence means "no change" only while a change could have been received.
+
+        Unless `of_all`, it concerns only the inputs that are sent on change.
+        """
         for channel in self.channels:
-            channel.end_hold(at)
+            if of_all or (channel.is_held and not channel.source.sparkplug):
+                channel.end_hold(at)
 
     def close_due(self, wall_time: float) -> list[Interval]:
         """Close and record the intervals that the clock has passed. The last one ends at `open_since`."""
@@ -141,5 +156,12 @@ class Intake(ABC):
         """Roughly when the next reading should be stamped."""
 
     @abstractmethod
-    def _place(self, channel: Channel, reading: Reading) -> None:
+    def _place(self, channel: Channel, reading: Reading, reach: float | None) -> None:
         """Add a reading to its channel, at the time where it belongs. Raises Refused."""
+
+
+def _reach_of_stored(readings: list[Reading], step: int) -> tuple[Reading | None, float]:
+    """The last of a node's stored values, and how long it holds, since the next message may be lost."""
+    stored = [reading for reading in readings if reading.is_historical]
+    times = sorted({reading.time or 0.0 for reading in stored})
+    return stored[-1] if stored else None, min(step, 2 * (times[-1] - times[-2])) if len(times) > 1 else step

@@ -94,6 +94,16 @@ class MeterClock:
             self._judge(run.best_offset, seconds / (run.messages - 1))
         return self.is_settled
 
+    def take_known_offset(self, offset: float, is_trusted: bool) -> bool:
+        """For a sender whose every message shows its offset. True if that has changed noticeably."""
+        if self.verdict and abs(offset - self.offset) <= _NOTICEABLE_SECONDS:
+            return False
+        self.offset, self.has_agreed = offset, abs(offset) <= FURTHEST_AHEAD_SECONDS
+        self.verdict = (
+            "agrees" if abs(offset) <= _NOTICEABLE_SECONDS else "own" if is_trusted else "corrected"
+        )
+        return True
+
     def time_of(self, stamp: float, arrival: float) -> float | None:
         """Where a stamp belongs on the gateway's clock; None if that is too far ahead."""
         return stamp - self.shift if stamp - self.shift <= arrival + self.furthest_ahead else None

@@ -17,6 +17,12 @@ class TopicRateLimit:
         self._records = TokenBucket(per_second, per_second * _RECORD_BURST_SECONDS)
 
     def admits(self, now: float, records: int, size_bytes: int) -> bool:
-        is_parsed = size_bytes <= LARGEST_PAYLOAD_BYTES
-        work = max(records, size_bytes // _BYTES_FOR_A_RECORD) if is_parsed else 1
-        return self._messages.take(now) and self._records.take(now, work)
+        return self._messages.take(now) and self._records.take(now, _work(records, size_bytes))
+
+    def charge(self, records: int, size_bytes: int) -> None:
+        """For the work that showed only once an admitted message was read."""
+        self._records.charge(_work(records, size_bytes))
+
+
+def _work(records: int, size_bytes: int) -> int:
+    return max(records, size_bytes // _BYTES_FOR_A_RECORD) if size_bytes <= LARGEST_PAYLOAD_BYTES else 1

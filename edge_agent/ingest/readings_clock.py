@@ -33,7 +33,7 @@ class ReadingsClockIntake(Intake):
     def _expected_time(self, wall_time: float) -> float | None:
         return None if self.now is None else self.now + self.step / 2 + 1
 
-    def _place(self, channel: Channel, reading: Reading) -> None:
+    def _place(self, channel: Channel, reading: Reading, reach: float | None) -> None:
         time = reading.time
         if time is None:
             if reading.why and self.now is not None:  # such as a device's death, which has no time
@@ -44,22 +44,22 @@ class ReadingsClockIntake(Intake):
                 raise reading.why or Refused(Refusal.BAD_TIME, text)
             time = self.now
         if not channel.is_load:
-            channel.add(time, reading.value, reading.why)
+            channel.add(time, reading, time, reach)
         # A part that is only catching up with the others does not take the clock back.
         elif self.now is None or min(self.now - DAY, channel.received_until) <= time <= self.now + WEEK:
             self._strays.clear()
-            self._add_load(channel, time, reading)
+            self._add_load(channel, time, reading, reach)
         else:
             self._add_stray(channel, time, reading, goes_back=time < self.now)
 
-    def _add_load(self, channel: Channel, time: float, reading: Reading) -> None:
+    def _add_load(self, channel: Channel, time: float, reading: Reading, reach: float | None = None) -> None:
         if self.now is None:
             self._recorder.begin(time - 1 if channel.source.stamp == "end" else time, self.step)
             self.now = self.open_since
         try:
-            channel.add(time, reading.value, reading.why)
+            channel.add(time, reading, time, reach)
         except Refused as refusal:  # a gap moves the clock too
-            channel.counters.refuse(refusal.with_traceback(None))
+            channel.refuse(refusal, time)
         newest = [part.received_until for part in self.load_parts]
         self.now = max(self.now, min(newest), max(newest) - _STEPS_TO_WAIT_FOR_A_PART * self.step)
 

@@ -1,9 +1,12 @@
 """A site's intervals into its history: as they close, as late readings correct them, and across a restart."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from edge_agent.forecast.card import Card
 from edge_agent.ingest.averaging import PlacedReading
@@ -28,11 +31,12 @@ class Interval(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, channels: Sequence[Channel], history: StoredHistory, card: Card) -> None:
+    def __init__(self, channels: Sequence[Channel], history: StoredHistory, card: Card, combine: str) -> None:
         self.open_since = -math.inf  # the start of the first interval that is still open
         self.behind_until = -math.inf  # how far the history reaches, while the clock is behind that
         self._channels = channels
         self._history = history
+        self._combine: Callable[[list[float]], float] = np.max if combine == "highest" else sum
         self._step, self._offset = card.step_seconds, card.grid_offset_seconds
 
     def start_of(self, instant: float) -> int:
@@ -55,6 +59,8 @@ class Recorder:
             starts.append(max(start, self.start_of(min(spoken_for, all_from))))
             start = starts[-1] + self._step
         by_channel = [channel.close(starts) for channel in self._channels]
+        for channel in self._channels:
+            channel.note_spacing()
         self.open_at(end)
         closed = []
         for start, *means in zip(starts, *by_channel, strict=True):
@@ -125,15 +131,18 @@ class Recorder:
             self._history.set_state(_OPEN_READINGS, {})
 
         self._history.restore(_OPEN_READINGS, take_up)
-        for channel in () if was_brief else self._channels:
-            channel.end_hold(stopped_at, instant)
+        for channel in self._channels:
+            if not was_brief or channel.source.sparkplug:  # whose next birth says what holds
+                channel.end_hold(stopped_at, instant)
         self.correct()
 
     def _columns(self, means: Sequence[float]) -> dict[str, float]:
-        """From a mean for each channel. A missing part makes the sum NaN: a gap, not a smaller load."""
-        pairs = list(zip(self._channels, means, strict=True))
-        values = {channel.counters.name: mean for channel, mean in pairs}
-        return values | {"load": sum(mean for channel, mean in pairs if channel.is_load)}
+        """From a mean for each channel. A missing part makes the whole NaN: a gap, not a smaller load."""
+        values, parts = {}, defaultdict(list)
+        for channel, mean in zip(self._channels, means, strict=True):
+            values[channel.counters.name] = mean
+            parts[channel.quantity].append(mean)
+        return values | {name: float(self._combine(own)) for name, own in parts.items() if len(own) > 1}
 
     def _stored_columns(self, entries: dict[str, Any]) -> dict[str, float]:
         return self._columns([entries.get(channel.key, _NO_ENTRY)[0] for channel in self._channels])

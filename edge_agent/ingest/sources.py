@@ -1,5 +1,6 @@
 """The settings that say where a quantity arrives and how it is read."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
@@ -7,13 +8,15 @@ from pydantic import BeforeValidator, Field, create_model, field_validator, mode
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.payloads.payload import PayloadFormat
 from edge_agent.payloads.sparkplug.address import SparkplugAddress
+from edge_agent.payloads.sparkplug.metrics import GOOD_QUALITY
 from edge_agent.payloads.values import Keys
-from edge_agent.quantities import MAX_SIGNALS, WEATHER, Quantity, check_signal_name, signal_column
+from edge_agent.quantities import MAX_SIGNALS, TARGETS, WEATHER, Quantity, check_signal_name, signal_column
 from edge_agent.settings import Seconds, Settings, Topic, checked_by
 from edge_agent.times import HOUR, find_zone
 from edge_agent.units import LOAD_UNITS
 
 ENERGY_UNITS = {f"{unit}h": unit for unit in LOAD_UNITS if unit != "A"}
+REACTIVE_UNITS = {"var": "W", "kvar": "kW", "Mvar": "MW"}  # each with the active unit of its size
 # A Sparkplug node sends a value only when it changes, and its death says when that no longer holds.
 _SPARKPLUG_MAX_AGE = "24h"
 _METRIC_EXAMPLES = {"sparkplug": "Power/Total", "kepware": "Channel1.Device1.Power", "opcua": "ActivePower"}
@@ -60,6 +63,8 @@ def _flag_values(given: Any) -> list[Any]:
 
 def _check_load_unit(unit: str) -> None:
     units = [*LOAD_UNITS, *ENERGY_UNITS]
+    if unit.lower().endswith("var"):
+        raise InputError(f'"{unit}" is reactive power. Give it to the site as reactive, beside a load in kW.')
     if unit not in units:
         raise InputError(
             f'"{unit}" is not a unit of load.{did_you_mean(unit, units)} Use one of {", ".join(units)}.'
@@ -71,6 +76,7 @@ KeyPathOrOff = Annotated[
     Keys | Literal[False] | None, BeforeValidator(lambda given: given is not False and _keys(given))
 ]
 ZoneName = Annotated[str, checked_by(find_zone)]
+_ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
 
 
 class Source(Settings):
@@ -110,7 +116,8 @@ class Source(Settings):
         except InputError as error:
             raise ValueError(str(error)) from None
         hold = {} if given.get("counter") else {"max_age": _SPARKPLUG_MAX_AGE}
-        return {"topic": topic, "format": "sparkplug", **hold, **given}
+        good = [GOOD_QUALITY, *_flag_values(given.get("good", []))]
+        return {"topic": topic, "format": "sparkplug", **hold, **given, "quality": "Quality", "good": good}
 
     @model_validator(mode="after")
     def _check_format(self) -> Self:
@@ -164,6 +171,13 @@ class LoadSource(Source):
         return self
 
 
+class ReactiveSource(Source):
+    unit: Annotated[
+        Literal["var", "kvar", "Mvar"],
+        BeforeValidator(lambda given: re.sub("(?i)var$", "var", given) if type(given) is str else given),
+    ]
+
+
 def weather_source(quantity: Quantity) -> type[Source]:
     """The settings of that quantity's sensor. Its unit must be given wherever there is a choice."""
     units = tuple(quantity.conversions)
@@ -203,13 +217,11 @@ class WeatherForecastSource(Settings):
 
 
 class Inputs(_WeatherSensors):
-    """A site's topics. Its load is the sum of the parts listed."""
+    """A site's topics. Its load is the sum of the parts listed, or the highest of them."""
 
-    load: Annotated[
-        list[LoadSource],
-        BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
-        Field(min_length=1),
-    ]
+    load: Annotated[list[LoadSource], _ONE_OR_MORE, Field(min_length=1)]
+    combine: Literal["sum", "highest"] = "sum"
+    reactive: Annotated[list[ReactiveSource], _ONE_OR_MORE] = Field(default_factory=list)
     weather_forecast: WeatherForecastSource | None = None
     signals: dict[str, SignalSource] = Field(default_factory=dict)
 
@@ -231,16 +243,36 @@ class Inputs(_WeatherSensors):
 
     @property
     def sources(self) -> list[Source]:
-        return [*self.load, *self.weather.values()]
+        return list(self.by_name.values())
+
+    @property
+    def by_name(self) -> dict[str, Source]:
+        """Each sensor and meter by its column, such as `load`, or `load.2` where there are parts."""
+        named: dict[str, Source] = {}
+        for name, parts in (("load", self.load), ("reactive", self.reactive)):
+            named |= {f"{name}.{n}" if len(parts) > 1 else name: part for n, part in enumerate(parts, 1)}
+        return named | self.weather
+
+    def rating_in(self, unit: str) -> float:
+        """The most that the site is rated to carry; 0 if that is not known."""
+        return 0.0
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
-        for index, part in enumerate(self.load):
-            if part in self.load[:index]:
-                raise ValueError(f'load lists "{part.topic}" twice, which would count it twice. Remove one.')
+        if self.reactive and (self.combine == "highest" or self.load[0].unit == "A"):
+            raise ValueError(
+                'reactive goes with a total in kW, and not with a current or combine = "highest". Remove it.'
+            )
+        if self.combine == "highest" and len(self.load) < 2:
+            raise ValueError('combine = "highest" needs a list of loads, one for each phase.')
         readers: dict[str, str] = {}
-        signals = ((signal_column(name), source) for name, source in self.signals.items())
-        for name, source in [*(("load", part) for part in self.load), *self.weather.items(), *signals]:
+        sources = [(column.partition(".")[0], source) for column, source in self.by_name.items()]
+        sources += [(signal_column(name), source) for name, source in self.signals.items()]
+        for index, (name, source) in enumerate(sources):
+            if name in TARGETS and (name, source) in sources[:index]:
+                raise ValueError(
+                    f'{name} lists "{source.topic}" twice, which would count it twice. Remove one.'
+                )
             first = readers.setdefault(repr((source.topic, source.metric, source.value, source.where)), name)
             if first != name:
                 raise ValueError(

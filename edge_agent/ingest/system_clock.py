@@ -41,6 +41,8 @@ class SystemClockIntake(Intake):
         self._grace = grace_seconds
         self._looking_back = [part for part in self.load_parts if part.looks_back]
         self._clocks = {channel: MeterClock(self.step) for channel in self.channels}
+        for channel in self.channels:
+            channel.is_ordered_by_arrival = not channel.source.trust_time
         self._silent_since_step: set[Channel] = set()
         self._shifts: dict[str, float] = {}  # by channel key, of the clocks that were ever judged
 
@@ -106,6 +108,10 @@ class SystemClockIntake(Intake):
 
     def _observe(self, channel: Channel, readings: list[Reading]) -> None:
         clock, oldest, newest = self._clocks[channel], readings[0].time, readings[-1].time
+        if (offset := readings[-1].clock_offset) is not None:  # its stamps have been moved already
+            oldest = None
+            if not readings[-1].why and clock.take_known_offset(offset, channel.source.trust_time):
+                self._report(channel, clock, is_corrected=not channel.source.trust_time and clock.is_off)
         if oldest and newest and clock.observe(oldest, newest, self.now):
             self._follow_verdict(channel, clock)
         if channel in self._silent_since_step:
@@ -115,15 +121,13 @@ class SystemClockIntake(Intake):
         if oldest and newest and not clock.is_settled:
             clock.note(readings, newest, self.now)
 
-    def _place(self, channel: Channel, reading: Reading) -> None:
-        stamp, value, why = reading
+    def _place(self, channel: Channel, reading: Reading, reach: float | None) -> None:
+        stamp = reading.time
         time = self.now if stamp is None else self._clocks[channel].time_of(stamp, self.now)
         if time is None:
-            if channel.source.max_age:  # it is sent on change, and it has changed
-                channel.end_hold(self.now)
             text = f"{utc_text(stamp or 0)} is ahead of this machine; check both clocks"
             raise Refused(Refusal.FUTURE, text)
-        channel.add(time, value, why)
+        channel.add(time, reading, self.now, reach)
 
     def _follow_verdict(self, channel: Channel, clock: MeterClock) -> None:
         """Move the readings that were placed before the verdict, and report it."""
@@ -139,13 +143,15 @@ class SystemClockIntake(Intake):
                     channel.place(time, value, channel.reach)
                 channel.late.discard(time)  # it has been counted
                 channel.revise(time)
-
-        counters = channel.counters
-        counters.clock_offset = round(clock.offset) if clock.is_off else None
-        counters.clock_corrected = bool(clock.shift)
         if clock.verdict in ("agrees", "corrected"):
             self._shifts = {**self._shifts, channel.key: clock.shift}
             self._history.set_state(_CLOCK_SHIFTS, self._shifts)
+        self._report(channel, clock, is_corrected=bool(clock.shift))
+
+    def _report(self, channel: Channel, clock: MeterClock, is_corrected: bool) -> None:
+        counters = channel.counters
+        counters.clock_offset = round(clock.offset) if clock.is_off else None
+        counters.clock_corrected = is_corrected
         if clock.is_off and not channel.source.trust_time:
             log.warning(
                 "%s: the times of %s from %s are %.0f minutes %s this machine's clock. %s.",
@@ -160,7 +166,7 @@ class SystemClockIntake(Intake):
 
     def _restore_shifts(self, saved: Any) -> None:
         for channel, clock in self._clocks.items():
-            if channel.key in saved and not channel.source.trust_time:
+            if channel.key in saved and not (channel.source.trust_time or channel.source.sparkplug):
                 clock.shift = self._shifts[channel.key] = float(saved[channel.key])
                 clock.agreed_before_start = not clock.shift
                 channel.counters.clock_corrected = bool(clock.shift)

@@ -105,3 +105,4 @@ class IntervalMessage(_Weather, SiteMessage):
     start: Time
     step_seconds: StepSeconds
     load: Number | None
+    reactive: NotRequired[Number | None]

@@ -64,6 +64,7 @@ class BrokerLink:
         self.undelivered = Undelivered()
         self.patience_seconds = keepalive_seconds * 2 / 3  # for an acknowledgement, on a line that is alive
         self.on_receipt: Callable[[int, str | None], None] | None = None  # a number, and any failure
+        self.on_acceptance: Callable[[], None] = lambda: None  # from then on the will is in force
         self._settings, self._will = settings, will
         self._dialler = Dialler(settings, client_id, keepalive_seconds)
         self._filters: dict[str, TopicFilter] = {}
@@ -316,6 +317,7 @@ class BrokerLink:
             self._dials_again = True
         else:
             self._session = BrokerSession(client, self._settings, stated)
+            self.on_acceptance()
             self.subscribe(list(self._filters.values()))
             self._finish_connecting(self._session)
 

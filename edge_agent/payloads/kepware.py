@@ -18,9 +18,10 @@ def kepware_samples(content: Any) -> Samples:
     if type(tags) is not list:
         raise Refused(Refusal.MALFORMED, f'{quoted(content)} lacks the list of "values" that Kepware sends')
     check_count(len(tags))
+    sent_at = content.get("timestamp") or ABSENT
     samples: Samples = {}
     for tag in tags:
         if type(tag) is dict and type(name := tag.get("id")) is str:
-            sample = Sample(tag.get("v"), tag.get("t") or content.get("timestamp") or ABSENT, context=tag)
+            sample = Sample(tag.get("v"), tag.get("t") or sent_at, context=tag, confirmed_at=sent_at)
             samples.setdefault(name, []).append(sample)
     return samples

@@ -7,9 +7,9 @@ DEEPEST_NESTING = 16
 MAX_RECORDS = 20_000
 
 
-def check_size(payload: bytes) -> None:
-    if len(payload) > LARGEST_PAYLOAD_BYTES:
-        raise Refused(Refusal.TOO_LARGE, f"{len(payload)} bytes, and the limit is {LARGEST_PAYLOAD_BYTES}")
+def check_size(size_bytes: int) -> None:
+    if size_bytes > LARGEST_PAYLOAD_BYTES:
+        raise Refused(Refusal.TOO_LARGE, f"{size_bytes} bytes, and the limit is {LARGEST_PAYLOAD_BYTES}")
 
 
 def check_count(records: int) -> None:

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from edge_agent.payloads.refusal import Refusal, Refused, quoted
+from edge_agent.payloads.values import as_number
 
 # Possessive repeats keep the time linear in the length of the line.
 _NAME = r"(?:\\.|[^\\, ])++"
@@ -13,15 +14,16 @@ _FIELD = rf"{_KEY}=(?:{_VALUE})"
 _LINE = re.compile(rf"({_NAME})((?:,{_KEY}={_NAME})*+) ++({_FIELD}(?:,{_FIELD})*+)(?: ++(-?[0-9]++))?")
 _TAGS = re.compile(rf"({_KEY})=({_NAME})")
 _FIELDS = re.compile(rf"({_KEY})=({_VALUE})")
-_INTEGER = re.compile(r"-?[0-9]++[iu]")
+_INTEGER = re.compile(r"-?[0-9]{1,20}+[iu]")
+_BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 _ESCAPE = re.compile(r'\\([,= "\\])')
 
 
 def parse_lines(text: str) -> list[dict[str, Any]]:
-    """One record a line, with numbers left as text. A damaged line costs only itself, unless all are.
+    """One record a line. A damaged line costs only itself, unless all are.
 
     >>> parse_lines("modbus,feeder=f1 n=7i 1772460300")
-    [{'name': 'modbus', 'tags': {'feeder': 'f1'}, 'fields': {'n': '7'}, 'timestamp': '1772460300'}]
+    [{'name': 'modbus', 'tags': {'feeder': 'f1'}, 'fields': {'n': 7}, 'timestamp': '1772460300'}]
     """
     lines = (line.strip() for line in text.split("\n"))
     matches = (_LINE.fullmatch(line) for line in lines if not line.startswith("#"))
@@ -40,10 +42,12 @@ def _record(name: str, tags: str, fields: str, timestamp: str | None) -> dict[st
     return record if timestamp is None else {**record, "timestamp": timestamp}
 
 
-def _field_value(text: str) -> str:
+def _field_value(text: str) -> str | float:
     if text.startswith('"'):
         return _unescaped(text[1:-1])
-    return text[:-1] if _INTEGER.fullmatch(text) else text
+    if _INTEGER.fullmatch(text):
+        return int(text[:-1])
+    return _BOOLEANS[text.lower()] if text.lower() in _BOOLEANS else as_number(text)
 
 
 def _unescaped(text: str) -> str:

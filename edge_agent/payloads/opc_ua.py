@@ -8,6 +8,8 @@ from edge_agent.payloads.samples import Sample, Samples
 from edge_agent.payloads.values import ABSENT
 
 _HEADER_KEYS = ("PublisherId", "WriterGroupName", "DataSetWriterId", "DataSetWriterName")
+_STATUS_CODE = 19  # the type of a Variant that holds a status (OPC 10000-6, 5.1.2)
+_NULL_TIMES = ("0001-01-01", "1601-01-01")  # the earliest time of JSON, and of the binary encoding
 
 
 def opc_ua_samples(content: Any) -> Samples:
@@ -30,7 +32,7 @@ def opc_ua_samples(content: Any) -> Samples:
                 fields = message
             check_count(count := count + len(fields))
             for name, field in fields.items():
-                samples.setdefault(name, []).append(_sample(field, message.get("Timestamp"), context))
+                samples.setdefault(name, []).append(_sample(field, message, context))
     return samples
 
 
@@ -45,11 +47,28 @@ def _objects(content: Any) -> list[dict[str, Any]]:
     return objects
 
 
-def _sample(field: Any, message_time: Any, context: dict[str, Any]) -> Sample:
+def _sample(field: Any, message: dict[str, Any], context: dict[str, Any]) -> Sample:
+    sent_at = _time(message, "Timestamp")
     if type(field) is not dict:
-        return Sample(field, message_time or ABSENT, context=context)
-    value = field.get("Value", field.get("Body"))
-    if type(value) is dict:  # the reversible encoding wraps it with its type
-        value = value.get("Body", value.get("Value", value))
-    time = field.get("SourceTimestamp") or field.get("ServerTimestamp") or message_time
-    return Sample(value, time or ABSENT, context={**context, "Field": field})
+        return Sample(field, sent_at or ABSENT, context=context)
+    value: Any = field
+    problem = None
+    while type(value) is dict and not problem:  # a DataValue holds a Variant, which holds the number
+        if _STATUS_CODE in (value.get("Type"), value.get("UaType")) or _is_status(value):
+            problem = Refused(Refusal.BAD_QUALITY, f"the status {quoted(value)} stands in its value's place")
+        value = value.get("Value", value.get("Body"))
+    # The source's time is that of the last change. The server's is when the value was last known to hold.
+    known_at = _time(field, "ServerTimestamp")
+    is_key_frame = message.get("MessageType") != "ua-deltaframe"
+    confirmed_at = (sent_at or known_at or ABSENT) if is_key_frame else known_at
+    time = _time(field, "SourceTimestamp") or known_at or sent_at or ABSENT
+    return Sample(value, time, problem, {**context, "Field": field}, confirmed_at=confirmed_at)
+
+
+def _is_status(value: dict[str, Any]) -> bool:
+    return ("Code" in value or "Symbol" in value) and "Value" not in value and "Body" not in value
+
+
+def _time(holder: dict[str, Any], key: str) -> Any:
+    time = holder.get(key)
+    return None if type(time) is str and time.startswith(_NULL_TIMES) else time

@@ -45,7 +45,7 @@ def parse_payload(payload: bytes, form: PayloadFormat) -> Any:
         return _JSON_DIALECTS[form](parse_payload(payload, "json"))
     if form == "sparkplug":
         raise Refused(Refusal.MALFORMED, "a Sparkplug payload cannot be read apart from its node's births")
-    check_size(payload)
+    check_size(len(payload))
     try:
         # Firmware written in C often sends its string's terminator too.
         text = payload.decode().strip("\ufeff\0 \t\r\n")

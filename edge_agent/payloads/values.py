@@ -50,6 +50,20 @@ def number_paths(content: Any, above: Keys = ()) -> Iterator[Keys]:
         yield above
 
 
+def as_number(given: Any) -> Any:
+    """The number that a text spells; anything else as it is."""
+    return float(given) if type(given) is str and _DECIMAL.fullmatch(given.strip()) else given
+
+
+def as_text(given: Any) -> str:
+    """One spelling for a value, whatever type its format gave it.
+
+    >>> as_text(192.0), as_text("192"), as_text(True)
+    ('192', '192', 'true')
+    """
+    return given if type(given) is str else str(given).lower().removesuffix(".0")
+
+
 def read_number(given: Any) -> float:
     """A finite number, or NaN where the sender says that it has no reading.
 

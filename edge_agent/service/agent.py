@@ -12,8 +12,8 @@ from edge_agent import __version__, state_dir
 from edge_agent.config.agent import Config, read_config
 from edge_agent.errors import Problem
 from edge_agent.forecast.card import FORMAT_VERSION as MODEL_FORMAT
-from edge_agent.ingest.intake import LONGEST_UNHEARD_SECONDS
 from edge_agent.ingest.rate_limit import TopicRateLimit
+from edge_agent.ingest.recorder import LONGEST_OUTAGE_SECONDS
 from edge_agent.messages.fields import SCHEMA
 from edge_agent.messages.publication import Publication, encode_json
 from edge_agent.messages.status import StatusMessage
@@ -88,7 +88,8 @@ class Agent:
         self._systemd = Systemd()
         self._model_store_beat, self._heap_beat = Heartbeat(_MODEL_STORE_SECONDS), Heartbeat(_HEAP_SECONDS)
         self._file_beat = Heartbeat(state_dir.STATUS_SECONDS)
-        self._bridges, self._duplicate_id = BridgeWatch(config.broker), DuplicateIdCheck(config.id)
+        self._bridges = BridgeWatch(config.broker, on_change=self._note_break)
+        self._duplicate_id = DuplicateIdCheck(config.id)
         will = naming_sites(
             self._last_will(), (config.broker.max_packet_size or 4 * MODEST_PAYLOAD_BYTES) // 2
         )
@@ -226,12 +227,20 @@ class Agent:
         if message.topic == self._duplicate_id.filter.topic:
             self._duplicate_id.receive(message)
             return
-        self._bridges.mark(message)
         for extension in self._extensions:
             if extension.claims(message.topic):
                 self._run_guarded(extension, extension.receive, message)
                 return
+        self._bridges.mark(message)
         self._deliver(message)
+
+    def _note_break(self) -> None:
+        """A bridge has gone or come back. Which inputs lie behind it is not known."""
+        for site in self.sites.values():
+            if site.intake.live:
+                site.intake.end_holds(time.time(), of_all=False)
+        for extension in self._extensions:
+            self._run_guarded(extension, extension.note_loss)
 
     def _deliver(self, message: Message) -> None:
         sites = self._sites_by_topic.get(message.topic)
@@ -255,7 +264,7 @@ class Agent:
     def tick(self) -> None:
         if self.link.is_subscribed:
             self._last_connected = time.monotonic()
-        cut_off = time.monotonic() - self._last_connected > LONGEST_UNHEARD_SECONDS
+        cut_off = time.monotonic() - self._last_connected > LONGEST_OUTAGE_SECONDS
         for site in self.sites.values():
             if cut_off and site.intake.live:
                 site.intake.end_holds(time.time())

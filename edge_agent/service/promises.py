@@ -49,7 +49,7 @@ class Promises:
         _site, latest = self.site, self.site.reporter.latest
         found = [*self._missing.values(), *self._overdue(wall_time)]
         found += [one.problem for one in self._inputs.values() if one.problem]
-        found += self.site.intake.feeds.problems() if isinstance(self.site, Site) else []
+        found += self.site.intake.problems() if isinstance(self.site, Site) else []
         if latest and Reason.CLOCK_BEHIND in latest.reasons:
             cause = "this machine's clock is behind the history, so readings and schedules are not stored."
             found.append(Problem("clock", cause, "Set the clock."))

@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from edge_agent.config.agent import Config
+from edge_agent.errors import Problem
 from edge_agent.ingest.rate_limit import TopicRateLimit
 from edge_agent.messages.publication import Priority, Publication
 from edge_agent.payloads.payload import Message
@@ -29,8 +31,7 @@ class SparkplugInput(Extension):
         ]
         live, rate = config.clock == "system", config.max_messages_per_second
         # A replay may run as fast as it likes.
-        self._limits = {one.address.of_node: TopicRateLimit(rate) for one in wanted if live}
-        self.host = SparkplugHost(wanted, live, self._admits)
+        self.host = SparkplugHost(wanted, live, partial(TopicRateLimit, rate) if live else None)
         self.filters = self.host.filters
         self._deliver = deliver
 
@@ -38,19 +39,23 @@ class SparkplugInput(Extension):
         return self.host.follows(topic)
 
     def receive(self, message: Message) -> None:
-        for parsed in self.host.receive(message, _now()):
-            self._deliver(parsed)
+        self._hand_on(self.host.receive(message, _now()))
 
-    def note_connection(self) -> None:
-        self.host.connected(_now())
+    def note_loss(self) -> None:
+        self._hand_on(self.host.cut_off(_now()))
+
+    note_connection = note_loss  # either way, whatever came before it may have been missed
+
+    def problems(self) -> Iterable[Problem]:
+        return self.host.problems()
 
     def tick(self, wall_time: float) -> Iterable[Publication]:
-        for parsed in self.host.tick(_now()):
-            self._deliver(parsed)
+        self._hand_on(self.host.tick(_now()))
         return [
             Publication(topic, payload, retain=False, priority=Priority.URGENT, qos=0, encode=bytes)
             for topic, payload in self.host.rebirth_requests(_now())
         ]
 
-    def _admits(self, node: SparkplugAddress, metrics: int, size_bytes: int) -> bool:
-        return node not in self._limits or self._limits[node].admits(time.monotonic(), metrics, size_bytes)
+    def _hand_on(self, parsed: list[Message]) -> None:
+        for message in parsed:
+            self._deliver(message)

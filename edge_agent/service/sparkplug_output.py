@@ -51,9 +51,9 @@ class SparkplugOutput(Extension):
             f"{given_id}-sparkplug" if given_id else f"feedercast-sparkplug-{settings.group}-{settings.node}",
             node.filters,
             on_message=node.receive,
-            on_connect=self._begin_session,
             will=lambda: Will(*node.begin_connecting(), retain=False),
         )
+        self._link.on_acceptance = self._begin_session  # one that is lost at once has used its bdSeq too
         self.links = [self._link]
 
     def follow(self, publication: Publication) -> Iterable[Publication]:
@@ -74,7 +74,7 @@ class SparkplugOutput(Extension):
 
     def close(self) -> None:
         self._link.publish(*self._node.death(_now_ms()))
-        self._link.close()
+        self._link.close(with_will=True)  # as the specification asks of MQTT 5
 
     def _begin_session(self) -> None:
         self._node.connected()

@@ -25,6 +25,10 @@ class TokenBucket:
         self._tokens -= cost
         return True
 
+    def charge(self, cost: float) -> None:
+        """Add to the cost of what was last taken."""
+        self._tokens -= cost
+
 
 class Heartbeat:
     """Due once a period, and sooner when there is news, though news cannot raise the long-run rate."""

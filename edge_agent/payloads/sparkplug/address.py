@@ -63,9 +63,12 @@ class SparkplugAddress(NamedTuple):
         return self._replace(device="")
 
     @property
-    def node_filter(self) -> str:
-        """Every message of the node and its devices, which share one `seq`."""
-        return f"{NAMESPACE}/{self.group}/+/{self.node}/#"
+    def node_filters(self) -> list[str]:
+        """Every message of the node and its devices, which share one `seq`.
+
+        They are two, since on AWS IoT `a/#` does not match `a`.
+        """
+        return [f"{NAMESPACE}/{self.group}/+/{self.node}{devices}" for devices in ("", "/+")]
 
     def topic(self, kind: str) -> str:
         if self.device:

@@ -1,6 +1,6 @@
 """A birth certificate: the names, aliases and datatypes without which later data cannot be read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from edge_agent.payloads.sparkplug.metrics import GOOD_QUALITY, Datatype, Metric, signed
 
@@ -10,13 +10,23 @@ _LONGEST_NAME = 1024  # characters; a template's name is repeated for each of it
 class Birth:
     """With no metrics, it stands for a birth that was not received."""
 
-    def __init__(self, metrics: Sequence[Metric] = ()) -> None:
+    def __init__(self, metrics: Sequence[Metric] = (), wanted: Collection[str | int] = ()) -> None:
         self.names: dict[int, str] = {}  # by alias
         self.datatypes: dict[str, Datatype] = {}
         for metric in _flattened(metrics, {}):
             self.datatypes[metric.name] = metric.datatype
             if metric.alias is not None:
                 self.names[metric.alias] = metric.name
+        self.keys_by_name: dict[str, list[str | int]] = {}  # how the inputs call each wanted metric
+        for key in wanted:
+            self.keys_by_name.setdefault(self.names.get(key, "") if isinstance(key, int) else key, []).append(
+                key
+            )
+        # What later data need not be read for. A template may hold a wanted member.
+        others = {name for name, kind in self.datatypes.items() if kind != Datatype.Template}
+        others -= self.keys_by_name.keys()
+        aliases = (alias for alias, name in self.names.items() if name in others)
+        self.unwanted: set[bytes | int] = {*map(str.encode, others), *aliases}
 
     def resolve(self, metrics: Sequence[Metric]) -> Iterator[Metric]:
         """With their names, datatypes and signs. A name that cannot be known stays empty."""

@@ -2,8 +2,8 @@
 
 import itertools
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Container, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from google.protobuf.message import DecodeError
@@ -16,7 +16,15 @@ from edge_agent.payloads.limits import (
     too_deep,
 )
 from edge_agent.payloads.refusal import Refusal, Refused, quoted
-from edge_agent.payloads.sparkplug.metrics import GOOD_QUALITY, DataSet, Datatype, Metric, Payload
+from edge_agent.payloads.sparkplug.metrics import (
+    GOOD_QUALITY,
+    SEQ_MODULUS,
+    DataSet,
+    Datatype,
+    Metric,
+    Payload,
+    signed,
+)
 from edge_agent.payloads.sparkplug.schema import WireMetric, WirePayload
 
 _COMPRESSED = b"SPBV1.0_COMPRESSED"
@@ -30,26 +38,47 @@ _FIELD_OF = {
 }
 
 
-def decode(
-    content: bytes, with_metrics: bool = True, admits: Callable[[int, int], bool] = lambda metrics, size: True
-) -> Payload:
-    """Raises Refused. Integers stay unsigned, since their datatype may be known only from the birth.
+class Envelope(NamedTuple):
+    """A payload whose metrics have not been read yet, which is the slow part of the work."""
 
-    `admits` is told the number of metrics to read and the unpacked bytes, before the slow part of the work.
-    """
-    check_size(content)
+    timestamp: int | None = None  # milliseconds
+    seq: int | None = None
+    metrics: Sequence[bytes] = ()
+    size_bytes: int = 0  # unpacked
+
+
+def open_envelope(content: bytes) -> Envelope:
+    """Raises Refused. One that is too large opens too, since its `seq` counts."""
     try:
         wire = outer = WirePayload.FromString(content)
         if outer.uuid == _COMPRESSED:
             wire = WirePayload.FromString(content := _inflate(outer.body))
-        check_count(count := len(wire.metrics) if with_metrics else 0)
-        if not admits(count, len(content)):
-            raise Refused(Refusal.TOO_FAST, "more messages or metrics than max_messages_per_second")
-        metrics = list(_metrics(wire.metrics, itertools.count(1))) if with_metrics else []
     except DecodeError:
+        check_size(len(content))
         raise Refused(Refusal.MALFORMED, f"{quoted(content)} is not a Sparkplug B payload") from None
-    seq = next((one.seq for one in (wire, outer) if one.HasField("seq")), None)
-    return Payload(wire.timestamp or outer.timestamp or None, metrics, seq)
+    seq = next((one.seq % SEQ_MODULUS for one in (wire, outer) if one.HasField("seq")), None)
+    return Envelope(wire.timestamp or outer.timestamp or None, seq, wire.metrics, len(content))
+
+
+def read_metrics(envelope: Envelope, unwanted: Container[bytes | int] = ()) -> list[Metric]:
+    """All but those with an `unwanted` name, or with no name and such an alias. Raises Refused.
+
+    Integers stay unsigned, since their datatype may be known only from the birth.
+    """
+    check_size(envelope.size_bytes)
+    check_count(len(envelope.metrics))
+    try:
+        wires = map(WireMetric.FromString, envelope.metrics)
+        wanted = (wire for wire in wires if (wire.name or wire.alias) not in unwanted)
+        return list(_metrics(wanted, itertools.count(1)))
+    except DecodeError:
+        raise Refused(Refusal.MALFORMED, "one of its metrics is not Sparkplug B") from None
+
+
+def decode(content: bytes) -> Payload:
+    """Raises Refused."""
+    envelope = open_envelope(content)
+    return Payload(envelope.timestamp, read_metrics(envelope), envelope.seq)
 
 
 def encode(payload: Payload) -> bytes:
@@ -71,16 +100,16 @@ def _inflate(body: bytes) -> bytes:
     return content
 
 
-def _metrics(contents: Sequence[bytes], counter: Iterator[int], depth: int = 1) -> Iterator[Metric]:
+def _metrics(wires: Iterable[Any], counter: Iterator[int], depth: int = 1) -> Iterator[Metric]:
     """`counter` counts a payload's metrics together with the members of its templates."""
     if depth > DEEPEST_NESTING:
         raise too_deep()
-    for wire in map(WireMetric.FromString, contents):
+    for wire in wires:
         check_count(next(counter))
         if wire.WhichOneof("value") == "template" and not wire.is_null:
             # A definition describes a type of device, and measures nothing.
             members = () if wire.template.is_definition else wire.template.metrics
-            value = list(_metrics(members, counter, depth + 1))
+            value = list(_metrics(map(WireMetric.FromString, members), counter, depth + 1))
         else:
             value = _plain_value(wire)
         properties = dict(zip(wire.properties.keys, wire.properties.values, strict=False))
@@ -92,7 +121,7 @@ def _metrics(contents: Sequence[bytes], counter: Iterator[int], depth: int = 1) 
             timestamp=wire.timestamp or None,
             alias=wire.alias if wire.HasField("alias") else None,
             is_historical=wire.is_historical,
-            quality=quality if type(quality) is int else GOOD_QUALITY,
+            quality=signed(quality, Datatype.Int32) if type(quality) is int else GOOD_QUALITY,
             unit=unit if type(unit) is str else "",
         )
 

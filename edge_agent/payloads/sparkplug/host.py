@@ -1,23 +1,28 @@
 """Reading Sparkplug nodes as a host application that is not the primary one. It has no socket or clock."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple, Protocol
 
+from edge_agent.errors import Problem
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
 from edge_agent.payloads.samples import Samples
 from edge_agent.payloads.sparkplug.address import SparkplugAddress
 from edge_agent.payloads.sparkplug.births import Birth
-from edge_agent.payloads.sparkplug.codec import decode, encode
+from edge_agent.payloads.sparkplug.codec import Envelope, encode, open_envelope, read_metrics
 from edge_agent.payloads.sparkplug.metrics import REBIRTH, Datatype, Metric, Payload
-from edge_agent.payloads.sparkplug.session import Clocks, NodeSession
+from edge_agent.payloads.sparkplug.session import Clocks, News, NodeMessage, NodeSession
 
 log = logging.getLogger(__name__)
 
-# Whether a node may have a message with so many metrics and bytes read now.
-RateLimit = Callable[[SparkplugAddress, int, int], bool]
+_CLOCK_STEP_SECONDS = 300  # of the gateway's, after which the values that hold are at the wrong time
+
+
+class RateLimit(Protocol):
+    def admits(self, now: float, records: int, size_bytes: int) -> bool: ...
+    def charge(self, records: int, size_bytes: int) -> None: ...
 
 
 class WantedMetric(NamedTuple):
@@ -29,28 +34,32 @@ class WantedMetric(NamedTuple):
 class SparkplugHost:
     """Births, data and deaths alike come out as parsed messages on their sender's data topic."""
 
-    def __init__(self, wanted: Iterable[WantedMetric], live: bool, admits: RateLimit) -> None:
-        self._admits = admits
+    def __init__(
+        self, wanted: Iterable[WantedMetric], live: bool, new_limit: Callable[[], RateLimit] | None = None
+    ) -> None:
         self.on_birth: Callable[[SparkplugAddress, list[Metric]], None] | None = None
-        devices: dict[SparkplugAddress, dict[str, set[str | int]]] = {}
-        self._never_asked: set[SparkplugAddress] = set()
+        self._sessions: dict[SparkplugAddress, NodeSession] = {}
+        self._limits: dict[SparkplugAddress, RateLimit] = {}
+        self._clock_lead: float | None = None  # of the wall clock over the monotonic one
         for address, metric, may_ask_rebirth in wanted:
-            devices.setdefault(address.of_node, {}).setdefault(address.device, set()).add(metric)
-            if not may_ask_rebirth:
-                self._never_asked.add(address.of_node)
-        self._sessions = {node: NodeSession(metrics, live) for node, metrics in devices.items()}
+            if (node := address.of_node) not in self._sessions:
+                self._sessions[node] = NodeSession(live)
+                if new_limit:
+                    self._limits[node] = new_limit()
+            self._sessions[node].wanted.setdefault(address.device, set()).add(metric)
+            self._sessions[node].may_ask_rebirth &= may_ask_rebirth
 
     @property
     def filters(self) -> list[str]:
-        return [node.node_filter for node in self._sessions]
-
-    def connected(self, now: Clocks) -> None:
-        for session in self._sessions.values():
-            session.start_over(now)
+        return [topic for node in self._sessions for topic in node.node_filters]
 
     def follows(self, topic: str) -> bool:
         found = SparkplugAddress.of_topic(topic)
         return found is not None and found[0].of_node in self._sessions
+
+    def cut_off(self, now: Clocks, why: str = "the way from its node was broken") -> list[Message]:
+        """Call this when a connection or a bridge is lost, and when one is made."""
+        return self._of_each(lambda session: session.cut_off(why, now))
 
     def receive(self, message: Message, now: Clocks) -> list[Message]:
         found = SparkplugAddress.of_topic(message.topic)
@@ -59,38 +68,68 @@ class SparkplugHost:
         (sender, kind), node = found, found[0].of_node
         if kind not in ("BIRTH", "DATA", "DEATH"):
             return []
-        concerns_all = not sender.device and kind != "DATA"
-        concerned = [device for device in session.wanted if concerns_all or device == sender.device]
-        is_listed = self.on_birth is not None and kind == "BIRTH"
+        if message.retained:
+            why = Refused(Refusal.RETAINED, "Sparkplug retains nothing, so this may be of any age")
+            return [_parsed(sender, why)] if sender.device in session.wanted else []
+        envelope, refusal, limit = Envelope(), None, self._limits.get(node)
         try:
-            if message.retained:
-                raise Refused(Refusal.RETAINED, "Sparkplug retains nothing, so this may be of any age")
-            payload = decode(message.payload, bool(concerned) or is_listed, partial(self._admits, node))
-        except Refused as refusal:
-            if concerned and not message.retained:
-                if kind != "DATA":  # whatever it said, the aliases and values from before it are void
-                    session.start_over(now)
-                session.rebirth.want(f"a message was dropped as {refusal.kind}")
-            return _messages(node, dict.fromkeys(concerned, refusal.with_traceback(None)))
-        if self.on_birth and is_listed:
-            self.on_birth(sender, list(Birth().resolve(payload.metrics)))
-        return _messages(node, session.take(sender.device, kind, payload, now))
+            envelope = open_envelope(message.payload)
+        except Refused as why:
+            refusal = why.with_traceback(None)
+        if limit and not limit.admits(now.monotonic, 0, 0):
+            refusal = Refused(Refusal.TOO_FAST, "more messages or metrics than max_messages_per_second")
+            envelope = Envelope(envelope.timestamp, envelope.seq)
+        if self.on_birth and kind == "BIRTH":
+            with suppress(Refused):
+                self.on_birth(sender, list(Birth().resolve(read_metrics(envelope))))
+        read_before = session.metrics_read
+        messages = _messages(node, session.take(NodeMessage(sender.device, kind, envelope, refusal, now)))
+        if limit:
+            limit.charge(session.metrics_read - read_before, envelope.size_bytes)
+        return messages
 
     def tick(self, now: Clocks) -> list[Message]:
-        return [one for node, session in self._sessions.items() for one in _messages(node, session.tick(now))]
+        before, self._clock_lead = self._clock_lead, now.wall_ms / 1000 - now.monotonic
+        if before is not None and abs(self._clock_lead - before) > _CLOCK_STEP_SECONDS:
+            return self.cut_off(now, "this machine's clock has stepped")
+        return self._of_each(lambda session: session.tick(now))
 
     def rebirth_requests(self, now: Clocks) -> list[tuple[str, bytes]]:
         """Topics and payloads, to be sent at QoS 0."""
         requests = []
         for node, session in self._sessions.items():
-            if node not in self._never_asked and session.rebirth.is_due(now.monotonic):
+            if session.may_ask_rebirth and session.rebirth.is_due(now.monotonic):
                 reason = session.rebirth.reason
                 log.info("asking %s for a rebirth: %s", node, reason, extra={"subject": (node, reason)})
                 command = Payload(now.wall_ms, [Metric(REBIRTH, Datatype.Boolean, True)])
                 requests.append((node.topic("CMD"), encode(command)))
         return requests
 
+    def problems(self) -> Iterator[Problem]:
+        """What keeps a node's values from being read, and will not pass by itself."""
+        for node, session in self._sessions.items():
+            for device, why in session.refused_births.items():
+                cause = f"Its birth is dropped as {why.kind}: {why}."
+                cure = "Put the metrics that the agent reads in a smaller device, or send them by name."
+                yield Problem(f"Sparkplug {node._replace(device=device)}", cause, cure)
+            if not session.lacks_values or not (reason := session.rebirth.reason):
+                continue
+            if not session.may_ask_rebirth:
+                cure = "Have the SCADA host ask the node for a rebirth, or remove rebirth = false."
+                yield Problem(f"Sparkplug {node}", f"A metric has no value, since {reason}.", cure)
+            elif session.rebirth.is_unanswered:
+                cure = (
+                    f"Check that the node is online, and that the agent may publish to {node.topic('CMD')}."
+                )
+                yield Problem(f"Sparkplug {node}", f"It answers no request for a rebirth ({reason}).", cure)
 
-def _messages(node: SparkplugAddress, news: Mapping[str, Samples | Refused]) -> list[Message]:
-    topics = {device: node._replace(device=device).topic("DATA") for device in news if news[device]}
-    return [Message(topic, b"", sparkplug=news[device]) for device, topic in topics.items()]
+    def _of_each(self, news_of: Callable[[NodeSession], News]) -> list[Message]:
+        return [one for node, session in self._sessions.items() for one in _messages(node, news_of(session))]
+
+
+def _messages(node: SparkplugAddress, news: News) -> list[Message]:
+    return [_parsed(node._replace(device=device), samples) for device, samples in news if samples]
+
+
+def _parsed(sender: SparkplugAddress, content: Samples | Refused) -> Message:
+    return Message(sender.topic("DATA"), b"", sparkplug=content)

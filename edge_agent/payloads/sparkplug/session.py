@@ -1,24 +1,25 @@
 """Following one edge node: its messages go in, and samples of the metrics that inputs read come out."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from edge_agent.errors import did_you_mean
 from edge_agent.payloads.refusal import Refusal, Refused, quoted
 from edge_agent.payloads.samples import Sample, Samples
 from edge_agent.payloads.sparkplug.births import Birth
-from edge_agent.payloads.sparkplug.metrics import BD_SEQ, GOOD_QUALITY, Metric, Payload
-from edge_agent.payloads.sparkplug.sequence import RebirthRequests, SeqCheck
+from edge_agent.payloads.sparkplug.codec import Envelope, read_metrics
+from edge_agent.payloads.sparkplug.metrics import BD_SEQ, SEQ_MODULUS, Metric, Payload
+from edge_agent.payloads.sparkplug.node_clock import NodeClock
+from edge_agent.payloads.sparkplug.sequence import RebirthRequests, Resequencer
 from edge_agent.payloads.values import ABSENT
 
 _BIRTH_WAIT_SECONDS = 10  # for a device to be born again, before its values count as stale
-_LARGEST_SKEW_MS = 300_000  # beyond it, a node's stamps say nothing of its clock
+_OVERLOAD_PAUSE_SECONDS = 30  # without a message too many, before a rebirth adds to the work
 _MAX_NAMES_COMPARED = 2000  # for a hint, which is slow
-_QUALITY_WORDS = {0: "bad", 500: "stale"}
 
 _Place = tuple[str, str | int]  # a device, and a metric of it
-News = dict[str, Samples]  # by device; the node's own metrics are under ""
+News = Iterator[tuple[str, Samples]]  # each of one device; the node's own metrics are under ""
 
 
 class Clocks(NamedTuple):
@@ -26,136 +27,232 @@ class Clocks(NamedTuple):
     monotonic: float
 
 
-class NodeSession:
-    """A node reports by exception, so a value holds until a sample says that it no longer does."""
+class NodeMessage(NamedTuple):
+    device: str
+    kind: str  # BIRTH, DATA or DEATH
+    envelope: Envelope  # with no metrics if it was refused
+    refusal: Refused | None
+    arrival: Clocks
 
-    def __init__(self, wanted: Mapping[str, Collection[str | int]], live: bool) -> None:
-        """`wanted` has each device's metrics. Unless `live`, the node's times are those of a replay."""
-        self.wanted = wanted
+
+class NodeSession:
+    """A node sends only changes, so a value holds while every change is known to have been read.
+
+    Any doubt ends the hold, from the last moment at which there was none. Samples come out in the order in
+    which they take effect, with times on the gateway's clock.
+    """
+
+    def __init__(self, live: bool) -> None:
+        """Unless `live`, the node's times are those of a replay."""
+        self.wanted: dict[str, set[str | int]] = {}  # by device
+        self.metrics_read = 0
         self.rebirth = RebirthRequests()
+        self.may_ask_rebirth = True
+        self.refused_births: dict[str, Refused] = {}  # by device; a rebirth would bring the same
         self._live = live
-        self._seq = SeqCheck()
+        self._order = Resequencer[NodeMessage]()
+        self._clock = NodeClock()
         self._is_born = False
         self._bd_seq: object = None
         self._births: dict[str, Birth] = {}
-        # The values that hold, each until that monotonic time. Some may still do from before a restart.
-        self._held_until = {(device, key): math.inf for device in wanted for key in wanted[device] if live}
-        self._stamps: dict[_Place, int] = {}  # of the newest values
-        self._skew_ms = 0
+        self._held: set[_Place] = set()
+        self._awaited: dict[_Place, Clocks] = {}  # values that a birth has yet to confirm, and since when
+        self._whole_until = 0  # the time of the last message up to which none is missing
+        self._newest_stamp = 0  # of those messages, on the node's clock
+        self._died_at = -math.inf
+        self._dead_bd_seq: object = None
 
-    def start_over(self, now: Clocks) -> None:
-        """After any time without the broker, in which births and deaths may have been missed."""
-        self._forget_births(now)
+    @property
+    def lacks_values(self) -> bool:
+        return len(self._held) < sum(map(len, self.wanted.values()))
+
+    def cut_off(self, why: str, now: Clocks) -> News:
+        """The way from the node has broken or come back, so that anything may have been missed."""
+        yield from self._release(math.inf)
+        yield from self._end(self._held, why, now.wall_ms)
+        if self.may_ask_rebirth:  # else the aliases have to last, unless `seq` shows a gap
+            self._forget_births()
+            self._order = Resequencer()
+        self._bd_seq = None
+        if not self._whole_until and self._live:
+            self._awaited = {(device, key): now for device in self.wanted for key in self.wanted[device]}
+        self.rebirth.settle()
         self.rebirth.want("its birth has not been received")
 
-    def take(self, device: str, kind: str, payload: Payload, now: Clocks) -> News:
-        if kind == "DEATH" and not device:
-            return self._node_died(payload, now)
-        if kind == "BIRTH" and not device:
-            self._forget_births(now)
-            self._is_born, self._bd_seq = True, payload.value_of(BD_SEQ)
-        elif not self._is_born:
-            self.rebirth.want("its birth has not been received")
-        self._seq.note(payload.seq, now.monotonic)
-        if payload.timestamp and abs(payload.timestamp - now.wall_ms) < _LARGEST_SKEW_MS:
-            self._skew_ms = payload.timestamp - now.wall_ms
-        if device not in self.wanted:
-            return {}
-        if kind == "DEATH":
-            self._births.pop(device, None)
-            its_own = [place for place in self._held_until if place[0] == device]
-            return self._end(its_own, "the device is offline (DDEATH)", now)
-        if kind == "BIRTH":
-            self._births[device] = Birth(payload.metrics)
-            return {device: self._absent(device, now) | self._samples(device, payload, now, is_birth=True)}
-        if device not in self._births:
-            self.rebirth.want("data came before a birth")
-        return {device: self._samples(device, payload, now, is_birth=False)}
+    def take(self, message: NodeMessage) -> News:
+        if not message.device and message.kind == "DEATH":
+            yield from self._node_died(message)
+        elif not message.device and message.kind == "BIRTH":
+            yield from self._node_born(message)
+        else:
+            for lost, due in self._order.add(message.envelope.seq, message, message.arrival.monotonic):
+                yield from self._take_in_order(due, lost)
 
     def tick(self, now: Clocks) -> News:
-        if self._seq.has_lost(now.monotonic):
-            self.rebirth.want("a message was lost")
-        unconfirmed = [place for place, until in self._held_until.items() if until <= now.monotonic]
-        return self._end(unconfirmed, "no birth has come; check that the node and the device are online", now)
+        yield from self._release(now.monotonic)
+        for place, since in list(self._awaited.items()):
+            if now.monotonic - since.monotonic >= _BIRTH_WAIT_SECONDS:
+                why = "no birth has come; check that the node and the device are online"
+                yield from self._end([place], why, since.wall_ms)
 
-    def _forget_births(self, now: Clocks) -> None:
-        self._is_born, self._bd_seq, self._seq = False, None, SeqCheck()
+    def _release(self, monotonic: float) -> News:
+        for lost, due in self._order.release(monotonic):
+            yield from self._take_in_order(due, lost)
+
+    def _forget_births(self) -> None:
+        self._is_born, self._bd_seq = False, None
         self._births.clear()
+
+    def _node_born(self, message: NodeMessage) -> News:
+        stamp, now = message.envelope.timestamp, message.arrival
+        bd_seq = _bd_seq_of(message)
+        has_just_died = (
+            bd_seq == self._dead_bd_seq and now.wall_ms - self._died_at < 1000 * _BIRTH_WAIT_SECONDS
+        )
+        if self._live and has_just_died and self._clock.sent_at(stamp, now.wall_ms) < self._died_at:
+            self.rebirth.want("its birth came after its death")
+            return
+        waiting = [one for _, one in self._order.release(math.inf)]
+        # Those that were sent after the birth have overtaken it. Any other was waiting for a lost one.
+        early = [one for one in waiting if stamp and (one.envelope.timestamp or 0) >= stamp]
+        if waiting or (None not in (bd_seq, self._bd_seq) and bd_seq != self._bd_seq):
+            yield from self._end(self._held, "the node started again unseen", self._whole_until)
+        self._forget_births()
+        self._is_born, self._bd_seq, self._died_at, self._newest_stamp = True, bd_seq, -math.inf, 0
+        self._awaited = dict.fromkeys(self._held, now) | self._awaited
+        self._order = Resequencer()
         self.rebirth.settle()
-        deadline = now.monotonic + _BIRTH_WAIT_SECONDS
-        self._held_until = {place: min(until, deadline) for place, until in self._held_until.items()}
+        for one in (message, *early):
+            seq = one.envelope.seq if one.refusal is None or one is not message else 0
+            for lost, due in self._order.add(seq, one, now.monotonic):
+                yield from self._take_in_order(due, lost)
 
-    def _node_died(self, payload: Payload, now: Clocks) -> News:
-        bd_seq = payload.value_of(BD_SEQ)
-        if None not in (bd_seq, self._bd_seq) and bd_seq != self._bd_seq:  # the will of an earlier connection
-            return {}
-        self._forget_births(now)
-        return self._end(list(self._held_until), "the node is offline (NDEATH)", now)
+    def _node_died(self, message: NodeMessage) -> News:
+        bd_seq, ours, ahead = _bd_seq_of(message), self._bd_seq, 0
+        if isinstance(bd_seq, int) and isinstance(ours, int):
+            ahead = (bd_seq - ours) % SEQ_MODULUS
+        if ahead >= SEQ_MODULUS // 2:  # the will of an earlier connection
+            return
+        yield from self._release(math.inf)
+        self._died_at, self._dead_bd_seq = message.arrival.wall_ms, bd_seq
+        since = self._whole_until if ahead else message.arrival.wall_ms  # a whole life was missed
+        yield from self._end(self._held | self._awaited.keys(), "the node is offline (NDEATH)", since)
+        self._forget_births()
+        self._order = Resequencer()
+        self.rebirth.settle()
+        if ahead or ours is None:
+            self.rebirth.want("a death came that matches no birth")
 
-    def _end(self, places: list[_Place], why: str, now: Clocks) -> News:
-        news: News = {}
-        for device, key in places:
-            ending = self._ending((device, key), Refused(Refusal.UNAVAILABLE, why), now)
-            news.setdefault(device, {})[key] = ending
-        return news
+    def _take_in_order(self, message: NodeMessage, lost: int) -> News:
+        _, kind, envelope, _, now = message
+        stamp = envelope.timestamp
+        if lost:
+            yield from self._end(self._held, "a message of its node was lost", self._whole_until)
+            self._bd_seq = None
+            if lost > 1:  # enough for a node's birth and a device's, with other aliases
+                self._forget_births()
+            self.rebirth.want("a message was lost")
+        is_overtaken = lost and stamp and stamp < self._newest_stamp
+        if is_overtaken or (self._live and self._clock.sent_at(stamp, now.wall_ms) <= self._died_at):
+            return
+        if not self._is_born:
+            self.rebirth.want("its birth has not been received")
+        self._newest_stamp = stamp or self._newest_stamp
+        self._whole_until = self._clock.follow(stamp, now.wall_ms, kind == "BIRTH")
+        yield from self._apply(message)
 
-    def _ending(self, place: _Place, why: Refused, now: Clocks) -> list[Sample]:
-        self._held_until.pop(place, None)
-        return [Sample(None, self._node_time(now) or ABSENT, why)]
+    def _apply(self, message: NodeMessage) -> News:
+        device, kind, _, refusal, now = message
+        if kind != "DATA":
+            self._births.pop(device, None)
+            self.refused_births.pop(device, None)
+        if device not in self.wanted:
+            return
+        places = [(device, key) for key in self.wanted[device]]
+        if kind == "DEATH":
+            yield from self._end(places, "the device is offline (DDEATH)", self._whole_until)
+            return
+        try:
+            if refusal:
+                raise refusal
+            yield from self._read(message)
+        except Refused as why:
+            yield from self._end(places, why.with_traceback(None), self._whole_until)
+            if why.kind == Refusal.TOO_FAST:
+                self.rebirth.put_off(now.monotonic + _OVERLOAD_PAUSE_SECONDS)
+            elif kind == "BIRTH":
+                self.refused_births[device] = why
+            if device not in self.refused_births:
+                self.rebirth.want(f"a message was dropped as {why.kind}")
 
-    def _node_time(self, now: Clocks) -> int | None:
-        """Now, on the clock of the node's values. A will's own time is that of its connection."""
-        newest = max(self._stamps.values(), default=0)
-        return max(now.wall_ms + self._skew_ms, newest + 1) if self._live else None
-
-    def _absent(self, device: str, now: Clocks) -> Samples:
-        birth, absent = self._births[device], Samples()
-        for key in self.wanted[device]:
-            if key not in birth.datatypes and key not in birth.names:
-                names = [name for name in birth.datatypes if name.isprintable()][:_MAX_NAMES_COMPARED]
-                why = f"its birth lists no metric {quoted(key)}.{did_you_mean(str(key), names)[:200]}"
-                absent[key] = self._ending((device, key), Refused(Refusal.NO_VALUE, why), now)
-        return absent
-
-    def _samples(self, device: str, payload: Payload, now: Clocks, is_birth: bool) -> Samples:
-        birth, wanted, samples = self._births.get(device) or Birth(), self.wanted[device], Samples()
-        keys_by_name: dict[str, list[str | int]] = {}
-        for key in wanted:
-            keys_by_name.setdefault(key if isinstance(key, str) else birth.names.get(key, ""), []).append(key)
-        unreadable = False
-        for metric in birth.resolve(payload.metrics):
+    def _read(self, message: NodeMessage) -> News:
+        device, kind, envelope, *_ = message
+        wanted = self.wanted[device]
+        birth = self._births.get(device) or Birth(wanted=wanted)
+        self.metrics_read += len(envelope.metrics)  # all, if it is refused
+        read = read_metrics(envelope, birth.unwanted)
+        self.metrics_read -= len(envelope.metrics) - len(read)
+        if kind == "BIRTH":
+            birth = self._births[device] = Birth(read, wanted)
+            for key in wanted:
+                if key not in birth.datatypes and key not in birth.names:
+                    names = [name for name in birth.datatypes if name.isprintable()][:_MAX_NAMES_COMPARED]
+                    why = f"its birth lists no metric {quoted(key)}.{did_you_mean(str(key), names)[:200]}"
+                    yield from self._end([(device, key)], Refused(Refusal.NO_VALUE, why), self._whole_until)
+        found: dict[str | int, list[Metric]] = {}
+        is_explained = True
+        for metric in birth.resolve(read):
             # With no datatype, an integer's sign is not known.
             if not metric.name or (type(metric.value) is int and not metric.datatype):
-                unreadable = True
+                is_explained = kind == "BIRTH"
                 continue
-            for key in keys_by_name.get(metric.name, ()):
-                samples.setdefault(key, []).append(
-                    self._sample((device, key), metric, payload, now, is_birth)
-                )
-        if unreadable and not is_birth:
+            for key in birth.keys_by_name.get(metric.name, ()):
+                found.setdefault(key, []).append(metric)
+        if not (is_explained and device in self._births) and device not in self.refused_births:
             self.rebirth.want("data came that no birth explains")
+        if not is_explained and device not in self._births:
             refusal = Refused(Refusal.NO_BIRTH, "a metric came that cannot be read without its birth")
-            for key in set(wanted) - samples.keys() if device not in self._births else ():
-                samples[key] = self._ending((device, key), refusal, now)
+            yield from self._end(
+                [(device, key) for key in wanted if key not in found], refusal, self._whole_until
+            )
+        yield device, {key: self._samples((device, key), own, message) for key, own in found.items()}
+
+    def _samples(self, place: _Place, metrics: list[Metric], message: NodeMessage) -> list[Sample]:
+        sent = message.envelope.timestamp or (self._whole_until + self._clock.offset if self._live else None)
+        # In a birth the stamp may be that of the last change, long ago, but it vouches for the value now.
+        is_vouched = self._live and message.kind == "BIRTH"
+        stamps = [
+            one.timestamp if one.is_historical else sent if is_vouched else one.timestamp or sent
+            for one in metrics
+        ]
+        live_stamps = [
+            stamp or 0 for stamp, one in zip(stamps, metrics, strict=True) if not one.is_historical
+        ]
+        stored_offset = live_offset = self._clock.offset if self._live else 0
+        if live_stamps:
+            self._held.add(place)
+            self._awaited.pop(place, None)
+            live_offset = self._clock.offset_of(live_stamps, self._whole_until) if self._live else 0
+        samples = []
+        for metric, stamp in zip(metrics, stamps, strict=True):
+            offset = stored_offset if metric.is_historical else live_offset
+            time, context = stamp - offset if stamp else ABSENT, {"Quality": metric.quality}
+            samples.append(
+                Sample(metric.value, time, None, context, metric.is_historical, None, offset / 1000)
+            )
         return samples
 
-    def _sample(self, place: _Place, metric: Metric, payload: Payload, now: Clocks, is_birth: bool) -> Sample:
-        time, problem = metric.timestamp or payload.timestamp, _problem(metric)
-        if metric.is_historical:
-            return Sample(metric.value, metric.timestamp or ABSENT, problem, is_historical=True)
-        self._held_until[place] = math.inf
-        if time and (problem or metric.value is None) and time == self._stamps.get(place):
-            time = self._node_time(now) or time + 1  # a value that turns stale may keep its stamp
-        if is_birth and self._live and time:
-            # The stamp may be that of the last change, long ago, but a birth vouches for the value now.
-            time = max(time, payload.timestamp or 0)
-        if time and (not self._live or time < now.wall_ms + _LARGEST_SKEW_MS):
-            self._stamps[place] = time
-        return Sample(metric.value, time or ABSENT, problem)
+    def _end(self, places: Collection[_Place], why: str | Refused, since: int) -> News:
+        refusal = Refused(Refusal.UNAVAILABLE, why) if isinstance(why, str) else why
+        time, offset = (since, self._clock.offset / 1000) if self._live and since else (ABSENT, 0.0)
+        for device, key in list(places):
+            self._held.discard((device, key))
+            self._awaited.pop((device, key), None)
+            yield device, {key: [Sample(None, time, refusal, clock_offset=offset)]}
 
 
-def _problem(metric: Metric) -> Refused | None:
-    if metric.quality == GOOD_QUALITY:
+def _bd_seq_of(message: NodeMessage) -> object:
+    try:
+        return Payload(None, read_metrics(message.envelope)).value_of(BD_SEQ)
+    except Refused:
         return None
-    word = _QUALITY_WORDS.get(metric.quality, "not good")
-    return Refused(Refusal.BAD_QUALITY, f"its Quality is {metric.quality}, {word}")

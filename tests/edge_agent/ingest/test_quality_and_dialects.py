@@ -41,6 +41,9 @@ def read(payload, **settings):
         {"q": False},
         {"q": {"validity": "questionable"}},
         {"valid": False},
+        {"is_valid": False},
+        {"q": {"Validity": "invalid", "Source": "process"}},
+        {"quality": -2147483136},  # Ignition's
         {"status": "BadNoCommunication"},
         {"StatusCode": BAD},
         {"Status": {"Code": UNCERTAIN}},
@@ -68,6 +71,32 @@ def test_a_named_flag_is_held_to_its_good_values():
     records = [{"value": value, "f": flag} for value, flag in enumerate([192, "192", 0, "Uncertain", "Good"])]
     assert read(records, quality="f", good=[192, "uncertain"]) == [0, 1, "bad_quality", 3, "bad_quality"]
     assert read([{"value": 1, "f": 0}, {"value": 2, "f": 4}], quality="f") == [1, "bad_quality"]
+
+
+@pytest.mark.parametrize(
+    ("field", "settings", "expected"),
+    [
+        (f"StatusCode={BAD}i", {}, "bad_quality"),
+        (f"StatusCode={BAD}u", {}, "bad_quality"),
+        ("valid=f", {}, "bad_quality"),
+        ("valid=T", {}, 4),
+        ("q=3i", {"quality": "fields.q"}, "bad_quality"),
+        ('q="3"', {"quality": "fields.q"}, "bad_quality"),
+        ("q=0", {"quality": "fields.q"}, 4),
+        ("q=t", {"quality": "fields.q", "good": [True]}, 4),
+        ("q=192.0", {"quality": "fields.q", "good": [192]}, 4),
+        ("on=t", {"where": {"fields.on": True}}, 4),
+        ("n=7", {"where": {"fields.n": "7"}}, 4),
+    ],
+    ids=str,
+)
+def test_a_flag_in_line_protocol_means_what_it_does_in_json(field, settings, expected):
+    assert read(f"m p=4,{field}", format="influx", value="fields.p", **settings) == [expected]
+
+
+def test_opc_uas_null_time_gives_way_to_the_next():
+    field = {"Value": 4, "SourceTimestamp": "0001-01-01T00:00:00Z", "ServerTimestamp": NOON_TEXT}
+    assert readings({"P": field}, format="opcua", metric="P")[0][:2] == (NOON, 4)
 
 
 def test_telegrafs_opc_ua_status_is_heeded_as_a_field_or_a_tag():
@@ -105,6 +134,11 @@ def test_kepwares_tags_keep_their_own_time_and_quality(settings):
         ({"Value": 412.5, "Status": BAD}, "bad_quality"),
         ({"Value": 412.5, "StatusCode": {"Symbol": "UncertainLastUsableValue"}}, "bad_quality"),
         ({"Status": {"Code": BAD}}, "bad_quality"),
+        ({"Type": 19, "Body": BAD}, "bad_quality"),
+        ({"Value": {"Type": 19, "Body": BAD}}, "bad_quality"),
+        ({"UaType": 19, "Value": {"Code": BAD}}, "bad_quality"),
+        ({"Code": BAD, "Symbol": "BadNoCommunication"}, "bad_quality"),
+        ({"Value": {"Symbol": "BadNoCommunication"}}, "bad_quality"),
         ("NaN", "not_a_number"),
     ],
     ids=str,

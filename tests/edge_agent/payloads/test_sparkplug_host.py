@@ -22,11 +22,10 @@ class Substation:
     def __init__(self, folder=None, wanted="P", born=True, rebirth=True, skew=0, per_second=1000):
         key = f'"{wanted}"' if isinstance(wanted, str) else wanted
         self.gateway = Gateway(folder, f'load = {{ sparkplug = "G/N/D", metric = {key}, unit = "kW" }}')
-        limit = TopicRateLimit(per_second)
         inputs = [WantedMetric(SparkplugAddress("G", "N", "D"), wanted, rebirth)]
-        self.host = SparkplugHost(inputs, True, lambda _, *work: limit.admits(self.gateway.now, *work))
+        self.host = SparkplugHost(inputs, True, lambda: TopicRateLimit(per_second))
         self.requests, self.seq, self.skew = [], 0, skew
-        self.host.connected(self.clocks)
+        self.cut_off()
         if born:
             self.be_born(metric("P", DOUBLE, alias=1, double=400))
 
@@ -38,6 +37,9 @@ class Substation:
         self.seq = 0
         self.say("NBIRTH/N", metric("bdSeq", wire.INT64, long=bd_seq))
         self.say("DBIRTH/N/D", *metrics)
+
+    def cut_off(self):
+        self._deliver(self.host.cut_off(self.clocks))
 
     def die(self, bd_seq=3):
         self.send("NDEATH/N", payload(metric("bdSeq", wire.INT64, long=bd_seq), at=THURSDAY - HOUR))
@@ -124,7 +126,7 @@ def test_a_compressed_payload_is_read(squeeze):
         (lambda station: station.die(), "unavailable"),
         (lambda station: station.say("DDEATH/N/D"), "unavailable"),
         (lambda station: station.say("NBIRTH/N"), "unavailable"),
-        (lambda station: station.host.connected(station.clocks), "unavailable"),
+        (lambda station: station.cut_off(), "unavailable"),
         (lambda station: station.be_born(metric("Q", DOUBLE, alias=1, double=9)), "no_value"),
         (lambda station: station.data(metric(alias=1, null=True)), "unavailable"),
         (lambda station: station.data(metric(alias=1, double=0, quality=0)), "bad_quality"),
@@ -255,10 +257,11 @@ def nested(depth):
     ],
     ids=["json", "cut short", "body cut short", "large", "unpacks large", "many", "deep", "retained"],
 )
-def test_a_bad_payload_is_counted_and_changes_nothing(content, retained, word):
+def test_a_bad_payload_is_counted_and_ends_the_hold_unless_it_is_only_retained(content, retained, word):
     station = Substation()
     station.send("DDATA/N/D", content, retained)
-    assert (station.loads(1), station.gateway.dropped()) == ([400], {word: 1})
+    assert (station.loads(1), station.gateway.dropped()) == ([400 if retained else None], {word: 1})
+    assert bool(station.requests) != retained
 
 
 def test_a_flood_of_metrics_is_dropped_before_they_are_read():

@@ -106,7 +106,7 @@ def test_tahu_feeds_the_agent_past_a_wrap_and_decodes_its_forecast_whoever_resta
         assert_tahu_decodes(tahu, "DDATA", play(tahu, heard, range(53, 56)))
         assert tahu.births == 1
         agent.stop()
-        assert wait_for(lambda: tahu.heard("NDEATH")) == [("NDEATH", None, {"bdSeq": 1})]
+        assert wait_for(lambda: tahu.heard("NDEATH")[1:]) == [("NDEATH", None, {"bdSeq": 1})]  # and its will
     measured = [None if hour == 49 else reading(hour)[0] for hour in range(55)]  # 49 was open at the kill
     assert [one["load"] for one in heard.on("interval")] == measured
 
@@ -135,8 +135,8 @@ def test_the_edge_node_follows_its_primary_host(tmp_path, broker):
         agent.wait_for_log("waiting for the primary host scada")
         assert not heard.messages
         tell(True, 2, "NBIRTH")
-        tell(False, 2, "NBIRTH", "NDEATH")
-        tell(True, 3, "NBIRTH", "NDEATH", "NBIRTH")
+        tell(False, 2, "NBIRTH", "NDEATH", "NDEATH")  # its own, and the will that it asks for
+        tell(True, 3, "NBIRTH", "NDEATH", "NDEATH", "NBIRTH")
 
 
 def forecast_of_a_day(heard):
