@@ -131,8 +131,8 @@ def check_forecast(payload: bytes, now: int) -> None:
 
 def publish(broker: BrokerSettings, topic: str, payload: bytes) -> None:
     """A broker may drop what its ACL forbids without a word, so only hearing the message back is proof."""
-    heard: list[Message] = []
-    link = BrokerLink(broker, f"feedercast-weather-{secrets.token_hex(4)}", [topic], heard.append)
+    received: list[Message] = []
+    link = BrokerLink(broker, f"feedercast-weather-{secrets.token_hex(4)}", [topic], received.append)
     try:
         link.connect()
     except InputError as error:
@@ -140,7 +140,7 @@ def publish(broker: BrokerSettings, topic: str, payload: bytes) -> None:
     link.publish(topic, payload, retain=True)
     deadline = time.monotonic() + ECHO_SECONDS
     try:
-        while not any(message.payload == payload and not message.retained for message in heard):
+        while not any(message.payload == payload and not message.retained for message in received):
             if not link.connected or time.monotonic() > deadline:
                 raise NotPublished(f"{broker.url} did not pass it on. Its ACL must allow readwrite here.")
             link.poll(0.1)

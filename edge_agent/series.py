@@ -16,8 +16,6 @@ Instants = NDArray[np.int64]
 
 # The weather of model files 1 and 2, by position. It never changes: quantities.py declares what there is.
 WEATHER = ("temperature", "dew_point", "humidity", "irradiance")
-WEATHER_FORECASTS = tuple(f"{name}_forecast" for name in WEATHER)
-COLUMNS = ("load", *WEATHER, *WEATHER_FORECASTS)
 STEPS_SECONDS = tuple(minutes * 60 for minutes in (5, 6, 10, 12, 15, 20, 30, 60))
 WEATHER_HOLD_SECONDS = 2 * HOUR
 

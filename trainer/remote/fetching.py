@@ -70,12 +70,12 @@ def fetch_history(
     broker: BrokerSettings, site: str, start: int | None, until: int, wait_seconds: float
 ) -> Iterator[HistoryPage]:
     """Pages that follow each other with no gap. Raises NoAnswer when one does not come."""
-    heard: list[bytes] = []
+    received: list[bytes] = []
 
-    def hear(message: Message) -> None:
-        heard.append(message.payload)
+    def receive(message: Message) -> None:
+        received.append(message.payload)
 
-    with connected(broker, [site_topic(site, HISTORY_REPLY)], hear) as link:
+    with connected(broker, [site_topic(site, HISTORY_REPLY)], receive) as link:
         link.on_receipt = _refuse_if_rejected
         earlier: HistoryPage | None = None
         while True:
@@ -84,7 +84,7 @@ def fetch_history(
                 "from": start and utc_text(start),
                 "until": utc_text(until),
             }
-            reply = _ask(link, site, {"schema": 1, **request}, heard, wait_seconds)
+            reply = _ask(link, site, {"schema": 1, **request}, received, wait_seconds)
             page = _page_of(reply)
             _check_place(site, page, earlier, start or 0, until, is_last=reply.next is None)
             yield page
@@ -94,7 +94,7 @@ def fetch_history(
 
 
 def _ask(
-    link: BrokerLink, site: str, request: dict[str, object], heard: list[bytes], seconds: float
+    link: BrokerLink, site: str, request: dict[str, object], received: list[bytes], seconds: float
 ) -> _PageReply:
     deadline, next_try = time.monotonic() + seconds, 0.0
     while time.monotonic() < deadline:
@@ -102,8 +102,8 @@ def _ask(
             link.publish(site_topic(site, HISTORY_REQUEST), json.dumps(request).encode())
             next_try = time.monotonic() + _ASK_AGAIN_SECONDS
         link.poll(0.1)
-        while heard:
-            payload = heard.pop()
+        while received:
+            payload = received.pop()
             try:
                 reply = _Reply.model_validate_json(payload)
             except ValidationError:

@@ -76,7 +76,7 @@ def pull_history(pull: Pull, broker: BrokerSettings, wait_seconds: float) -> Pul
     summary = _summary(pull, file, added, unit, zone)
     if outdated:
         since = local_text(min(outdated)[0], zone)
-        corrected = f"{len(outdated)} values from {since} on, which late readings have changed."
+        corrected = f"{len(outdated)} values from {since} on, which late messages have changed."
         if any(added.has(name) for name in added.columns):
             summary += f" Corrected {corrected}"
         else:
@@ -101,10 +101,10 @@ def _span(pull: Pull, file: SiteFile, zone: ZoneInfo) -> tuple[int | None, int]:
 def _summary(pull: Pull, file: SiteFile, added: Series, unit: str, zone: ZoneInfo) -> str:
     count = int(np.isfinite(added["load"]).sum())
     if not count:
-        weather = sum(int(np.isfinite(values).sum()) for values in added.columns.values())
+        others = sum(int(np.isfinite(values).sum()) for values in added.columns.values())
         return (
             f"{pull.site}: "
-            + (f"added {weather} weather values to" if weather else "nothing new for")
+            + (f"added {others} values besides load to" if others else "nothing new for")
             + f" {pull.path}."
         )
     span = trim_to_load(added)

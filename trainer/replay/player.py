@@ -69,7 +69,7 @@ class _Pace:
         self._origins: dict[str, float] = {}  # of each answering site's newest forecast
         self._nobody_answers = False
         topic = site_topic(site or "+", "forecast")
-        self.link = BrokerLink(broker, f"feedercast-replay-{secrets.token_hex(4)}", [topic], self._hear)
+        self.link = BrokerLink(broker, f"feedercast-replay-{secrets.token_hex(4)}", [topic], self._receive)
         self.link.connect()
 
     def send(self, instant: int, messages: list[tuple[str, bytes]]) -> None:
@@ -107,7 +107,7 @@ class _Pace:
                 "Check the broker, and carry on with --from."
             )
 
-    def _hear(self, message: Message) -> None:
+    def _receive(self, message: Message) -> None:
         if message.retained or not message.topic.endswith("/forecast"):
             return
         try:
