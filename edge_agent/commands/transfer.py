@@ -11,7 +11,7 @@ from edge_agent.canonical_csv import read_canonical
 from edge_agent.errors import InputError, memory_errors_told
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.sensors.habits import beyond_range
-from edge_agent.quantities import COLUMNS, SIGNAL
+from edge_agent.quantities import COLUMNS, SIGNAL, signal_names
 from edge_agent.series import Series
 from edge_agent.store.grid import Grid, coarsen
 from edge_agent.store.site_store import SiteStore
@@ -45,6 +45,9 @@ def read_for_site(path: Path, card: Card, unit: str | None, tell: Callable[[str]
             f"{utc_text(time.time())}. Check that clock, and the file's dates and offsets."
         )
     _check_weather(path, series)
+    for name in sorted(set(signal_names(series.columns)) - set(card.signals)):
+        read = ", ".join(card.signals) or "none"
+        tell(f'{path}: the signal "{name}" is only stored. Of signals, the model reads {read}.')
     return coarsen(series, grid)
 
 

@@ -284,3 +284,14 @@ def test_listening_says_why_an_input_gave_no_reading(tmp_path):
     ):
         assert words in result.stdout
     assert result.stdout.replace("\n", "").isprintable()
+
+
+def test_any_declared_column_is_backfilled_and_written_back_and_an_unread_signal_is_named(cli):
+    text = (
+        "timestamp,load,reactive,wind_speed,wind_speed_forecast_2d,signal.Day_ahead_price_of_zone_1\n"
+        "2024-03-04T23:30:00+01:00,400,50,7.5,8,-4.5\n2024-03-04T23:45:00+01:00,410,,,9,81\n"
+    )
+    Path("data.csv").write_text(text.replace(",400,50,", ",0.4,0.05,").replace(",410,", ",0.41,"))
+    status, *printed = cli("backfill", "data.csv", "--unit", "MW")
+    assert status == 0 and '"Day_ahead_price_of_zone_1" is only stored' in "".join(printed)
+    assert cli("history")[1] == text
