@@ -38,7 +38,7 @@ def read_canonical(path: Path, zone: ZoneInfo | None = None, tell: Callable[[str
     for line, cells in lines:
         place = f"{path}, line {line}"
         if len(cells) < len(names) or any(cells[len(names) :]):
-            raise InputError(f"{place}: {len(cells)} cells under {len(names)} headings. Correct or remove it.")
+            raise InputError(f"{place}: {len(cells)} cells under {len(names)} headings. Fix or remove it.")
         by_name = dict(zip(names, cells, strict=False))
         moment = _moment(by_name.pop("timestamp"), place, needs_offset=zone is None)
         timed.append((moment, (line, [_number(cell, name, place) for name, cell in by_name.items()])))
