@@ -33,7 +33,7 @@ class SimulatedBroker:
 
     def __init__(self, now: Callable[[], float]) -> None:
         self.now = now
-        self.is_up = True
+        self.is_up, self.was_dialled = True, False
         self.refused_ids: set[str] = set()
         self.refusals: dict[str, int | None] = {}  # by filter: PUBACK's reason, or None for no answer
         self.publishes_per_second: int | None = None
@@ -49,11 +49,12 @@ class SimulatedBroker:
         return bool(readers)
 
     def cut(self) -> None:
-        for client in self.clients[:]:
-            client.disconnect()
+        while self.clients:
+            self.clients.pop().disconnect()
 
     def dial(self, dialler: Dialler, _will: object) -> Future[Any]:
         result: Future[Any] = Future()
+        self.was_dialled = True
         if self.is_up:
             result.set_result(_Client(self, dialler.client_id, dialler.version.use_5))
         else:
@@ -135,8 +136,6 @@ class _Client:
     def disconnect(self, *_: object) -> None:
         self._near.close()
         self._far.close()
-        if self in self._broker.clients:
-            self._broker.clients.remove(self)
 
 
 @cache
@@ -175,27 +174,27 @@ class Simulation(ExitStack):
 
     def stop(self) -> None:
         if self.agent:
-            self._exchange(self.agent)
+            self.exchange()
             self.agent.save_sites()
         self.kill()
 
     def advance(self, seconds: int) -> None:
         """Let the agent read what waits, move the clock on, and give it a tick."""
-        if agent := self.agent:
-            self._exchange(agent)
+        self.exchange()
         self.now += seconds
-        if agent:
-            agent.tick()
-            self._exchange(agent)
+        if self.agent:
+            self.agent.tick()
+            self.exchange()
 
     def status(self) -> dict[str, Any]:
         """As `edge-agent status` reads it."""
         return json.loads(state_dir.status_path(self._state_dir).read_bytes())
 
-    def _exchange(self, agent: Agent) -> None:
-        for _ in range(2):  # dialling takes two
-            agent.poll(0)
-        for client in [client for client in self.broker.clients if not client.socket()]:
-            client.disconnect()  # the link has closed it
-        while any(client.answers and client.socket() for client in self.broker.clients):
-            agent.poll(0)
+    def exchange(self) -> None:
+        """Poll until nothing waits in either direction. Dialling takes a poll of its own."""
+        while self.agent:
+            self.agent.poll(0)
+            self.broker.clients = [client for client in self.broker.clients if client.socket()]
+            if not self.broker.was_dialled and not any(client.answers for client in self.broker.clients):
+                return
+            self.broker.was_dialled = False

@@ -97,6 +97,18 @@ def weekend_of(region: str | None) -> tuple[int, ...]:
     return region_calendar(region, MIN_LAST_YEAR, MIN_LAST_YEAR).weekend if region else USUAL_WEEKEND
 
 
+def note_on_regions(region: str) -> str | None:
+    """A note for a country's code, if its regions have holidays that it lacks."""
+    import holidays
+
+    year = range(_FIRST_YEAR_AHEAD, _FIRST_YEAR_AHEAD + 1)
+    codes = [f"{region}-{part}" for part in holidays.list_supported_countries().get(region, ())]
+    shared = set(_listed(region, year)) if codes else set()
+    more = [code for code in codes if set(_listed(code, year)) - shared]
+    text = f"{region} has only the holidays of the whole country, and others count as working days."
+    return f"{text} These regions have more, so name the site's: {', '.join(more)}." if more else None
+
+
 def last_year_to_list(year: int) -> int:
     """How far a calendar that starts to serve in `year` should reach."""
     return max(year + YEARS_AHEAD, MIN_LAST_YEAR)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
@@ -35,3 +38,28 @@ def test_every_flag_that_takes_one_value_refuses_a_second(program):
 def test_the_same_value_twice_is_no_slip():
     error = CliRunner().invoke(agent_app, ["check", "-c", "absent.toml", "--config", "absent.toml"]).exception
     assert "no such file" in str(error)
+
+
+# A compiled library that is interrupted while it loads raises an ImportError instead.
+INTERRUPTED_IMPORT = """
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+class Finder:
+    def find_spec(self, name, *_):
+        if name in ("numpy", "pydantic", "typer"):
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                raise {error} from None
+sys.meta_path.insert(0, Finder())
+from {module} import main
+main()
+"""
+
+
+@pytest.mark.parametrize("error", ["KeyboardInterrupt", "ImportError"])
+@pytest.mark.parametrize(("module", "command"), [("edge_agent.cli", "run"), ("trainer.launcher", "watch")])
+def test_ctrl_c_while_the_libraries_load_exits_quietly_with_130(module, command, error):
+    script = INTERRUPTED_IMPORT.format(module=module, error=error)
+    ended = subprocess.run([sys.executable, "-c", script, command], capture_output=True, timeout=60)
+    assert (ended.returncode, ended.stderr) == (130, b"")

@@ -12,6 +12,7 @@ from edge_agent.public_holidays import (
     RegionCalendar,
     check_region,
     last_year_to_list,
+    note_on_regions,
     parse_weekend,
     region_calendar,
     weekend_of,
@@ -105,4 +106,6 @@ def calendar_findings(site: SiteFacts, first: date, last: date) -> list[str]:
         )
     if days.worked_days and days.worked_days[-1] >= first:
         lines.append(f"Weekend days that are worked in {region} are known until {days.worked_days[-1]}.")
+    if note := note_on_regions(region):
+        lines.append(note)
     return lines

@@ -12,6 +12,7 @@ from edge_agent.forecast.card import Card
 from edge_agent.forecast.forecaster import history_seconds
 from edge_agent.ingest.feeds import missing_signals
 from edge_agent.limits.ratings import MONTHS
+from edge_agent.public_holidays import note_on_regions
 from edge_agent.quantities import signal_column
 from edge_agent.store.database import StoreDamaged
 from edge_agent.sums.plan import SumPlan, plan_of_sum
@@ -83,6 +84,8 @@ def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[Row
         notes.append('holidays will be forecast as ordinary days; name a region, as in holidays = "DE"')
     if settings.weather_forecast and not card.weather:
         notes.append("the model reads no weather, so weather_forecast is only stored")
+    if settings.holidays and not card.trained_until and (note := note_on_regions(settings.holidays)):
+        notes.append(note)
     size = card.habits.size if card.habits else None
     for limit in settings.limits_in(card.site.unit):
         if size and limit.sign > 0 and not all(size / 10 < each < size * 10 for each in limit.by_month):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from edge_agent.messages.publication import Kind
 from tests.support.broker import wait_for
 
 pytestmark = pytest.mark.mosquitto
@@ -14,10 +15,7 @@ RIGHTS = {
     "weather/yard": ("weather", {"gateway1", "weather"}),
     "feedercast/agents/gateway1/status": ("gateway1", {"gateway1", "planning", "scada"}),
     "feedercast/agents/gateway1/status/1": ("gateway1", {"planning", "scada"}),
-    "feedercast/feeder7/forecast": ("gateway1", {"planning", "scada"}),
-    "feedercast/feeder7/accuracy": ("gateway1", {"planning", "scada"}),
-    "feedercast/feeder7/alert": ("gateway1", {"planning", "scada"}),
-    "feedercast/feeder7/interval": ("gateway1", {"planning", "scada"}),
+    **{f"feedercast/feeder7/{kind}": ("gateway1", {"planning", "scada"}) for kind in Kind},
     "feedercast/feeder7/model": ("planning", {"gateway1", "planning"}),
     "feedercast/feeder7/model/daily/peak": ("planning", {"gateway1", "planning"}),
     "feedercast/feeder7/model/piece/1": ("planning", {"gateway1", "planning"}),

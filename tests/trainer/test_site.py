@@ -84,4 +84,6 @@ def test_a_list_that_ends_early_draws_a_warning_that_names_its_end():
     span = date(2024, 9, 2), date(2024, 10, 6)
     site = describe_site("Asia/Colombo", "kW", "LK")
     assert f"only until {site_days(site, 2023, 2050).until}" in calendar_findings(site, *span)[0]
-    assert calendar_findings(describe_site("Europe/Berlin", "kW", "DE"), *span) == []
+    assert calendar_findings(describe_site("Europe/Berlin", "kW", "DE-BY"), *span) == []
+    (note,) = calendar_findings(describe_site("Europe/London", "kW", "GB"), *span)
+    assert "GB has only the holidays of the whole country" in note and "GB-ENG, GB-NIR, GB-SCT" in note

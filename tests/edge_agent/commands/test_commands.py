@@ -96,6 +96,9 @@ def test_check_notes_what_is_legal_but_probably_wrong(cli):
         ("[broker]", '[broker]\npassword = "hunter2"', "password_file"),
         ("[broker]", '[broker]\nusername = "me"\npassword_env = "hunter2"', "is not set"),
         ('url = "mqtt:', 'ca_file = "data.csv"\nurl = "mqtts:', "holds no certificate"),
+        ("temperature =", f"limit = 1{'0' * 400}\ntemperature =", "limit: should be a number"),
+        ("[broker]", '[broker]\nclient_id = ""', "client_id: give 1 to 128"),
+        ("[broker]", "[broker]\nmax_publishes_per_second = 0", "greater than 0"),
         ('"state"', '"data.csv/state"', "cannot write there"),
     ],
 )

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from edge_agent.forecast.model_file import Model
-from edge_agent.times import DAY, HOUR, utc_text
+from edge_agent.forecast.switching import parse_switching_list
+from edge_agent.times import DAY, HOUR, find_zone, utc_text
 from tests.support.gateway import INPUTS, THURSDAY, Gateway, verdict
 from tests.support.toy_model import toy_load, toy_model
 from tests.support.updating import daily_model_bytes
@@ -109,3 +110,10 @@ def test_a_stored_list_follows_a_new_unit_but_not_a_new_topic(tmp_path):
     in_megawatts = Gateway(tmp_path, SETTINGS, toy_model(step_seconds=HOUR, unit="MW"), days=0)
     assert in_megawatts.site.switching.current.entries() == [TRANSFER | {"change": 0.12}]
     assert not Gateway(tmp_path, SETTINGS.replace("plans", "other"), days=0).site.switching.current.operations
+
+
+@pytest.mark.parametrize("time", ["1980-01-01T00:00", "2199-12-31T23:59"])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Vancouver"])
+def test_a_list_that_was_accepted_can_be_read_again_as_it_is_stored(time, zone):
+    accepted = parse_switching_list([{"from": time, "change": 1}], find_zone(zone))
+    assert parse_switching_list(accepted.entries(), find_zone(zone)) == accepted

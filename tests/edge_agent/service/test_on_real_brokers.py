@@ -94,6 +94,25 @@ def test_a_limit_that_the_broker_does_not_state_is_found_out_and_named(tmp_path,
     assert "hangs up on a message as large as that on feedercast/agents/gw/status" in caplog.text
 
 
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_rows_that_are_too_large_for_the_broker_are_named_and_stop_nothing_else(tmp_path, caplog, protocol):
+    limit = "message_size_limit" if protocol == "5" else "max_packet_size"
+    with Mosquitto(tmp_path, f"{limit} 8192") as broker:
+        top, heard = 'clock = "readings"\nrows = "influx"', broker.client()
+        with AgentThread(
+            write_config(tmp_path, broker.url, top=top, broker=f'protocol = "{protocol}"')
+        ) as agent:
+            close_an_interval(heard)
+            wait_for(
+                lambda: "feedercast/feeder7/rows" in [one["subject"] for one in agent.status()["problems"]]
+            )
+            connections = wait_for(lambda: agent.link.connected and agent.link.connections)
+            heard.publish("meter", reading(2))
+            heard.wait_for("/forecast", lambda one: instant_of(one["start"]) == MONDAY + 1800)
+            assert agent.link.connections == connections
+    assert "same id" not in caplog.text
+
+
 def test_with_many_sites_on_a_slow_line_forecasts_and_alerts_go_first(tmp_path, broker):
     with Relay(broker.port) as relay, AgentThread(write_config(tmp_path, relay.url, many_sites(12))):
         heard = broker.client()

@@ -4,11 +4,13 @@ import json
 import subprocess
 import sys
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
 from edge_agent.canonical_csv import canonical_text
 from edge_agent.config.agent import read_config
+from edge_agent.mqtt.link import BrokerLink
 from edge_agent.times import find_zone
 from edge_agent.updates.site_models import SiteModels
 from tests.support.agent_process import AgentProcess, write_config
@@ -69,11 +71,21 @@ def test_it_takes_a_large_model_and_what_it_stores_of_that_opens_today(agent, re
 
 
 def test_a_model_too_new_for_it_is_refused_with_the_cure(agent):
-    if agent.status["version"] != "0.1.0":
-        pytest.skip("it reads the newest format")
-    refused = agent.publish((FIXTURES / "model-v2.onnx").read_bytes())
+    newer = agent.status.get("formats", {"model": 1})["model"] + 1
+    refused = agent.publish((FIXTURES / f"model-v{newer}.onnx").read_bytes())
     assert (refused.status, "refused (unknown_format)" in refused.out) == (1, True)
-    assert "format 2" in refused.out and "Upgrade feedercast on" in refused.out
+    assert f"format {newer}" in refused.out and "Upgrade feedercast on" in refused.out
+
+
+def test_a_model_of_format_3_is_not_even_uploaded_where_the_status_tells(old):
+    old.heard.publish(STATUS, old.status, retain=True)
+    with mock.patch.object(BrokerLink, "publish", side_effect=AssertionError):
+        refused = old.publish(padded((FIXTURES / "model-v3.onnx").read_bytes(), 200_000))
+    assert (refused.status, "format 3" in refused.out, "Upgrade feedercast on" in refused.out) == (
+        1,
+        True,
+        True,
+    )
 
 
 def test_it_can_be_pulled_from_and_watched(old, tmp_path):
