@@ -33,13 +33,17 @@ def recent_profile(load: Floats, typical: Floats, card: Card) -> tuple[Floats, F
     scale = scale_of_readings(load, typical, card.day_steps)
     extended = np.concatenate([load, np.full(card.horizon_steps, np.nan)])
     profile = fill_gaps(extended, scale * typical, card.step_seconds, LOAD_DAYS)[len(load) :]
-    band = abs(scale) * np.array(card.typical_band) if card.typical_band else _own_band(load, card.day_steps)
-    return profile, profile + band[:, None]
+    if card.typical_band:  # it is about the typical week, and so holds at any lead
+        return profile, profile + abs(scale) * np.array(card.typical_band)[:, None]
+    days = np.arange(card.horizon_steps) // card.day_steps
+    by_day = np.array([_own_band(load, card.day_steps, day + 1) for day in range(days[-1] + 1)])
+    never_narrower = np.sign(np.subtract(QUANTILES, 0.5)) * np.maximum.accumulate(np.abs(by_day))
+    return profile, profile + never_narrower[days].T
 
 
-def _own_band(load: Floats, day_steps: int) -> Floats:
-    """From how much the load changes in a day; in the first day, from how much it has varied."""
-    misses = load[day_steps:] - load[:-day_steps]
+def _own_band(load: Floats, day_steps: int, days: int) -> Floats:
+    """From how much the load changes in so many days; until that is known, from how much it has varied."""
+    misses = load[days * day_steps :] - load[: -days * day_steps]
     if np.isfinite(misses).sum() < day_steps // 2:
         readings = load[np.isfinite(load)]
         misses = readings - readings.mean() if len(readings) else np.zeros(1)

@@ -64,6 +64,15 @@ def test_a_weather_forecast_is_used_as_far_as_it_goes_and_is_a_fault_only_within
     assert short.load[hours + 1 :].tolist() == none.load[hours + 1 :].tolist()
 
 
+def test_a_fallback_for_a_week_widens_as_a_wandering_load_does():
+    load = 400 + np.random.default_rng(0).normal(size=60 * 24).cumsum()
+    model = toy_driven_model(**UNTRAINED, window_days=56, horizon_hours=168)
+    forecast = make_forecast(model, Series(MONDAY, HOUR, {"load": load}), MONDAY + 61 * DAY)
+    widths = (forecast.quantiles[2] - forecast.quantiles[1])[::24]
+    assert forecast.quality == "fallback"
+    assert widths / widths[0] == pytest.approx(np.sqrt(np.arange(1, 8)), rel=0.35)
+
+
 def test_lowest_is_the_first_days_lowest_interval():
     model = toy_driven_model(horizon_hours=72)
     message = forecast_message("a", make_forecast(model, SERIES, ORIGIN, SERIES), model, ORIGIN)
