@@ -32,7 +32,7 @@ def read_site_list(path: Path) -> dict[str, dict[str, Any]]:
         raise InputError(
             f"{path}: not valid TOML: {error}. Put text in quotes, and name each site once."
         ) from None
-    if "state_dir" in document:
+    if "state_dir" in document or document.keys() >= {"broker", "sites"}:
         return _agents_sites(path, document)
     defaults = {key: value for key, value in _plain_keys(document).items() if key in _KEYS}
     sites = {name: table for name, table in document.items() if name.replace("-", "_") not in _KEYS}
