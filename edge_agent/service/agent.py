@@ -215,10 +215,8 @@ class Agent:
 
     def poll(self, timeout: float) -> None:
         BrokerLink.poll_together(self._links, timeout)
-        was_connected, self._was_connected = (
-            self._was_connected,
-            all(one.connected for one in self.link.chain()),
-        )
+        was_connected = self._was_connected
+        self._was_connected = all(one.connected for one in self.link.chain())
         if was_connected and not self._was_connected:
             for extension in self._extensions:
                 self._run_guarded(extension, extension.note_loss)
@@ -282,9 +280,9 @@ class Agent:
         self._deliveries.send_failed_again()
 
         now = time.monotonic()
-        link = (self.link.connections, self.link.problem, self._warning(), self._duplicate_id.foreign_wills)
+        links = [(one.connections, one.problem) for link in self._links for one in link.chain()]
         faults = [(site, *problems) for site, problems in self._watch.current.items()], self.link.unsent > 0
-        news = (link, faults, news_of(self._served))
+        news = (links, self._duplicate_id.foreign_wills, faults, news_of(self._served))
         if self._file_beat.is_due(now, news):
             state_dir.write_status(self.config.state_dir, encode_json(self.status()))
         self._status_sender.send_if_due(news)

@@ -51,8 +51,10 @@ class Deliveries:
 
     def note_connection(self) -> None:
         """Only the newest message of each topic is worth sending, and the broker may have lost even that."""
-        for delivery in (self._retained | self._awaited).values():
-            self._publish(delivery)
+        newest = self._retained | self._awaited
+        # Those that were never answered go last, or they could fill the window again before the rest.
+        for topic in sorted(newest, key=lambda topic: topic in self._link.undelivered.topics):
+            self._publish(newest[topic])
 
     def send_failed_again(self) -> None:
         for delivery in list(self._awaited.values()):

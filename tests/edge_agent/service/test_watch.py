@@ -88,6 +88,17 @@ def test_a_forecast_that_the_broker_drops_or_refuses_is_reported_and_sent_again(
     assert told(simulation) == ""
 
 
+def test_topics_that_the_broker_never_answers_do_not_hold_up_the_others(start):
+    sites = "".join(SITE.replace("feeder7", f"site{number}") for number in range(5))
+    simulation = start(sites, broker='protocol = "3.1.1"', weather={}, window_days=1)
+    simulation.broker.refusals = {f"feedercast/site{number}/#": None for number in range(4)}
+    simulation.broker.retained = {}
+    simulation.advance(895)
+    run(simulation, 120, every=5, meter=False)
+    assert "feedercast/site4/forecast" in simulation.broker.retained
+    assert "feedercast/site0/" in told(simulation)
+
+
 def test_every_connection_is_in_the_status_under_the_id_that_the_config_gives(start, caplog):
     simulation = start(SITE + '[sparkplug]\ngroup = "G"\nnode = "N"', broker='client_id = "thing7"')
     assert simulation.status()["broker"]["links"] == [
