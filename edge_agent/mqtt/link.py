@@ -62,7 +62,7 @@ class BrokerLink:
         self.connections = 0
         self.problem: str | None = None
         self.undelivered = Undelivered()
-        self.patience_seconds = keepalive_seconds * 2 / 3  # for an acknowledgement, on a line that is alive
+        self._patience_seconds = keepalive_seconds / 2  # for an acknowledgement, on a line that is alive
         self.on_receipt: Callable[[int, str | None], None] | None = None  # a number, and any failure
         self.on_acceptance: Callable[[], None] = lambda: None  # from then on the will is in force
         self._settings, self._will = settings, will
@@ -296,11 +296,12 @@ class BrokerLink:
             self._failures, self._dials_again = 0, False
         elif client.socket() is None or (not self.connected and time.monotonic() > self._deadline):
             self._hang_up(self._why_it_ended(hung_up=client.socket() is None))
-        elif is_idle and self._session and (lost := self._session.overdue(self.patience_seconds)):
+        elif is_idle and self._session and self._session.is_overdue(self._patience_seconds):
             # MQTT allows a message to be sent again only on a new connection.
             self._pace.slow_down()
             cause = "the broker has not acknowledged it, as when it drops what exceeds its quota."
-            self._note_end(lost, cause, LOWER_THE_RATE)
+            for lost in self._session.outbox.in_flight.values():
+                self._note_end(lost, cause, LOWER_THE_RATE)
             self._hang_up(f"the broker leaves messages unacknowledged. {LOWER_THE_RATE}")
 
     def _send_waiting(self, client: Client) -> None:

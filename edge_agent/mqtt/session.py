@@ -58,11 +58,12 @@ class BrokerSession:
                 ended.append((message, True))
         return ended
 
-    def overdue(self, patience_seconds: float) -> Outgoing | None:
-        """A message that the broker has not acknowledged, though it has been heard from long after.
+    def is_overdue(self, patience_seconds: float) -> bool:
+        """Whether the broker has left a message unacknowledged, though it has sent something long after.
 
         A line that is dead is left to the keepalive, since it says nothing of the broker's quotas.
         """
         oldest = next(iter(self.outbox.in_flight.values()), None)
-        is_late = oldest and self.read_at - oldest.sent_at > patience_seconds + oldest.crossing_seconds
-        return oldest if is_late else None
+        return (
+            oldest is not None and self.read_at - oldest.sent_at > patience_seconds + oldest.crossing_seconds
+        )

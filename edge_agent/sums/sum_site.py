@@ -231,7 +231,8 @@ def _moved_back(forecast: Forecast, origin: int, earlier: Forecast | None) -> Fo
     load, bands = joined(forecast.load, earlier.load if earlier else None), forecast.quantiles
     if bands is not None:
         bands = joined(bands, earlier.quantiles if earlier else None)
-    return replace(forecast, start=origin, load=load, quantiles=bands)
+    generation = {name: joined(values, None) for name, values in forecast.generation.items()}
+    return replace(forecast, start=origin, load=load, quantiles=bands, generation=generation)
 
 
 def _all_reasons(forecasts: dict[str, Forecast]) -> tuple[Reason, ...]:
