@@ -52,6 +52,7 @@ class Channel:
         settings = [quantity, card.site.unit, self._step, *(getattr(source, key, None) for key in _IDENTITY)]
         self.key = f"{zlib.crc32(repr(settings).encode()):08x}"
         self.is_held = (source.max_age or 0) > self._step  # it is sent on change
+        self.is_sequenced = bool(source.sparkplug)  # its readings come in the order of their effect
         self.is_ordered_by_arrival = False  # whatever its stamps say
         self._check = None
         if quantity in TARGETS and not self.is_counter:
@@ -90,7 +91,7 @@ class Channel:
     def refuse(self, refusal: Refused, now: float | None, count: int = 1) -> None:
         """Count what was dropped. From a source that sends only changes, it may have been one."""
         self.counters.refuse(refusal.with_traceback(None), count)
-        if self.is_held and now and not self.source.sparkplug:  # whose session ends its holds
+        if self.is_held and now and not self.is_sequenced:  # whose session ends its holds
             has_changed = isinstance(refusal, Undated) and not self._is_newest(refusal.value)
             if has_changed or refusal.kind in _MAY_HIDE_A_CHANGE:
                 self.end_hold(now)
@@ -101,7 +102,7 @@ class Channel:
     def _after_earlier_arrivals(self, time: float, reading: Reading, now: float) -> float:
         """Where a reading belongs whose stamp is not the newest, so that no older value outlasts it."""
         newest = self.received_until
-        if self.source.sparkplug and (newest - time < self._step or self.is_ordered_by_arrival):
+        if self.is_sequenced and (newest - time < self._step or self.is_ordered_by_arrival):
             return newest + _INSTANT
         if math.isnan(reading.value) and (time == newest or self.is_held):
             self.end_hold(now)
@@ -120,7 +121,8 @@ class Channel:
             self.late.add(time)
         elif self.looks_back and not self.is_counter:
             self.revise(max(self.received_until, time - reach))
-        self.received_until = max(self.received_until, time)
+        if time > self.received_until:
+            self.received_until = time
 
     def revise(self, since: float) -> None:
         """Have the closed intervals from that time on worked out again."""
@@ -155,7 +157,7 @@ class Channel:
         """That its readings come too seldom for the intervals between them to be stored."""
         seconds = min(self._spacings)
         longest = self.reach if self.is_counter else self.reach / _MIN_COVERAGE
-        if self._hold_seconds or self.source.sparkplug or not longest < seconds < math.inf:
+        if self._hold_seconds or self.is_sequenced or not longest < seconds < math.inf:
             return None
         minutes = round(seconds / 60)
         return Problem(

@@ -46,6 +46,9 @@ class Decoder:
         self.factor = factor * source.scale
         self._is_counter = isinstance(source, LoadSource) and source.counter
         self._time_path = source.time or ("timestamp",)
+        self._plain_keys = {*source.value, *self._time_path}
+        picks = source.where or source.batch or source.quality or source.time is False
+        self._is_plain = source.format == "json" and len(source.value + self._time_path) == 2 and not picks
         self._last_stamp: Any = None
         name = source.metric or source.value[-1]
         self._value_name = (f"{name}=" if source.format == "influx" else f'"{name}"').encode()
@@ -59,6 +62,8 @@ class Decoder:
     def decode(self, message: Message, near: float | None) -> list[Reading | Refused]:
         """One result for each record that is meant for this source. A counter's totals stay as sent."""
         try:
+            if self._is_plain and not message.retained and (reading := self._read_plain(message, near)):
+                return [reading]
             records = self._records(message)
         except Refused as refusal:
             return [refusal.with_traceback(None)]
@@ -85,6 +90,14 @@ class Decoder:
     def contexts(self, message: Message) -> list[Any]:
         """The JSON around each of this source's values."""
         return [one.context if isinstance(one, Sample) else one for one in self._records(message)]
+
+    def _read_plain(self, message: Message, near: float | None) -> Reading | None:
+        """The short way for the commonest message, a number and a time with nothing beside them."""
+        record = message.content("json")
+        if type(record) is not dict or record.keys() != self._plain_keys:
+            return None
+        time = read_instant(record[self._time_path[0]], self._zone, near)
+        return Reading(time, self._number(record[self._source.value[0]]))
 
     def _records(self, message: Message) -> list[Any]:
         source = self._source

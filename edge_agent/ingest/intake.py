@@ -24,6 +24,7 @@ LONGEST_UNHEARD_SECONDS = LONGEST_OUTAGE_SECONDS
 _BURST_PAUSE_SECONDS, _LONGEST_BURST_SECONDS = 1, 10
 # And they are saved at once, unless that happens so often that it would wear the card.
 _EXTRA_COMMITS_AT_ONCE, _EXTRA_COMMITS_PER_SECOND = 20, 1 / (2 * HOUR)
+_ONE_RECORD_BYTES = 100  # a shorter message has no room for many readings with times
 
 
 class Intake(ABC):
@@ -63,7 +64,8 @@ class Intake(ABC):
 
     def receive(self, message: Message, wall_time: float) -> None:
         near = self._expected_time(wall_time)
-        self.feeds.receive(message, self.now)
+        if self.feeds.all:
+            self.feeds.receive(message, self.now)
         for channel in self.topics.get(message.topic, ()):
             readings = []
             for result in channel.decoder.decode(message, near):
@@ -73,10 +75,11 @@ class Intake(ABC):
                     channel.refuse(result, self.now, channel.decoder.count_records(message))
                 else:
                     channel.refuse(result, self.now)
-            readings.sort(key=lambda reading: reading.time or math.inf)
+            if len(readings) > 1:
+                readings.sort(key=lambda reading: reading.time or math.inf)
             if readings and not message.retained:
                 self._observe(channel, readings)
-            last_stored, reach = _reach_of_stored(readings, self.step)
+            last_stored, reach = _reach_of_stored(readings, self.step) if channel.is_sequenced else (None, 0)
             for reading in readings:
                 try:
                     self._place(channel, reading, reach if reading is last_stored else None)
@@ -91,6 +94,8 @@ class Intake(ABC):
 
     def count_records(self, message: Message) -> int:
         """Without parsing it."""
+        if len(message.payload) < _ONE_RECORD_BYTES:
+            return 1
         channels = self.topics.get(message.topic, ())
         return max((channel.decoder.count_records(message) for channel in channels), default=1)
 
@@ -105,7 +110,7 @@ class Intake(ABC):
         Unless `of_all`, it concerns only the inputs that are sent on change.
         """
         for channel in self.channels:
-            if of_all or (channel.is_held and not channel.source.sparkplug):
+            if of_all or (channel.is_held and not channel.is_sequenced):
                 channel.end_hold(at)
 
     def close_due(self, wall_time: float) -> list[Interval]:

@@ -12,6 +12,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from edge_agent.mqtt.broker import BrokerSettings, parse_url
+from edge_agent.mqtt.quick_client import QuickClient
 
 LARGEST_PACKET_BYTES = 16 * 1024 * 1024
 ANSWER_SECONDS = 10
@@ -96,7 +97,7 @@ class Dialler:
     def _open(self, use_5: bool, will: Will | None, result: Future[Client]) -> None:
         try:
             protocol, properties = MQTTv5 if use_5 else MQTTv311, None
-            client = Client(
+            client = QuickClient(
                 CallbackAPIVersion.VERSION2, self.client_id, protocol=protocol, reconnect_on_failure=False
             )
             if self._username is not None:
