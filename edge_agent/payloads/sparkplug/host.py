@@ -17,7 +17,8 @@ from edge_agent.payloads.sparkplug.session import Clocks, News, NodeMessage, Nod
 
 log = logging.getLogger(__name__)
 
-_CLOCK_STEP_SECONDS = 300  # of the gateway's, after which the values that hold are at the wrong time
+# When the gateway's clock moves further, a site lets go of its held values, and only a birth restores them.
+_STEP_BACK_SECONDS, _LEAP_SECONDS = 300, 1800
 
 
 class RateLimit(Protocol):
@@ -57,9 +58,9 @@ class SparkplugHost:
         found = SparkplugAddress.of_topic(topic)
         return found is not None and found[0].of_node in self._sessions
 
-    def cut_off(self, now: Clocks, why: str = "the way from its node was broken") -> list[Message]:
+    def cut_off(self, now: Clocks) -> list[Message]:
         """Call this when a connection or a bridge is lost, and when one is made."""
-        return self._of_each(lambda session: session.cut_off(why, now))
+        return self._of_each(lambda session: session.cut_off(now))
 
     def receive(self, message: Message, now: Clocks) -> list[Message]:
         found = SparkplugAddress.of_topic(message.topic)
@@ -90,8 +91,9 @@ class SparkplugHost:
 
     def tick(self, now: Clocks) -> list[Message]:
         before, self._clock_lead = self._clock_lead, now.wall_ms / 1000 - now.monotonic
-        if before is not None and abs(self._clock_lead - before) > _CLOCK_STEP_SECONDS:
-            return self.cut_off(now, "this machine's clock has stepped")
+        if before is not None and not -_STEP_BACK_SECONDS <= self._clock_lead - before <= _LEAP_SECONDS:
+            for session in self._sessions.values():
+                session.rebirth.want("this machine's clock has stepped")
         return self._of_each(lambda session: session.tick(now))
 
     def rebirth_requests(self, now: Clocks) -> list[tuple[str, bytes]]:

@@ -30,7 +30,7 @@ class Clocks(NamedTuple):
 class NodeMessage(NamedTuple):
     device: str
     kind: str  # BIRTH, DATA or DEATH
-    envelope: Envelope  # with no metrics if it was refused
+    envelope: Envelope
     refusal: Refused | None
     arrival: Clocks
 
@@ -66,10 +66,10 @@ class NodeSession:
     def lacks_values(self) -> bool:
         return len(self._held) < sum(map(len, self.wanted.values()))
 
-    def cut_off(self, why: str, now: Clocks) -> News:
+    def cut_off(self, now: Clocks) -> News:
         """The way from the node has broken or come back, so that anything may have been missed."""
         yield from self._release(math.inf)
-        yield from self._end(self._held, why, now.wall_ms)
+        yield from self._end(self._held, "the way from its node was broken", now.wall_ms)
         if self.may_ask_rebirth:  # else the aliases have to last, unless `seq` shows a gap
             self._forget_births()
             self._order = Resequencer()
@@ -85,8 +85,7 @@ class NodeSession:
         elif not message.device and message.kind == "BIRTH":
             yield from self._node_born(message)
         else:
-            for lost, due in self._order.add(message.envelope.seq, message, message.arrival.monotonic):
-                yield from self._take_in_order(due, lost)
+            yield from self._line_up(message)
 
     def tick(self, now: Clocks) -> News:
         yield from self._release(now.monotonic)
@@ -94,6 +93,10 @@ class NodeSession:
             if now.monotonic - since.monotonic >= _BIRTH_WAIT_SECONDS:
                 why = "no birth has come; check that the node and the device are online"
                 yield from self._end([place], why, since.wall_ms)
+
+    def _line_up(self, message: NodeMessage) -> News:
+        for lost, due in self._order.add(message.envelope.seq, message, message.arrival.monotonic):
+            yield from self._take_in_order(due, lost)
 
     def _release(self, monotonic: float) -> News:
         for lost, due in self._order.release(monotonic):
@@ -123,9 +126,7 @@ class NodeSession:
         self._order = Resequencer()
         self.rebirth.settle()
         for one in (message, *early):
-            seq = one.envelope.seq if one.refusal is None or one is not message else 0
-            for lost, due in self._order.add(seq, one, now.monotonic):
-                yield from self._take_in_order(due, lost)
+            yield from self._line_up(one)
 
     def _node_died(self, message: NodeMessage) -> News:
         bd_seq, ours, ahead = _bd_seq_of(message), self._bd_seq, 0
@@ -144,8 +145,7 @@ class NodeSession:
             self.rebirth.want("a death came that matches no birth")
 
     def _take_in_order(self, message: NodeMessage, lost: int) -> News:
-        _, kind, envelope, _, now = message
-        stamp = envelope.timestamp
+        stamp, now = message.envelope.timestamp, message.arrival
         if lost:
             yield from self._end(self._held, "a message of its node was lost", self._whole_until)
             self._bd_seq = None
@@ -158,7 +158,7 @@ class NodeSession:
         if not self._is_born:
             self.rebirth.want("its birth has not been received")
         self._newest_stamp = stamp or self._newest_stamp
-        self._whole_until = self._clock.follow(stamp, now.wall_ms, kind == "BIRTH")
+        self._whole_until = self._clock.follow(stamp, now.wall_ms, message.kind == "BIRTH")
         yield from self._apply(message)
 
     def _apply(self, message: NodeMessage) -> News:

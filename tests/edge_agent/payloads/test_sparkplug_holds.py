@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from edge_agent.payloads.sparkplug.session import Clocks
 from edge_agent.times import DAY, HOUR
 from tests.support.gateway import THURSDAY
 from tests.support.metering import STEP
@@ -133,6 +134,15 @@ def test_a_node_that_may_not_be_asked_keeps_its_aliases_over_a_break_in_which_no
     node.wait(STEP)
     node.send(node.data(500))
     assert_stored(node, [400, nan, 500])
+
+
+@pytest.mark.parametrize("step", [-HOUR, HOUR])
+def test_a_step_of_the_gateways_clock_brings_a_rebirth(step):
+    node = born()
+    assert not node.wait(1)
+    stepped = Clocks(1000 * (THURSDAY + 2 + step), 2)
+    node.host.tick(stepped)
+    assert len(node.host.rebirth_requests(stepped)) == 1
 
 
 def test_the_filters_match_a_nodes_own_topics_without_a_hash():
