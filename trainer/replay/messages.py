@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 
 from edge_agent.errors import InputError
+from edge_agent.ingest.decoder import Decoder
 from edge_agent.ingest.sources import Inputs, Source
-from edge_agent.quantities import QUANTITIES, SIGNAL, WEATHER, signal_column, signal_names
+from edge_agent.quantities import QUANTITIES, WEATHER, signal_column, signal_names
 from edge_agent.series import WEATHER_HOLD_SECONDS, Series
-from edge_agent.times import DAY, HOUR, utc_text
-from edge_agent.units import load_factor
+from edge_agent.times import DAY, HOUR, find_zone, utc_text
 
 
 @dataclass(frozen=True)
@@ -27,19 +27,19 @@ class ReplayTopics:
     @classmethod
     def of_site(cls, inputs: Inputs, unit: str) -> Self:
         """The topics and units that a site of `agent.toml` listens for. `unit` is that of the series."""
-        sources: dict[str, Source] = {"load": inputs.load[0], **inputs.weather}
+        sources: dict[str, Source] = inputs.by_name
         sources |= {signal_column(name): source for name, source in inputs.signals.items()}
         topics = {name: source.topic for name, source in sources.items()}
         conversions = {}
         for name, source in sources.items():
-            if len(inputs.load) > 1 or not _is_plain(source) or list(topics.values()).count(source.topic) > 1:
+            is_part = name.startswith(("load.", "reactive."))
+            if is_part or not _is_plain(source) or list(topics.values()).count(source.topic) > 1:
                 raise InputError(
                     f'replay sends {{"timestamp", "value"}}, which this site\'s {name} does not read. '
                     "Use a copy of the config that gives each input only its own topic and a unit."
                 )
-            factor, offset = QUANTITIES.get(name, SIGNAL).conversions.get(source.unit, (1.0, 0.0))
-            factor = load_factor(source.unit, unit) if name == "load" else factor
-            conversions[name] = (factor * source.scale, offset)
+            decoder = Decoder(name, source, unit, find_zone("UTC"))
+            conversions[name] = (decoder.factor, decoder.offset)
         if feed := inputs.weather_forecast:
             topics["weather_forecast"] = feed.topic
             conversions["weather_forecast"] = QUANTITIES["temperature"].conversions[feed.unit]
@@ -74,7 +74,9 @@ def replay_messages(
     step, signals = series.step_seconds, signals or series
     padded = series.between(series.start, series.end + step)
     # The load is last, since it moves the listener's clock.
-    columns = {name: padded[name].tolist() for name in (*filter(topics.topics.get, WEATHER), "load")}
+    columns = {
+        name: padded[name].tolist() for name in (*filter(topics.topics.get, [*WEATHER, "reactive"]), "load")
+    }
     for row, instant in enumerate(padded.instants.tolist()):
         messages, is_hour = [], (instant - series.start) % HOUR == 0
         until = instant + ahead_seconds + HOUR
