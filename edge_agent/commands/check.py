@@ -56,9 +56,9 @@ def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[Row
     yield "model", f"{card.name}: {steps}, {card.site.timezone}, {card.training_text}"
     for daily in models.daily:
         yield "daily model", daily.card.name
-    for quantity, source in [*(("load", part) for part in settings.load), *settings.weather.items()]:
+    for quantity, source in settings.by_name.items():
         metric = "" if source.metric is None else f", metric {source.metric}"
-        yield quantity, f"{source.topic}{metric} ({source.unit})"
+        yield quantity.partition(".")[0], f"{source.topic}{metric} ({source.unit})"
     if settings.weather_forecast:
         yield "weather_forecast", settings.weather_forecast.topic
     for signal, source in settings.signals.items():
@@ -82,6 +82,11 @@ def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[Row
         notes.append(f"the model in use has its own {', '.join(overruled)}; the config's does not apply")
     if not settings.model and not card.site.holiday_region and not card.trained_until:
         notes.append('holidays will be forecast as ordinary days; name a region, as in holidays = "DE"')
+    if card.site.unit == "A" and settings.combine == "sum" and len(settings.load) > 1:
+        notes.append(
+            "warning: the load's currents are added. If they are phases, a limit is for each of them: "
+            'set combine = "highest"'
+        )
     if settings.weather_forecast and not card.weather:
         notes.append("the model reads no weather, so weather_forecast is only stored")
     if settings.holidays and not card.trained_until and (note := note_on_regions(settings.holidays)):

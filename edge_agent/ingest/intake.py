@@ -11,7 +11,7 @@ from edge_agent.ingest.channel import Channel
 from edge_agent.ingest.counter import CounterChannel
 from edge_agent.ingest.decoder import Reading
 from edge_agent.ingest.feeds import Feeds
-from edge_agent.ingest.recorder import LONGEST_OUTAGE_SECONDS, Interval, Recorder
+from edge_agent.ingest.recorder import Interval, Recorder
 from edge_agent.ingest.sources import Inputs, LoadSource
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refusal, Refused
@@ -19,7 +19,6 @@ from edge_agent.store.history import StoredHistory
 from edge_agent.system.pacing import TokenBucket
 from edge_agent.times import HOUR
 
-LONGEST_UNHEARD_SECONDS = LONGEST_OUTAGE_SECONDS
 # Late readings come in bursts. They are taken up once a burst has paused, or has gone on for long.
 _BURST_PAUSE_SECONDS, _LONGEST_BURST_SECONDS = 1, 10
 # And they are saved at once, unless that happens so often that it would wear the card.

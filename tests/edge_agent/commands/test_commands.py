@@ -69,6 +69,15 @@ def test_check_notes_what_is_legal_but_probably_wrong(cli):
     assert "reads temperature, which has no topic" in cli("check")[1]
 
 
+@pytest.mark.parametrize(("combine", "warns"), [("sum", True), ("highest", False)])
+def test_check_warns_when_currents_are_added(cli, combine, warns):
+    Path("model.onnx").write_bytes(toy_model_bytes(unit="A"))
+    phases = f'[{{ topic = "l1", unit = "A" }}, {{ topic = "l2", unit = "A" }}]\ncombine = "{combine}"'
+    edit("agent.toml", '{ topic = "meter", unit = "kW" }', phases)
+    status, output, _ = cli("check")
+    assert (status, "currents are added" in output) == (0, warns)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
