@@ -43,8 +43,13 @@ class Backend(Protocol):
 
     def cumulative_sum(self, values: Array, axis: int) -> Array: ...
 
-    def inverse(self, matrices: Array) -> Array:
-        """Of symmetric matrices with ones on their diagonals, and no eigenvalue below MIN_EIGENVALUE."""
+    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
+        """Of symmetric matrices with ones on their diagonals, and no eigenvalue below MIN_EIGENVALUE.
+
+        A graph may leave their size open: it is that of `identity`, and at most `size`.
+        """
+
+    def stop_gradient(self, values: Array) -> Array: ...
 
     def scan(self, body: LoopBody, state: Arrays, inputs: Sequence[Array]) -> tuple[Arrays, Arrays]:
         """Run `body` along the first axis of the inputs. Returns the last state and the stacked outputs."""
@@ -79,8 +84,11 @@ class JaxBackend:
     def cumulative_sum(self, values: Array, axis: int) -> Array:
         return jnp.cumsum(values, axis=axis)
 
-    def inverse(self, matrices: Array) -> Array:
+    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
         return jnp.linalg.inv(matrices)
+
+    def stop_gradient(self, values: Array) -> Array:
+        return jax.lax.stop_gradient(values)
 
     def scan(self, body: LoopBody, state: Arrays, inputs: Sequence[Array]) -> tuple[Arrays, Arrays]:
         return jax.lax.scan(body, state, tuple(inputs))

@@ -40,8 +40,11 @@ class NumpyBackend:
     def cumulative_sum(self, values: Array, axis: int) -> Array:
         return np.cumsum(values, axis=axis)
 
-    def inverse(self, matrices: Array) -> Array:
+    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
         return np.linalg.inv(matrices)
+
+    def stop_gradient(self, values: Array) -> Array:
+        return values
 
     def scan(self, body: LoopBody, state: Arrays, inputs: Sequence[Array]) -> tuple[Arrays, Arrays]:
         outputs = []

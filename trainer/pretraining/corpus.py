@@ -13,8 +13,7 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 from edge_agent.errors import InputError
 from edge_agent.forecast.calendar import CalendarColumn, SiteCalendar
 from edge_agent.forecast.card import PRETRAINED_MODEL
-from edge_agent.forecast.pretrained import WEATHER_READ
-from edge_agent.series import STEPS_SECONDS, WEATHER, Floats, Series
+from edge_agent.series import STEPS_SECONDS, Floats, Series
 from edge_agent.system.files import read_bytes
 from edge_agent.system.text_file import read_text
 from trainer.export.planning import history_to_fit, plan_for
@@ -24,6 +23,7 @@ from trainer.networks.pretrained.wall_clock import wall_clock_hours
 from trainer.site import describe_site
 from trainer.terminal import Tell
 
+_COLUMNS = ("load", "temperature", "irradiance", "wind_speed")
 _SOMEWHERE = (45.0, 0.0)  # for the sun of feeders invented at a site with no position
 
 
@@ -36,6 +36,7 @@ class CorpusSeries:
     position: tuple[float, float] | None
     load: Floats  # (hours,), NaN in gaps
     weather: NDArray[np.float32]  # (hours, 2): temperature and irradiance
+    wind: Floats  # m/s
     calendar: NDArray[np.float32]  # (hours, CalendarColumn)
     sun: Floats  # the sine of its height
 
@@ -47,10 +48,10 @@ class CorpusSeries:
 def hourly_series(
     name: str, source: str, series: Series, calendar: SiteCalendar, position: tuple[float, float] | None
 ) -> CorpusSeries:
-    hours = wall_clock_hours(series, calendar)
-    weather = hours.weather[:, [WEATHER.index(name) for name in WEATHER_READ]]
+    hours = wall_clock_hours(series, calendar, _COLUMNS[1:])
+    weather, wind = hours.inputs[:, :2], hours.inputs[:, 2].astype(np.float64)
     sun = _sun(hours.calendar, position)
-    return CorpusSeries(name, source, position, hours.load, weather, hours.calendar, sun)
+    return CorpusSeries(name, source, position, hours.load, weather, wind, hours.calendar, sun)
 
 
 def _sun(table: NDArray[np.float32], position: tuple[float, float] | None) -> Floats:
@@ -126,7 +127,7 @@ def _read_parquet(path: Path) -> Series:
     content = read_bytes(path)
     try:
         frame = pd.read_parquet(io.BytesIO(content))
-        columns = {name: frame[name].to_numpy(np.float64) for name in ("load", *WEATHER) if name in frame}
+        columns = {name: frame[name].to_numpy(np.float64) for name in _COLUMNS if name in frame}
     except (ValueError, TypeError, OSError):
         raise InputError(f"{path} is not a Parquet file of numbers. {cure}") from None
     if not isinstance(frame.index, pd.DatetimeIndex) or frame.index.tz is None or not columns:

@@ -31,7 +31,7 @@ from trainer.pretraining.objective import gradient_of
 
 CHECKPOINT_STEPS = 250
 _SHARES, _EXAMPLES_A_SHARE = 2, 4  # a step's examples are shared out, so that two cores can work on them
-_SECOND_DAY_EVERY = 4  # steps; the others forecast one day, which is quicker and matters more
+_DRIVERS = ((0, 1), (0, 1), (0, 3))  # in each share's examples, step by step
 _WARM_UP_STEPS = 100
 _WEIGHT_DECAY = 0.03
 _RATE, _RATE_FROM_TRAINED = 0.003, 0.001
@@ -43,6 +43,7 @@ class PretrainingRun:
     steps: int
     seed: int = 0
     start: PretrainedWeights | None = None  # to go on from, in place of random weights
+    rate: float | None = None  # the highest learning rate
 
 
 class Checkpoint(NamedTuple):
@@ -65,18 +66,20 @@ def _optimiser(steps: int, highest_rate: float) -> Any:
 @partial(jax.jit, static_argnums=0)
 def _updated(optimiser: Any, checkpoint: Checkpoint, gradients: list[PretrainedWeights]) -> Checkpoint:
     gradient = jax.tree.map(lambda *shares: sum(shares) / len(shares), *gradients)
-    # One absurd example, as in a corpus with a reading of 1e30, must not end a run of hours.
-    usable = jnp.isfinite(optax.tree.norm(gradient))
-    gradient = jax.tree.map(lambda part: jnp.where(usable, part, 0.0), gradient)
     updates, state = optimiser.update(gradient, checkpoint.optimiser_state, checkpoint.weights)
     return Checkpoint(checkpoint.step + 1, optax.apply_updates(checkpoint.weights, updates), state)
 
 
 def _fingerprint(corpus: list[CorpusSeries], run: PretrainingRun) -> str:
-    digest = hashlib.sha256(f"{run.steps} {run.seed}".encode())
+    digest = hashlib.sha256(f"{run.steps} {run.seed} {run.rate}".encode())
     digest.update(weights_content(run.start) if run.start else b"")
     for series in corpus:
-        digest.update(series.load.tobytes() + series.weather.tobytes() + series.calendar.tobytes())
+        digest.update(
+            series.load.tobytes()
+            + series.weather.tobytes()
+            + series.wind.tobytes()
+            + series.calendar.tobytes()
+        )
     return digest.hexdigest()
 
 
@@ -91,8 +94,8 @@ def pretrain(
     """
     source = ExampleSource(corpus)
     if source.is_empty:
-        raise InputError("no series has nine days of load readings in a row. Give longer histories.")
-    optimiser = _optimiser(run.steps, _RATE_FROM_TRAINED if run.start else _RATE)
+        raise InputError("no series has two weeks of load readings in a row. Give longer histories.")
+    optimiser = _optimiser(run.steps, run.rate or (_RATE_FROM_TRAINED if run.start else _RATE))
     weights = run.start or new_weights(np.random.default_rng(run.seed))
     checkpoint = Checkpoint(np.int32(0), weights, optimiser.init(weights))
     fingerprint = _fingerprint(corpus, run)
@@ -107,11 +110,15 @@ def pretrain(
     report(int(checkpoint.step), None)
 
     def gradient_for(step: int, share: int) -> tuple[PretrainedWeights, float]:
-        examples = source.batch(np.random.default_rng([run.seed, step, share]), _EXAMPLES_A_SHARE)
-        batch = jax.tree.map(lambda *parts: np.stack(parts), *examples)
-        days = 2 if (step + 1) % _SECOND_DAY_EVERY == 0 else 1
-        gradient, error = gradient_of(checkpoint.weights, batch, days)
-        return gradient, float(error) if days == 1 else np.nan
+        random, drivers = (
+            np.random.default_rng([run.seed, step, share]),
+            _DRIVERS[step % len(_DRIVERS)][share],
+        )
+        batch = jax.tree.map(
+            lambda *parts: np.stack(parts), *source.batch(random, _EXAMPLES_A_SHARE, drivers)
+        )
+        gradient, error = gradient_of(checkpoint.weights, batch)
+        return gradient, float(error)
 
     errors: list[float] = []
     with threadpool_limits(1):

@@ -14,7 +14,7 @@ from trainer.networks.narx.plan import BATCH, NarxPlan
 from trainer.networks.narx.samples import FOLDS, fold_of
 from trainer.networks.narx.weather_guess import fit_weather_guess, predictors
 from trainer.networks.numpy_backend import NUMPY
-from trainer.networks.pretrained.drivers import calendar_rows
+from trainer.networks.pretrained.input_rows import calendar_rows
 from trainer.networks.pretrained.wall_clock import WallClockHours
 
 _GUESS_SAMPLES = 3000

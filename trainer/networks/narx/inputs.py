@@ -9,7 +9,7 @@ from trainer.networks.narx.layout import LAG_DAYS, Scales
 from trainer.networks.narx.perceptron import Perceptron, forward_pass
 from trainer.networks.narx.weather_guess import guess_weather
 from trainer.networks.pretrained.correction import LATEST
-from trainer.networks.pretrained.drivers import HALF_LIVES_HOURS, weather_rows
+from trainer.networks.pretrained.input_rows import HALF_LIVES_HOURS, weather_rows
 from trainer.networks.pretrained.hourly import HourlyForecast
 from trainer.networks.pretrained.layers import fading, in_a_row, weighted_mean
 from trainer.networks.pretrained.layout import BLENDS, TINY

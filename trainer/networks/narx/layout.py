@@ -7,7 +7,7 @@ import numpy as np
 from edge_agent.forecast.pretrained import WEATHER_READ
 from edge_agent.series import WEATHER
 from trainer.networks.backend import Array, Backend
-from trainer.networks.pretrained.drivers import WEATHER_CENTRE, WEATHER_SPREAD
+from trainer.networks.pretrained.input_rows import WEATHER_CENTRE, WEATHER_SPREAD
 
 LAG_DAYS = 14
 # The weather, in the order of the network's columns: first what the pretrained network reads too.

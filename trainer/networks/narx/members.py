@@ -19,7 +19,7 @@ from trainer.networks.narx.perceptron import Perceptron, ensemble_of, forward_pa
 from trainer.networks.narx.plan import BATCH, LOOP_BATCH, NarxPlan
 from trainer.networks.narx.samples import FOLDS, ORIGINS, PAST_DAYS, SpanSample
 from trainer.networks.numpy_backend import NUMPY
-from trainer.networks.pretrained.drivers import calendar_rows
+from trainer.networks.pretrained.input_rows import calendar_rows
 from trainer.networks.pretrained.hourly import PretrainedWeights, forecast_hours, read_past
 from trainer.networks.pretrained.layout import WINDOW_DAYS, Ahead, Past
 

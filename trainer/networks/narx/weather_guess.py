@@ -8,7 +8,7 @@ import numpy as np
 from edge_agent.series import Floats
 from trainer.networks.backend import Array, Backend
 from trainer.networks.narx.layout import LAG_DAYS
-from trainer.networks.pretrained.drivers import CalendarInput
+from trainer.networks.pretrained.input_rows import CalendarInput
 
 _HOUR = np.arange(LAG_DAYS * 24)
 _AGE = _HOUR[::-1] + 1

@@ -54,3 +54,13 @@ def fading(days: int, half_life_days: float) -> Array:
 def in_a_row(backend: Backend, *parts: Array) -> Array:
     """Arrays of any shape, as one row (1, values)."""
     return backend.xp.concat([backend.xp.reshape(part, (1, -1)) for part in parts], axis=1)
+
+
+def above(backend: Backend, values: Array, threshold: float) -> Array:
+    """1 above the threshold and 0 below it."""
+    return backend.xp.maximum(backend.xp.sign(values - threshold), 0.0)
+
+
+def within(backend: Backend, values: Array, limit: float) -> Array:
+    """The values, bent so that they stay within ± `limit`."""
+    return limit * backend.xp.tanh(values * (1 / limit))

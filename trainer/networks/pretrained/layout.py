@@ -10,6 +10,7 @@ import numpy as np
 from trainer.networks.backend import Array
 
 WINDOW_DAYS = 56
+WEEK_DAYS = 7  # the longest horizon
 SIMILAR_DAYS = 28  # the days that an hour ahead is compared with
 FEATURES = 40  # of each regression, the constant included
 REGRESSIONS = 3
@@ -30,11 +31,14 @@ class Past(NamedTuple):
 
 
 class Ahead(NamedTuple):
-    """The days from an origin on."""
+    """What is known of the week from an origin on, and which of its days are wanted."""
 
-    calendar: Array  # (days, 24, inputs), from `drivers.calendar_rows`
-    weather: Array  # (days, 24, 2): the weather forecast
-    weather_real: Array  # (days, 24, 2): 0 where there is none
+    days: Array  # (days,): counted from 0, which comes first. A graph leaves their number open
+    calendar: Array  # (days, 24, inputs), from `calendar_rows`
+    weather: Array  # (WEEK_DAYS, 24, 2): the weather forecast
+    weather_real: Array  # (WEEK_DAYS, 24, 2): 0 where there is none
+    temperature_error: Array  # (1,): by how many °C that forecast has lately missed, a day ahead
+    drivers: Array  # (days, 24, columns), from `shares_ahead`
 
 
 class Window(NamedTuple):
@@ -43,4 +47,4 @@ class Window(NamedTuple):
     load: Array  # (days, 24): less its recent mean, over its recent spread; 0 where it is not known
     known: Array  # (days, 24)
     calendar: Array  # (days, 24, inputs)
-    weather: Array  # (days, 24, inputs), from `drivers.weather_rows`
+    weather: Array  # (days, 24, inputs), from `weather_rows`

@@ -1,11 +1,15 @@
-"""Ridge regressions of the load on learnt features of calendar and weather, solved on the window itself."""
+"""Ridge regressions of the load on learnt features of calendar and weather, solved on the window itself.
+
+With features F, each day's weight w and a level of its own for each day, the coefficients minimise
+sum over days of w |load - F b - level|² + w level² / variance + sum of ridge b².
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from trainer.networks.backend import MIN_EIGENVALUE, Array, Backend
-from trainer.networks.pretrained.drivers import CALENDAR_INPUTS, WEATHER_INPUTS, WeatherInput
+from trainer.networks.pretrained.input_rows import CALENDAR_INPUTS, WEATHER_INPUTS, WeatherInput
 from trainer.networks.pretrained.layers import Layers, new_layers, through
 from trainer.networks.pretrained.layout import FEATURES, REGRESSIONS
 
@@ -68,13 +72,24 @@ def solve(
     right = total[..., FEATURES:] - centre * total[..., _CONSTANT:FEATURES]
 
     identity = backend.constant(np.eye(FEATURES))
+    coefficients, covariance = solve_ridge(backend, gram, right, xp.exp(weights.log_ridge), identity)
+    return Solution(xp.permute_dims(coefficients[..., 0], (1, 0)), covariance[0, ...])
+
+
+def solve_ridge(
+    backend: Backend, gram: Array, right: Array, ridge: Array, identity: Array, size: int = FEATURES
+) -> tuple[Array, Array]:
+    """The solution of (gram + diag(ridge)) x = right, and that matrix's inverse.
+
+    `gram` is (systems, n, n), with n at most `size`, and `ridge` is (systems, 1, n).
+    """
+    xp = backend.xp
     own = xp.sum(gram * identity, axis=1, keepdims=True)
-    ridge = xp.exp(weights.log_ridge) + 2 * MIN_EIGENVALUE * own
+    ridge = ridge + 2 * MIN_EIGENVALUE * own
     scale = 1.0 / xp.sqrt(own + ridge)
     scale = xp.permute_dims(scale, (0, 2, 1)) * scale
     gram = gram + ridge * identity
-    covariance = backend.inverse(gram * scale) * scale
+    inverse = backend.inverse(gram * scale, identity, size) * scale
     # An inverse in single precision is rough, so what the first answer leaves is solved for again.
-    coefficients = backend.matmul(covariance, right)
-    coefficients = coefficients + backend.matmul(covariance, right - backend.matmul(gram, coefficients))
-    return Solution(xp.permute_dims(coefficients[..., 0], (1, 0)), covariance[0, ...])
+    solution = backend.matmul(inverse, right)
+    return solution + backend.matmul(inverse, right - backend.matmul(gram, solution)), inverse

@@ -4,9 +4,14 @@ import numpy as np
 
 from trainer.networks.backend import Array, Backend
 from trainer.networks.pretrained.day_weights import SITE_INPUTS, DayWeights
-from trainer.networks.pretrained.drivers import CALENDAR_INPUTS, WEATHER_INPUTS, CalendarInput, WeatherInput
+from trainer.networks.pretrained.input_rows import (
+    CALENDAR_INPUTS,
+    WEATHER_INPUTS,
+    CalendarInput,
+    WeatherInput,
+)
 from trainer.networks.pretrained.layers import Layer, linear, new_layer
-from trainer.networks.pretrained.layout import BLENDS, SIMILAR_DAYS
+from trainer.networks.pretrained.layout import BLENDS, SIMILAR_DAYS, WEEK_DAYS
 
 # The inputs in which hours are compared. A difference of 1 counts in full, and so does any other weekday.
 _CALENDAR_TRAITS = np.eye(CALENDAR_INPUTS)[
@@ -25,6 +30,10 @@ _EXPECTED_IN_FULL = 6.0  # usual residuals, for the difference in what the regre
 _KEYS = len(_CALENDAR_TRAITS) + len(_WEATHER_TRAITS) + 2
 _EXCLUDED = -30.0
 _GAIN = 3.0
+_AGE = np.arange(SIMILAR_DAYS)[::-1]
+_AGE_SHAPES = np.stack([_AGE == 0, np.exp(-_AGE / 3), _AGE / SIMILAR_DAYS])
+_REWEIGHTINGS = 3
+_CLOSE_ENOUGH = 0.2  # usual residuals
 
 
 def new_similar_days(random: np.random.Generator) -> Layer:
@@ -34,6 +43,10 @@ def new_similar_days(random: np.random.Generator) -> Layer:
     first[:, 1] = (0.0, 0.0, -1.2, 0.0, -0.5)  # and two with the same weekday
     first[3, -2] = -1.5
     return layer._replace(bias=first.ravel().astype(np.float32))
+
+
+def new_by_age() -> Array:
+    return np.zeros((BLENDS, len(_AGE_SHAPES)), dtype=np.float32)
 
 
 def traits_of(backend: Backend, calendar: Array, weather: Array) -> Array:
@@ -53,14 +66,15 @@ def blend_shares(
     residual: Array,
     known: Array,
     days: DayWeights,
+    by_target: Array,
 ) -> Array:
     """(BLENDS, targets, SIMILAR_DAYS, 24), adding up to 1 over the days.
 
     The targets are the last day and those ahead. `traits` and `expected` run from SIMILAR_DAYS before the
-    origin to the last target, the others to the origin. Loads are in usual residuals.
+    origin to the last target, the others to the origin. Loads are in usual residuals. `by_target` is from
+    `target_logits`.
     """
-    xp, constant = backend.xp, backend.constant
-    targets = expected.shape[0] - SIMILAR_DAYS + 1
+    xp = backend.xp
 
     def unlike(traits: Array) -> Array:
         earlier, later = traits[:, None, :SIMILAR_DAYS, :], traits[:, SIMILAR_DAYS - 1 :, None, :]
@@ -76,7 +90,30 @@ def blend_shares(
         + prices[:, -1:, None] * oddness
         + _EXCLUDED * (1.0 - known)
     )
-    itself = np.zeros((targets, SIMILAR_DAYS, 1))
-    itself[0, -1] = 0.6 * _EXCLUDED  # only a site's first day stands in for itself
-    logits = xp.reshape(logits, (BLENDS, targets, SIMILAR_DAYS, 24)) + by_day[:, None, ...] + constant(itself)
+    logits = xp.reshape(logits, (BLENDS, -1, SIMILAR_DAYS, 24)) + by_day[:, None, ...] + by_target
     return backend.softmax(logits, axis=2)
+
+
+def target_logits(backend: Backend, by_age: Array, days: Array) -> Array:
+    """(BLENDS, targets, SIMILAR_DAYS, 1). From further ahead, the latest days count for less."""
+    itself = np.zeros((BLENDS, 1, SIMILAR_DAYS))
+    itself[..., -1] = 0.6 * _EXCLUDED  # only a site's first day stands in for itself
+    lateness = np.log(np.maximum(np.arange(WEEK_DAYS), 1))[:, None]
+    ahead = backend.matmul(_GAIN * by_age, backend.constant(_AGE_SHAPES))[:, None, :] * backend.constant(
+        lateness
+    )
+    return backend.xp.concat([backend.constant(itself), backend.take(ahead, days, axis=1)], axis=1)[..., None]
+
+
+def robust_blend(backend: Backend, shares: Array, load: Array) -> tuple[Array, Array]:
+    """Nearly the median of similar days' loads, and their mean distance from it: each (targets, 24, 1).
+
+    A pump or a charger is on or off, and the mean of such days is a load that never comes.
+    """
+    xp = backend.xp
+    weights = shares = backend.mean(shares[1:, ...], axis=0)  # the first blend is little but yesterday
+    for _ in range(_REWEIGHTINGS):
+        middle = xp.sum(weights * load, axis=1, keepdims=True) / xp.sum(weights, axis=1, keepdims=True)
+        distance = xp.abs(load - middle)
+        weights = shares / (distance + _CLOSE_ENOUGH)
+    return xp.reshape(middle, (-1, 24, 1)), xp.sum(shares * distance, axis=1)[..., None]

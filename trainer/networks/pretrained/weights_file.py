@@ -15,7 +15,16 @@ from trainer.networks.backend import Array
 from trainer.networks.pretrained.hourly import PretrainedWeights, new_weights
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("weights.npz")
-WEIGHTS_FORMAT = 1
+WEIGHTS_FORMAT = 2
+# What format 2 added. Left as it starts, it reads wind and signals roughly, and changes no other forecast.
+_SINCE_FORMAT_2 = (
+    "week.",
+    "by_age",
+    "drivers.",
+    "correction.further",
+    "correction.across",
+    "correction.last",
+)
 _FORMAT_KEY = "feedercast.weights_format"
 _CURE = "Give a file that `trainer pretrain` wrote."
 
@@ -62,7 +71,12 @@ def weights_content(weights: PretrainedWeights) -> bytes:
 
 
 def read_weights(path: Path) -> PretrainedWeights:
-    return filled_from(new_weights(np.random.default_rng(0)), read_archive(path), path)
+    arrays, template = read_archive(path), new_weights(np.random.default_rng(0))
+    if arrays[_FORMAT_KEY] == 1:
+        arrays |= {
+            name: new for name, new in named_arrays(template).items() if name.startswith(_SINCE_FORMAT_2)
+        }
+    return filled_from(template, arrays, path)
 
 
 def weights_at(path: Path | None) -> PretrainedWeights:

@@ -1,4 +1,4 @@
-"""What drives a load, as rows of inputs: the calendar, the sun and the weather."""
+"""The calendar, the sun and the weather, as rows of inputs."""
 
 from enum import IntEnum
 
