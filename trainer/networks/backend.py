@@ -5,7 +5,7 @@ A network is one function of a `Backend`. Given `JAX` it can be trained; given t
 index for every axis (`x[0, ...]`), and puts an `If` node in each `@` and `max`, so use the methods here.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import jax
@@ -51,20 +51,82 @@ class Backend(Protocol):
 
     def stop_gradient(self, values: Array) -> Array: ...
 
+    def is_number(self, values: Array) -> Array:
+        """0 for NaN, and 1 for all else."""
+
+    def nan_to_zero(self, values: Array) -> Array: ...
+
+    # The rest let a graph leave sizes open. `xp.reshape` can infer only one.
+
+    def split_axis(self, values: Array, axis: int, like: Array) -> Array:
+        """That axis as two, of which the second is as long as `like`."""
+
+    def flatten(self, values: Array) -> Array:
+        """All axes after the first as one."""
+
+    def places_of(self, flags: Array) -> Array:
+        """The positions of those that are not 0."""
+
+    def choose(self, flag: Array, work: Callable[[], Arrays], otherwise: Arrays) -> Arrays:
+        """`work` is done only if the flag is not 0."""
+
+    def for_each_row(self, work: Callable[[Mapping[str, Array]], Array], batch: Mapping[str, Array]) -> Array:
+        """One row at a time, so that each gives the same digits in a batch of any size."""
+
     def scan(self, body: LoopBody, state: Arrays, inputs: Sequence[Array]) -> tuple[Arrays, Arrays]:
         """Run `body` along the first axis of the inputs. Returns the last state and the stacked outputs."""
 
 
-class JaxBackend:
+class ArrayBackend:
+    """What JAX and NumPy do alike."""
+
+    xp: Any
+
+    def matmul(self, left: Array, right: Array) -> Array:
+        return left @ right
+
+    def max(self, values: Array, axis: int) -> Array:
+        return self.xp.max(values, axis=axis)
+
+    def mean(self, values: Array, axis: int) -> Array:
+        return self.xp.mean(values, axis=axis)
+
+    def cumulative_sum(self, values: Array, axis: int) -> Array:
+        return self.xp.cumsum(values, axis=axis)
+
+    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
+        return self.xp.linalg.inv(matrices)
+
+    def is_number(self, values: Array) -> Array:
+        return (~self.xp.isnan(values)).astype(values.dtype)
+
+    def nan_to_zero(self, values: Array) -> Array:
+        return self.xp.where(self.xp.isnan(values), 0.0, values)
+
+    def split_axis(self, values: Array, axis: int, like: Array) -> Array:
+        return values.reshape(*values.shape[:axis], -1, len(like), *values.shape[axis + 1 :])
+
+    def flatten(self, values: Array) -> Array:
+        return values.reshape(len(values), -1)
+
+    def places_of(self, flags: Array) -> Array:
+        return self.xp.flatnonzero(flags).astype(flags.dtype)
+
+    def choose(self, flag: Array, work: Callable[[], Arrays], otherwise: Arrays) -> Arrays:
+        return work() if flag else otherwise
+
+    def for_each_row(self, work: Callable[[Mapping[str, Array]], Array], batch: Mapping[str, Array]) -> Array:
+        rows = zip(*batch.values(), strict=True)
+        return self.xp.stack([work(dict(zip(batch, row, strict=True))) for row in rows])
+
+
+class JaxBackend(ArrayBackend):
     xp: Any = jnp
 
     def constant(self, values: ArrayLike) -> Array:
         return jnp.asarray(values, dtype=np.float32)
 
     site_weight = constant
-
-    def matmul(self, left: Array, right: Array) -> Array:
-        return left @ right
 
     def take(self, values: Array, indices: Array, axis: int = 0) -> Array:
         return jnp.take(values, jnp.asarray(indices).astype(np.int32), axis=axis, mode="clip")
@@ -74,18 +136,6 @@ class JaxBackend:
 
     def softmax(self, values: Array, axis: int) -> Array:
         return jax.nn.softmax(values, axis=axis)
-
-    def max(self, values: Array, axis: int) -> Array:
-        return jnp.max(values, axis=axis)
-
-    def mean(self, values: Array, axis: int) -> Array:
-        return jnp.mean(values, axis=axis)
-
-    def cumulative_sum(self, values: Array, axis: int) -> Array:
-        return jnp.cumsum(values, axis=axis)
-
-    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
-        return jnp.linalg.inv(matrices)
 
     def stop_gradient(self, values: Array) -> Array:
         return jax.lax.stop_gradient(values)

@@ -59,25 +59,66 @@ class OnnxBackend:
     def cumulative_sum(self, values: Array, axis: int) -> Array:
         return ndonnx.asarray(op.cumsum(values.unwrap_spox(), op.const(axis)))
 
-    def inverse(self, matrices: Array) -> Array:
+    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
         """ONNX has no such operator. Newton-Schulz iteration needs only products, and mends its own rounding.
 
         Each turn brings the eigenvalues of `matrices @ inverse` nearer to 1. The first turns overshoot on
         purpose, which lifts the smallest almost fourfold and not just twofold.
         """
-        size = matrices.shape[-1]
-        identity = np.eye(size)
         scaled = matrices * (1 / size)  # no eigenvalue exceeds the trace
-        least, inverse = MIN_EIGENVALUE / size, self.constant(identity)
+        least, inverse = MIN_EIGENVALUE / size, identity
         stretched = {}
         while least < 1 - _INVERSE_TOLERANCE:
             stretch = min(2 / (1 + least), _MAX_STRETCH)
             if stretch not in stretched:
-                stretched[stretch] = scaled * stretch**2
-            step = self.constant(2 * stretch * identity) - self.matmul(stretched[stretch], inverse)
-            inverse = self.matmul(inverse, step)
+                stretched[stretch] = scaled * stretch**2, identity * (2 * stretch)
+            inverse = self.matmul(inverse, stretched[stretch][1] - self.matmul(stretched[stretch][0], inverse))
             least = stretch * least * (2 - stretch * least)
         return inverse * (1 / size)
+
+    def stop_gradient(self, values: Array) -> Array:
+        return values
+
+    def is_number(self, values: Array) -> Array:
+        return ndonnx.asarray(op.cast(op.equal(values.unwrap_spox(), values.unwrap_spox()), to=np.float32))
+
+    def nan_to_zero(self, values: Array) -> Array:
+        given = values.unwrap_spox()
+        return ndonnx.asarray(op.where(op.equal(given, given), given, op.const(np.float32(0))))
+
+    def split_axis(self, values: Array, axis: int, like: Array) -> Array:
+        before, after = (op.const(np.array(sizes, dtype=np.int64)) for sizes in ([0] * axis + [-1], values.shape[axis + 1 :]))
+        shape = op.concat([before, op.shape(like.unwrap_spox(), end=1), after], axis=0)
+        sizes = (*values.shape[:axis], None, like.shape[0], *values.shape[axis + 1 :])
+        return _shaped(op.reshape(values.unwrap_spox(), shape), sizes)
+
+    def flatten(self, values: Array) -> Array:
+        return ndonnx.asarray(op.flatten(values.unwrap_spox()))
+
+    def places_of(self, flags: Array) -> Array:
+        return ndonnx.asarray(op.cast(op.non_zero(flags.unwrap_spox()), to=np.float32))[0, :]
+
+    def choose(self, flag: Array, work: Callable[[], Arrays], otherwise: Arrays) -> Arrays:
+        done = work()
+        results = op.if_(
+            (flag > 0.0).unwrap_spox(),
+            then_branch=lambda: [each.unwrap_spox() for each in done],
+            else_branch=lambda: [each.unwrap_spox() for each in otherwise],
+        )
+        return tuple(map(ndonnx.asarray, results))
+
+    def for_each_row(self, work: Callable[[Mapping[str, Array]], Array], batch: Mapping[str, Array]) -> Array:
+        sizes: list[int | None] = []
+
+        def one_row(count: spox.Var, keep_going: spox.Var) -> list[spox.Var]:
+            index = op.reshape(count, op.const(np.zeros(0, dtype=np.int64)))
+            row = {name: ndonnx.asarray(op.gather(each.unwrap_spox(), index)) for name, each in batch.items()}
+            result = work(row)
+            sizes[:] = None, *result.shape
+            return [keep_going, result.unwrap_spox()]
+
+        turns = op.shape(next(iter(batch.values())).unwrap_spox(), end=1)
+        return _shaped(op.loop(turns, op.const([True]), body=one_row)[0], tuple(sizes))
 
     def scan(self, body: LoopBody, state: Arrays, inputs: Sequence[Array]) -> tuple[Arrays, Arrays]:
         # A Loop, because spox's `scan` gives its body the wrong argument types.
@@ -96,30 +137,19 @@ class OnnxBackend:
         results = op.loop(turns, v_initial=[part.unwrap_spox() for part in state], body=one_step)
         # ONNX infers no static shapes through a Loop, so they are stated again.
         shapes = [*(part.shape for part in state), *output_shapes]
-        arrays = tuple(
-            ndonnx.asarray(op.reshape(result, op.const(np.array(shape, dtype=np.int64))))
-            for result, shape in zip(results, shapes, strict=True)
-        )
+        arrays = tuple(_shaped(result, shape) for result, shape in zip(results, shapes, strict=True))
         return arrays[: len(state)], arrays[len(state) :]
 
 
-class MaskedWindows(NamedTuple):
-    """The inputs of a graph of format 2."""
-
-    load: Array
-    weather: Array
-    weather_known: Array
-    calendar: Array
-    load_known: Array
-    weather_real: Array
-    position: Array
+def _shaped(values: spox.Var, sizes: tuple[int | None, ...]) -> Array:
+    """States a shape that ONNX cannot infer. A size of None is left as it is."""
+    shape = op.const(np.array([size or 0 for size in sizes], dtype=np.int64))
+    return ndonnx.asarray(op.reshape(values, shape))
 
 
 def as_argument(inputs: Mapping[str, Array]) -> Any:
-    """A graph's inputs as its network takes them: by name, or in the older formats as a tuple."""
-    if "weather" not in inputs:
-        return inputs
-    return MaskedWindows(**inputs) if "load_known" in inputs else Windows(**inputs)
+    """A graph's inputs as its network takes them: by name, or in format 1 as a tuple."""
+    return Windows(**inputs) if "weather" in inputs else inputs
 
 
 def trace_graph(
@@ -162,5 +192,15 @@ def _fold_constants(graph: onnx.ModelProto) -> onnx.ModelProto:
     # It also lists every operator set it knows, and an older onnxruntime would refuse some of them.
     del folded.opset_import[:]
     folded.opset_import.extend(graph.opset_import)
-    del folded.graph.value_info[:]
+    _drop_notes(folded.graph)
     return folded
+
+
+def _drop_notes(graph: onnx.GraphProto) -> None:
+    """Shapes that onnxruntime infers again, and nodes' names, would only make the file larger."""
+    del graph.value_info[:]
+    for node in graph.node:
+        node.ClearField("name")
+        for attribute in node.attribute:
+            if attribute.HasField("g"):
+                _drop_notes(attribute.g)

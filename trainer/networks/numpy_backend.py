@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, softmax
 
-from trainer.networks.backend import Array, Arrays, Backend, LoopBody
+from trainer.networks.backend import Array, ArrayBackend, Arrays, Backend, LoopBody
 
 
-class NumpyBackend:
+class NumpyBackend(ArrayBackend):
     xp: Any = np
 
     def constant(self, values: ArrayLike) -> Array:
@@ -18,9 +18,6 @@ class NumpyBackend:
         return np.asarray(values, dtype=np.float64)
 
     site_weight = constant
-
-    def matmul(self, left: Array, right: Array) -> Array:
-        return left @ right
 
     def take(self, values: Array, indices: Array, axis: int = 0) -> Array:
         return np.take(values, np.asarray(indices).astype(np.int64), axis=axis)
@@ -30,18 +27,6 @@ class NumpyBackend:
 
     def softmax(self, values: Array, axis: int) -> Array:
         return softmax(values, axis=axis)
-
-    def max(self, values: Array, axis: int) -> Array:
-        return np.max(values, axis=axis)
-
-    def mean(self, values: Array, axis: int) -> Array:
-        return np.mean(values, axis=axis)
-
-    def cumulative_sum(self, values: Array, axis: int) -> Array:
-        return np.cumsum(values, axis=axis)
-
-    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
-        return np.linalg.inv(matrices)
 
     def stop_gradient(self, values: Array) -> Array:
         return values

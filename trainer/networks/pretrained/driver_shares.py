@@ -24,6 +24,7 @@ from trainer.networks.pretrained.layers import (
     weighted_mean,
     within,
 )
+from trainer.networks.pretrained.layers import identity_for
 from trainer.networks.pretrained.layout import FEATURES, TINY, WINDOW_DAYS
 from trainer.networks.pretrained.regression import solve_ridge
 
@@ -214,8 +215,7 @@ def _gated_regression(
     xp, constant = backend.xp, backend.constant
     log_ridges = 3.0 * backend.take(xp.reshape(weights.log_ridges, (_KINDS, -1)), kinds)
     first_ridge, second_ridge = (xp.reshape(log_ridges, (-1, 2))[:, which] for which in (0, 1))
-    places = backend.cumulative_sum(0.0 * first_ridge + 1.0, axis=0) - 1.0
-    identity = backend.take(backend.take(constant(np.eye(_SIZE)), places), places, axis=1)
+    identity = identity_for(backend, first_ridge, _SIZE)
     energy = xp.sum(own * own, axis=1)
 
     def solved(rows: Array, targets: Array, log_ridge: Array) -> tuple[Array, Array]:

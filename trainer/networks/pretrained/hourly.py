@@ -110,6 +110,7 @@ class HourlyForecast(NamedTuple):
     window: Window
     evidence: Evidence
     blend_shares: Array
+    usual_shares: Array  # (targets, SIMILAR_DAYS, 24): their mean
     weather_guess: Array  # (WEEK_DAYS, 24, 2), scaled
     past_share: Array  # (WINDOW_DAYS, 24): the drivers', which `window` and `evidence` leave out
     share: Array  # (days ahead, 24, 2): the wind's and the signals', which `correction.load` includes
@@ -226,6 +227,7 @@ def forecast_hours(
     )
     by_target = target_logits(backend, weights.by_age, ahead.days)
     shares = blend_shares(backend, weights.similar_days, traits, expected, residual, known, days, by_target)
+    usual_shares = backend.mean(shares[1:, ...], axis=0)  # the first blend is little but yesterday
     blends = [
         xp.sum(shares * load, axis=2),
         xp.sum(shares * residual, axis=2) + expected[SIMILAR_DAYS - 1 :, :],
@@ -239,7 +241,7 @@ def forecast_hours(
         candidates=xp.concat(candidates, axis=2),
         load=load,
         residual=residual,
-        robust_blend=robust_blend(backend, shares[:, 1:, ...], load),
+        robust_blend=robust_blend(backend, usual_shares[1:, ...], load),
         weather=weather,
         weather_real=backend.take(ahead.weather_real, ahead.days),
         sensitivity=backend.matmul(when_warmer, backend.mean(coefficients, axis=1)[:, None] / size),
@@ -250,5 +252,5 @@ def forecast_hours(
     )
     correction = correct(backend, weights.correction, window, ahead, evidence)
     return HourlyForecast(
-        centre, unit, correction, window, evidence, shares, guess, xp.sum(past_share, axis=0), drivers.share
+        centre, unit, correction, window, evidence, shares, usual_shares, guess, xp.sum(past_share, axis=0), drivers.share
     )

@@ -31,6 +31,7 @@ class Hours(NamedTuple):
     rows: Array  # (24 * DAYS,): the hour of the inputs that each comes from
     reached: Array  # (24 * DAYS,): 1 if the inputs reach it
     mean_of_steps: Array  # (steps an hour, 1): a product with it is far quicker than a mean
+    step_ends: Array  # (1, steps an hour), in hours
     scale: Array
     follows_sun: Array  # 0 or 1
     clock_change: Array  # (hours ahead,): how far the wall clock has jumped since the origin
@@ -48,7 +49,7 @@ def to_hours(backend: Backend, given: Mapping[str, Array]) -> Hours:
     known_steps, load_steps = backend.is_number(load_steps), backend.nan_to_zero(load_steps)
     ones = 0.0 * known_steps[0, :] + 1.0
     mean_of_steps = (ones / xp.sum(ones))[:, None]
-    calendar = backend.in_rows_of(given["calendar"], ones)[:, 0, :]
+    calendar = backend.split_axis(given["calendar"], 0, ones)[:, 0, :]
     hour = np.arange(24 * DAYS)
     count = xp.sum(0.0 * calendar[:, 0] + 1.0)
     given_rows = xp.minimum(constant(hour), count - 1.0)
@@ -83,6 +84,7 @@ def to_hours(backend: Backend, given: Mapping[str, Array]) -> Hours:
         rows=rows,
         reached=above(backend, count - constant(hour), 0.5),
         mean_of_steps=mean_of_steps,
+        step_ends=backend.cumulative_sum(xp.reshape(mean_of_steps, (1, -1)), axis=1),
         scale=scale,
         follows_sun=follows_sun,
         clock_change=change[WINDOW_HOURS:],
@@ -91,7 +93,7 @@ def to_hours(backend: Backend, given: Mapping[str, Array]) -> Hours:
 
 def hourly_means(backend: Backend, hours: Hours, values: Array) -> HourlyMeans:
     """Of `values` (quantities, steps), which are NaN where they are not known."""
-    steps = backend.take(backend.in_rows_of(values, hours.mean_of_steps[:, 0], axis=1), hours.rows, axis=1)
+    steps = backend.take(backend.split_axis(values, 1, hours.mean_of_steps), hours.rows, axis=1)
     is_number, steps = backend.is_number(steps), backend.nan_to_zero(steps)
     total, share = (backend.matmul(each, hours.mean_of_steps)[..., 0] for each in (steps, is_number))
     real = above(backend, share * hours.reached, _MIN_SHARE_OF_HOUR)

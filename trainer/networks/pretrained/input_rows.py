@@ -6,6 +6,7 @@ import numpy as np
 
 from edge_agent.forecast.calendar import CalendarColumn
 from trainer.networks.backend import Array, Backend
+from trainer.networks.pretrained.layout import WINDOW_DAYS
 
 HALF_LIVES_HOURS = np.array([3.0, 12.0, 48.0])  # buildings follow the air's temperature slowly
 WEATHER_CENTRE = np.array([15.0, 0.0])  # °C and W/m²
@@ -83,7 +84,8 @@ def calendar_rows(backend: Backend, calendar: Array, position: Array) -> Array:
 
     hour = column(CalendarColumn.HOUR)
     rates, phases = np.repeat(_HARMONICS, 2) * 2 * np.pi / 24, np.tile([0, np.pi / 2], len(_HARMONICS))
-    clock = xp.sin(hour[-1:, :] * constant(rates[:, None, None]) + constant(phases[:, None, None]))
+    at_origin = min(WINDOW_DAYS, days - 1)  # every day has the same hours of the wall clock
+    clock = xp.sin(hour[at_origin : at_origin + 1, :] * constant(rates[:, None, None]) + constant(phases[:, None, None]))
     clock = backend.take(clock, np.zeros(days, dtype=np.int32), axis=1)
     angles = position[:2] * (np.pi / 180)
     hour_angle = (hour - column(CalendarColumn.UTC_OFFSET)) * (np.pi / 12) + (angles[1:] - 11.5 * np.pi / 12)

@@ -64,3 +64,9 @@ def above(backend: Backend, values: Array, threshold: float) -> Array:
 def within(backend: Backend, values: Array, limit: float) -> Array:
     """The values, bent so that they stay within ± `limit`."""
     return limit * backend.xp.tanh(values * (1 / limit))
+
+
+def identity_for(backend: Backend, values: Array, size: int) -> Array:
+    """The identity matrix for `values` (n,), where a graph may leave n open up to `size`."""
+    places = backend.cumulative_sum(0.0 * values + 1.0, axis=0) - 1.0
+    return backend.take(backend.take(backend.constant(np.eye(size)), places), places, axis=1)

@@ -7,35 +7,35 @@ from functools import partial
 import onnx
 
 from edge_agent.forecast.card import FORMAT_KEY, LONGEST_WINDOW_SECONDS, DailyTarget, ahead_seconds
-from edge_agent.forecast.old_formats import old_shapes
-from edge_agent.forecast.pretrained import SHIPPED_NETWORK, WEATHER_READ
+from edge_agent.forecast.graph_format import input_shapes
+from edge_agent.forecast.card import FORMAT_VERSION
+from edge_agent.forecast.pretrained import SHIPPED_NETWORK
 from trainer.history.history import History
 from trainer.networks.graph import trace_graph
 from trainer.networks.pretrained.hourly import PretrainedWeights
-from trainer.networks.pretrained.network import days_for, forward
+from trainer.networks.pretrained.network import WEATHER_READ, forward
 from trainer.networks.pretrained.weights_file import weights_at
 from trainer.networks.recipe import FitSettings, Option, Trained
 
-_DAYS = days_for(48)
-
 
 def shared_graph(weights: PretrainedWeights) -> onnx.ModelProto:
-    """A graph for any step: the lengths of its inputs are left open."""
-    graph = trace_graph(partial(forward, weights, _DAYS), old_shapes(2, "window", "window_and_ahead"))
-    onnx.helper.set_model_props(graph, {FORMAT_KEY: "2"})
+    """A graph for any step and horizon: the lengths of its inputs are left open."""
+    graph = trace_graph(partial(forward, weights), input_shapes("window", "window_and_ahead", WEATHER_READ))
+    onnx.helper.set_model_props(graph, {FORMAT_KEY: str(FORMAT_VERSION)})
     return graph
 
 
-def unfitted(step_seconds: int, settings: FitSettings) -> Trained:
+def unfitted(step_seconds: int, settings: FitSettings, signals: tuple[str, ...] = ()) -> Trained:
     """With the shipped weights, its graph is the agent's own, so that the two agree to the last digit."""
     weights = weights_at(settings.pretrained)
     return Trained(
-        network=partial(forward, weights, _DAYS),
+        network=partial(forward, weights),
         window_steps=LONGEST_WINDOW_SECONDS // step_seconds,
-        ahead_steps=ahead_seconds(48) // step_seconds,
+        ahead_steps=ahead_seconds(settings.horizon_hours) // step_seconds,
         weather=WEATHER_READ,
         optional_weather=WEATHER_READ[1:],
-        format_version=2,
+        format_version=FORMAT_VERSION,
+        signals=signals,
         knows_site=False,
         graph=shared_graph(weights) if settings.pretrained else onnx.load(SHIPPED_NETWORK),
     )

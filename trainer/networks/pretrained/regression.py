@@ -10,11 +10,12 @@ import numpy as np
 
 from trainer.networks.backend import MIN_EIGENVALUE, Array, Backend
 from trainer.networks.pretrained.input_rows import CALENDAR_INPUTS, WEATHER_INPUTS, WeatherInput
-from trainer.networks.pretrained.layers import Layers, new_layers, through
+from trainer.networks.pretrained.layers import Layer, Layers, new_layers, through
 from trainer.networks.pretrained.layout import FEATURES, REGRESSIONS
 
 _CONSTANT = FEATURES - 1  # the last feature is 1, and the load follows it in a day's sums
 _RELATIVE = np.array([WeatherInput.TEMPERATURE, WeatherInput.SMOOTHED + 1])
+_INPUTS = CALENDAR_INPUTS + WEATHER_INPUTS + len(_RELATIVE)
 
 
 class RegressionWeights(NamedTuple):
@@ -28,7 +29,7 @@ class Solution(NamedTuple):
 
 
 def new_regression(random: np.random.Generator) -> RegressionWeights:
-    layers = new_layers(random, CALENDAR_INPUTS + WEATHER_INPUTS + len(_RELATIVE), 64, FEATURES - 1)
+    layers = new_layers(random, _INPUTS, 64, FEATURES - 1)
     return RegressionWeights(layers, np.zeros((REGRESSIONS, 1, FEATURES), dtype=np.float32))
 
 
@@ -39,9 +40,11 @@ def features_of(
     xp = backend.xp
     relative = 2.0 * (backend.take(weather, _RELATIVE, axis=2) - usual_temperature)
     rows = xp.concat([calendar, weather, relative], axis=2)
-    learnt = through(backend, weights.features, xp.reshape(rows, (-1, rows.shape[2])))
-    ones = xp.broadcast_to(backend.constant(1.0), (learnt.shape[0], 1))
-    return xp.reshape(xp.concat([learnt, ones], axis=1), (-1, 24, FEATURES))
+    *hidden, last = weights.features
+    one = backend.constant([1.0])  # the last feature is an output with no weights and a bias of 1
+    last = Layer(xp.concat([last.weights, 0.0 * last.weights[:, :1]], axis=1), xp.concat([last.bias, one]))
+    learnt = through(backend, (*hidden, last), xp.reshape(rows, (-1, _INPUTS)))
+    return xp.reshape(learnt, (-1, 24, FEATURES))
 
 
 def day_sums(backend: Backend, features: Array, load: Array, trust: Array) -> Array:

@@ -111,7 +111,7 @@ def robust_blend(backend: Backend, shares: Array, load: Array) -> tuple[Array, A
     A pump or a charger is on or off, and the mean of such days is a load that never comes.
     """
     xp = backend.xp
-    weights = shares = backend.mean(shares[1:, ...], axis=0)  # the first blend is little but yesterday
+    weights = shares
     for _ in range(_REWEIGHTINGS):
         middle = xp.sum(weights * load, axis=1, keepdims=True) / xp.sum(weights, axis=1, keepdims=True)
         distance = xp.abs(load - middle)
