@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import ndonnx
 import numpy as np
@@ -72,7 +72,9 @@ class OnnxBackend:
             stretch = min(2 / (1 + least), _MAX_STRETCH)
             if stretch not in stretched:
                 stretched[stretch] = scaled * stretch**2, identity * (2 * stretch)
-            inverse = self.matmul(inverse, stretched[stretch][1] - self.matmul(stretched[stretch][0], inverse))
+            inverse = self.matmul(
+                inverse, stretched[stretch][1] - self.matmul(stretched[stretch][0], inverse)
+            )
             least = stretch * least * (2 - stretch * least)
         return inverse * (1 / size)
 
@@ -87,7 +89,10 @@ class OnnxBackend:
         return ndonnx.asarray(op.where(op.equal(given, given), given, op.const(np.float32(0))))
 
     def split_axis(self, values: Array, axis: int, like: Array) -> Array:
-        before, after = (op.const(np.array(sizes, dtype=np.int64)) for sizes in ([0] * axis + [-1], values.shape[axis + 1 :]))
+        before, after = (
+            op.const(np.array(sizes, dtype=np.int64))
+            for sizes in ([0] * axis + [-1], values.shape[axis + 1 :])
+        )
         shape = op.concat([before, op.shape(like.unwrap_spox(), end=1), after], axis=0)
         sizes = (*values.shape[:axis], None, like.shape[0], *values.shape[axis + 1 :])
         return _shaped(op.reshape(values.unwrap_spox(), shape), sizes)

@@ -29,9 +29,7 @@ def wind_and_effect(place: Surroundings, load: Floats) -> Driven:
     felt = np.roll(given, random.choice([0, 0, 0, -1, 1, 2])) + place.between(0.12, 0.65) * error
     given += place.between(0.03, 0.45) * place.wander(0.7)
     shape, scale = random.uniform(1.8, 3.2), random.uniform(5.5, 11.5)
-    given, felt = (
-        scale * (-log_ndtr(-each / given.std())) ** (1 / shape) for each in (given, felt)
-    )
+    given, felt = (scale * (-log_ndtr(-each / given.std())) ** (1 / shape) for each in (given, felt))
     if place.chance(0.15):
         given = np.round(given * 2) / 2
     if place.chance(0.25):  # no turbines, but draughts add to the heating

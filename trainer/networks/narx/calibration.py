@@ -16,6 +16,7 @@ _HALF_TRUSTED_DAYS = 60  # what so short a history teaches counts half
 _SEASON_DAYS = 15  # how far what was learnt on one day of the year carries
 _HALF_KNOWN_YEARS = 0.15  # of a season
 _UNSEEN_SEASON_TRUST = 0.4
+_USUAL_MISFIT = 0.95  # a quantile
 _PERIODS = 12
 _MIN_ORIGINS = 10 * _PERIODS
 
@@ -40,13 +41,21 @@ def trust_by_day(hours: WallClockHours, share: float) -> Array:
     return np.minimum(_ENSEMBLE_GAIN * share * history_weight(hours) * season, 1.0).astype(np.float32)
 
 
-def band_factors(samples: MemberSamples, misses: Floats, weight: float) -> Array:
-    """(2, hours, 4) for the pretrained widths, without and with a weather forecast. Ones at no `weight`."""
-    factors = []
-    for mode in (~samples.has_weather_forecast, samples.has_weather_forecast):
-        chosen = mode if mode.sum() >= _MIN_ORIGINS else np.ones_like(mode)
-        factors.append(calibrate(samples.widths[chosen], misses[chosen]) ** weight)
-    return np.array(factors, dtype=np.float32)
+def usual_misfit(samples: MemberSamples) -> Array:
+    return np.quantile(samples.misfit, [_USUAL_MISFIT]).astype(np.float32) + 1e-3
+
+
+def band_factors(samples: MemberSamples, misses: Floats, weight: float, days: int) -> Array:
+    """(2, days, 24, 4) for the pretrained widths, without and with a weather forecast. Ones at no `weight`."""
+
+    def factors(has_weather_forecast: bool, is_later: bool) -> Floats:
+        of_day = samples.is_later == is_later
+        chosen = of_day & (samples.has_weather_forecast == has_weather_forecast)
+        chosen = chosen if chosen.sum() >= _MIN_ORIGINS else of_day
+        return calibrate(samples.widths[chosen], misses[chosen]) ** weight
+
+    by_kind = [[factors(mode, day > 0) for day in range(min(days, 2))] for mode in (False, True)]
+    return np.array(by_kind, dtype=np.float32)[:, np.minimum(np.arange(days), 1)]
 
 
 def calibrate(widths: Floats, misses: Floats) -> Floats:

@@ -7,18 +7,20 @@ from edge_agent.forecast.calendar import CalendarColumn
 from trainer.cores import in_parallel
 from trainer.networks.backend import JAX, Array
 from trainer.networks.narx.descent import descend
-from trainer.networks.narx.inputs import InputModels, expectation_rows
-from trainer.networks.narx.layout import LAG_DAYS, Scales
+from trainer.networks.narx.inputs import InputModels, expectation_rows, site_driver_rows
+from trainer.networks.narx.layout import LAG_DAYS, QUANTITIES, Scales, drivers_in
 from trainer.networks.narx.perceptron import Perceptron, ensemble_of, forward_pass, new_perceptron
 from trainer.networks.narx.plan import BATCH, NarxPlan
 from trainer.networks.narx.samples import FOLDS, fold_of
-from trainer.networks.narx.weather_guess import fit_weather_guess, predictors
+from trainer.networks.narx.weather_guess import GUESSED_DAYS, fit_weather_guess, predictors
 from trainer.networks.numpy_backend import NUMPY
+from trainer.networks.pretrained.driver_rows import DRIVER_ROWS
 from trainer.networks.pretrained.input_rows import calendar_rows
 from trainer.networks.pretrained.wall_clock import WallClockHours
 
 _GUESS_SAMPLES = 3000
 _DAYS_AT_ONCE = 400  # smoothing takes memory in the square of this
+_WITHOUT_DRIVER = 0.12
 _PAIRS = 4  # for each hour
 
 
@@ -35,21 +37,25 @@ def fit_input_models(
         NUMPY, hours.calendar[: count + 24].reshape(-1, 24, len(CalendarColumn)), position
     )
     season = scales.seasons[hours.calendar[:count, CalendarColumn.DAY_OF_YEAR].astype(np.int64)]
-    weather = scales.weather(hours.weather[:count])
-    guess = _fit_guess(calendar.reshape(count, -1), season, weather, days, random)
+    weather = scales.weather(hours.inputs[:count, : len(QUANTITIES)])
+    guess = _fit_guess(calendar.reshape(count, -1), season, weather, min(days, GUESSED_DAYS), random)
 
     parts = [calendar, season.reshape(-1, 24, 2), _filled(weather).reshape(len(calendar), 24, -1)]
     rows = []
     for first in range(0, len(calendar), _DAYS_AT_ONCE):
         settling = min(first, LAG_DAYS)
         span = slice(first - settling, first + _DAYS_AT_ONCE)
-        rows.append(expectation_rows(NUMPY, *(part[span] for part in parts))[settling:])
+        blocks = expectation_rows(NUMPY, *(part[span] for part in parts))
+        drivers = drivers_in(hours.inputs[24 * span.start :][: 24 * (len(blocks[0]) + 1)])
+        blocks += site_driver_rows(NUMPY, drivers, scales.drivers, hours.calendar[:1, CalendarColumn.HOUR])
+        rows.append(np.concatenate(blocks, axis=2, dtype=np.float32)[settling:])
     measured = np.isfinite(weather[:, 0]) | (scales.weather_gain[0] == 0)
     load = np.where(measured, hours.load[:count], np.nan)
     folds = fold_of(hours, np.arange(count))
-    return InputModels(
-        scales, guess, _fit_expectation(np.concatenate(rows).reshape(count, -1), load, folds, plan, random)
+    expectation = _fit_expectation(
+        np.concatenate(rows).reshape(count, -1), len(scales.drivers.size), load, folds, plan, random
     )
+    return InputModels(scales, guess, expectation)
 
 
 def _filled(weather: Array) -> Array:
@@ -80,7 +86,7 @@ def _fit_guess(
 
 
 def _fit_expectation(
-    rows: Array, load: Array, folds: Array, plan: NarxPlan, random: np.random.Generator
+    rows: Array, drivers: int, load: Array, folds: Array, plan: NarxPlan, random: np.random.Generator
 ) -> Perceptron:
     """It learns how two hours of one fortnight differ, so that growth over the years is no part of it."""
     known = np.flatnonzero(np.isfinite(load))
@@ -92,7 +98,11 @@ def _fit_expectation(
         - ~same_hour * random.integers(24, size=len(later))
     )
     pairs = np.column_stack([later, earlier])[np.isfinite(load[earlier])]
-    rows, load = rows.astype(np.float32), (load / (np.nanstd(load) + 1e-9)).astype(np.float32)
+    load = (load / (np.nanstd(load) + 1e-9)).astype(np.float32)
+    unknown = np.eye(DRIVER_ROWS + 1, dtype=np.float32)[-1] * -1
+    # Some hours have a driver hidden, as it is when a signal ends early.
+    for first in range(rows.shape[1] - drivers * len(unknown), rows.shape[1], len(unknown)):
+        rows[random.random(len(rows)) < _WITHOUT_DRIVER, first : first + len(unknown)] = unknown
 
     def examples_at(pairs: Array) -> tuple[Array, Array]:
         return rows[pairs], load[pairs]

@@ -1,6 +1,7 @@
 """Fitting the ensemble: first hour by hour, which is quick, and then through the whole closed loop."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,26 +15,29 @@ from trainer.networks.backend import JAX, Array, Backend
 from trainer.networks.narx.descent import descend
 from trainer.networks.narx.inputs import InputModels, NetworkInputs, SiteDays, make_inputs
 from trainer.networks.narx.layout import LAG_DAYS
-from trainer.networks.narx.network import OUTPUTS, close_the_loop, direct_departure
+from trainer.networks.narx.network import OUTPUTS, NarxShape, close_the_loop, direct_departure
 from trainer.networks.narx.perceptron import Perceptron, ensemble_of, forward_pass, new_perceptron
 from trainer.networks.narx.plan import BATCH, LOOP_BATCH, NarxPlan
-from trainer.networks.narx.samples import FOLDS, ORIGINS, PAST_DAYS, SpanSample
+from trainer.networks.narx.samples import FOLDS, SpanSample
 from trainer.networks.numpy_backend import NUMPY
+from trainer.networks.pretrained.hourly import HourlyForecast, PretrainedWeights
 from trainer.networks.pretrained.input_rows import calendar_rows
-from trainer.networks.pretrained.hourly import PretrainedWeights, forecast_hours, read_past
-from trainer.networks.pretrained.layout import WINDOW_DAYS, Ahead, Past
+from trainer.networks.pretrained.layout import WINDOW_DAYS, Ahead
+from trainer.networks.pretrained.spans import forecasts_of_span
 
 _ROUNDED_OFF = 0.1  # the absolute error's corner at zero, in usual residuals
 _ORIGINS_AT_ONCE = 500
 
 
 class MemberSamples(NamedTuple):
-    """Each has a leading axis of origins, in the order of time."""
+    """Each has a leading axis of days that were forecast, in the order of their origins."""
 
     inputs: NetworkInputs
-    wanted: Array  # (origins, hours): the reading less the pretrained forecast, in its unit; NaN in gaps
-    unit: Array  # (origins, 1): that unit, over the history's mean load
-    widths: Array  # (origins, hours, 4): the pretrained network's
+    wanted: Array  # (days, 24): the reading less the pretrained forecast, in its unit; NaN in gaps
+    unit: Array  # (days, 1): that unit, over the history's mean load
+    widths: Array  # (days, 24, 4): the pretrained network's
+    misfit: Array
+    is_later: Array  # than the first day of its forecast
     has_weather_forecast: Array
     folds: Array
 
@@ -50,55 +54,65 @@ class Ensemble(NamedTuple):
     curve: Floats  # the training error in each round, over the history's mean load
 
 
-@jax.jit
+@partial(jax.jit, static_argnums=0)
 def _span_samples(
-    pretrained: PretrainedWeights, models: InputModels, position: Array, sample: SpanSample
+    shape: NarxShape, pretrained: PretrainedWeights, models: InputModels, sample: SpanSample
 ) -> MemberSamples:
     """Each origin gets the one expectation that did not train on its days.
 
     The members then learn how far an expectation can be trusted on days that it has not seen.
     """
-    days = sample.weather_forecast.shape[1]
-    calendar = calendar_rows(JAX, sample.calendar, position)
-    past = Past(sample.load, sample.known, sample.weather[..., :2], sample.weather_real[..., :2])
-    span = read_past(JAX, pretrained, past, calendar[:PAST_DAYS], sample.has_weather[:2])
+    given = sample.inputs
+    calendar = calendar_rows(JAX, given.calendar, given.position)
 
-    def from_origin(day: Array, forecast: Array, covered: Array, fold: Array, load: Array) -> MemberSamples:
-        def around(values: Array, ahead: int = 0) -> Array:
-            return jax.lax.dynamic_slice_in_dim(values, day + WINDOW_DAYS - LAG_DAYS, LAG_DAYS + ahead)
+    def from_origin(made: HourlyForecast, ahead: Ahead, origin: Array) -> MemberSamples:
+        def around(values: Array, days_ahead: int = 0) -> Array:
+            return jax.lax.dynamic_slice_in_dim(
+                values, origin + WINDOW_DAYS - LAG_DAYS, LAG_DAYS + days_ahead
+            )
+
+        def joined(past: Array, coming: Array) -> Array:
+            before = jax.lax.dynamic_slice_in_dim(
+                past, 24 * (origin + WINDOW_DAYS - LAG_DAYS), 24 * LAG_DAYS, 1
+            )
+            return jnp.concat([before, coming[origin, :, 24 : 24 * (shape.days + 2)]], axis=1)
 
         site = SiteDays(
-            calendar=around(calendar, days),
-            day_of_year=around(sample.calendar[..., CalendarColumn.DAY_OF_YEAR], days),
-            weather=jnp.concat([around(sample.weather), forecast]),
-            weather_real=jnp.concat([around(sample.weather_real), covered]),
+            calendar=around(calendar, shape.days),
+            day_of_year=around(given.calendar[..., CalendarColumn.DAY_OF_YEAR], shape.days),
+            weather=jnp.concat([around(sample.weather), sample.weather_forecast[origin, : shape.days]]),
+            weather_real=jnp.concat(
+                [around(sample.weather_real), sample.forecast_real[origin, : shape.days]]
+            ),
             has_weather=sample.has_weather,
+            drivers=jax.tree.map(joined, given.past_drivers, given.drivers_ahead),
+            first_hour=given.calendar[0, :1, CalendarColumn.HOUR],
         )
-        ahead = Ahead(site.calendar[LAG_DAYS:], forecast[..., :2], covered[..., :2])
-        made = forecast_hours(JAX, pretrained, span, ahead, day)
-        unseen = Perceptron(*(part[fold][None] for part in models.expectation))
+        fold, each_day = sample.folds[origin], jnp.ones_like(ahead.days)
+        unseen = models._replace(expectation=Perceptron(*(part[fold][None] for part in models.expectation)))
+        inputs, misfit = make_inputs(JAX, unseen, made, site, ahead.days, shape.learnt)
         return MemberSamples(
-            inputs=make_inputs(JAX, models._replace(expectation=unseen), made, site),
-            wanted=(load - made.centre) / made.unit - made.correction.load.ravel(),
-            unit=made.unit[None],
-            widths=made.correction.widths.reshape(-1, 4),
-            has_weather_forecast=covered[0, :, 0].mean() * sample.has_weather[0] > 0.5,
-            folds=fold,
+            inputs=inputs,
+            wanted=(sample.load_ahead[origin] - made.centre) / made.unit - made.correction.load[..., 0],
+            unit=made.unit * each_day[:, None],
+            widths=made.correction.widths,
+            misfit=misfit * each_day,
+            is_later=ahead.days > 0,
+            has_weather_forecast=made.evidence.weather_real[..., 0].mean(axis=1) > 0.5,
+            folds=fold * each_day,
         )
 
-    return jax.vmap(from_origin)(
-        np.arange(ORIGINS), sample.weather_forecast, sample.forecast_real, sample.folds, sample.load_ahead
-    )
+    return forecasts_of_span(pretrained, given, from_origin)
 
 
 def member_samples(
-    pretrained: PretrainedWeights, models: InputModels, position: Array, spans: Iterable[SpanSample]
+    shape: NarxShape, pretrained: PretrainedWeights, models: InputModels, spans: Iterable[SpanSample]
 ) -> MemberSamples:
-    given = jax.device_put((pretrained, models, position))
+    given = jax.device_put((pretrained, models))
 
     def of_span(span: SpanSample) -> MemberSamples:
-        scored = np.isfinite(span.load_ahead).any(axis=1)
-        return jax.tree.map(lambda part: np.asarray(part)[scored], _span_samples(*given, span))
+        scored = np.isfinite(span.load_ahead).any(axis=2)
+        return jax.tree.map(lambda part: np.asarray(part)[scored], _span_samples(shape, *given, span))
 
     return jax.tree.map(lambda *parts: np.concatenate(parts), *in_parallel(of_span, spans))
 
@@ -115,7 +129,7 @@ def fit_members(
 
     def hours_at(numbers: Array) -> _Batch:
         at = divmod(numbers, hours)
-        inputs = NetworkInputs(samples.inputs.rows[at], samples.inputs.levers[at], latest=None)
+        inputs = NetworkInputs(samples.inputs.rows[at], samples.inputs.terms[at], latest=None)
         return _Batch(inputs, samples.wanted[at], importance[at[0], 0])
 
     def origins_at(origins: Array) -> _Batch:
@@ -157,7 +171,7 @@ def _mean_absolute(departure: Array, batch: _Batch) -> Array:
 
 def _direct_loss(weights: Perceptron, batch: _Batch, keep: Array) -> Array:
     outputs = forward_pass(JAX, weights, batch.inputs.rows, keep)
-    return _mean_absolute(direct_departure(JAX, outputs, batch.inputs.levers)[:, 0], batch)
+    return _mean_absolute(direct_departure(JAX, outputs, batch.inputs.terms)[:, 0], batch)
 
 
 def _rolled(backend: Backend, weights: Perceptron, inputs: NetworkInputs) -> Array:
@@ -165,7 +179,7 @@ def _rolled(backend: Backend, weights: Perceptron, inputs: NetworkInputs) -> Arr
     outputs = forward_pass(backend, weights, rows.reshape(-1, rows.shape[2])).reshape(
         *rows.shape[:2], OUTPUTS
     )
-    return close_the_loop(backend, outputs, inputs.levers, inputs.latest).T
+    return close_the_loop(backend, outputs, inputs.terms, inputs.latest).T
 
 
 def _loop_loss(weights: Perceptron, batch: _Batch, keep: Array) -> Array:

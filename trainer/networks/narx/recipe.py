@@ -9,20 +9,26 @@ import jax
 import numpy as np
 import onnx
 
-from edge_agent.forecast.card import LONGEST_WINDOW_SECONDS, DailyTarget
-from edge_agent.forecast.old_formats import old_shapes
+from edge_agent.forecast.card import FORMAT_VERSION, LONGEST_WINDOW_SECONDS, DailyTarget, ahead_seconds
+from edge_agent.forecast.graph_format import input_shapes
 from edge_agent.series import Floats
 from trainer.history.history import History
 from trainer.networks.graph import trace_graph, with_site_weights
-from trainer.networks.narx.calibration import band_factors, best_share, history_weight, trust_by_day
+from trainer.networks.narx.calibration import (
+    band_factors,
+    best_share,
+    history_weight,
+    trust_by_day,
+    usual_misfit,
+)
 from trainer.networks.narx.input_models import fit_input_models
-from trainer.networks.narx.layout import scales_for
+from trainer.networks.narx.layout import QUANTITIES, scales_for
 from trainer.networks.narx.members import fit_members, member_samples
-from trainer.networks.narx.network import SiteWeights, forward
+from trainer.networks.narx.network import NarxShape, SiteWeights, forward
 from trainer.networks.narx.plan import plan_for
-from trainer.networks.narx.samples import draw_spans, hours_of
+from trainer.networks.narx.samples import draw_spans, driver_columns, hours_of
 from trainer.networks.pretrained.hourly import PretrainedWeights
-from trainer.networks.pretrained.network import days_for
+from trainer.networks.pretrained.network import WEATHER_READ, days_for
 from trainer.networks.pretrained.recipe import unfitted
 from trainer.networks.pretrained.weights_file import weights_at, weights_content
 from trainer.networks.recipe import FitSettings, Option, Trained
@@ -46,56 +52,63 @@ class Narx:
                 f"Under {MIN_DAYS_TO_FIT} days add nothing to the pretrained network, so the file holds "
                 "that alone. Export again when the site has some months of history."
             )
-            return replace(unfitted(history.step_seconds, job), notes=(note,))
+            return replace(unfitted(history.step_seconds, job, history.signals), notes=(note,))
         pretrained = weights_at(job.pretrained)
-        weights, curve = fit_weights(history, pretrained, job)
-        # A thermometer that comes later is of use to the pretrained network, though the history had none.
-        weather = tuple(dict.fromkeys(("temperature", "irradiance", *history.weather_means)))
+        shape = NarxShape(days_for(job.horizon_hours), tuple(driver_columns(history)))
+        weights, curve = fit_weights(history, pretrained, shape, job)
+        # A sensor that comes later is of use to the pretrained network, though the history had none.
+        weather = tuple(
+            dict.fromkeys((*WEATHER_READ, *(name for name in QUANTITIES if name in history.weather_means)))
+        )
         window = LONGEST_WINDOW_SECONDS // history.step_seconds
-        ahead = (days_for(job.horizon_hours) + 1) * history.steps_per_day
+        ahead = ahead_seconds(job.horizon_hours) // history.step_seconds
         return Trained(
-            network=partial(forward, pretrained, weights),
-            graph=graph_of(pretrained, weights, window, ahead),
+            network=partial(forward, pretrained, weights, shape),
+            graph=graph_of(pretrained, weights, shape, window, ahead),
             window_steps=window,
             ahead_steps=ahead,
             weather=weather,
             optional_weather=weather[1:],
             curve={"training nMAE, %": tuple((100 * curve).tolist())},
             state=weights,
-            format_version=2,
+            format_version=FORMAT_VERSION,
+            signals=history.signals,
         )
 
 
-def graph_of(pretrained: PretrainedWeights, weights: SiteWeights, window: int, ahead: int) -> onnx.ModelProto:
-    """Tracing takes as long as fitting a year, and fits of one size differ only in the site's weights."""
+def graph_of(
+    pretrained: PretrainedWeights, weights: SiteWeights, shape: NarxShape, window: int, ahead: int
+) -> onnx.ModelProto:
+    """Tracing takes as long as fitting a year, and fits of one shape differ only in the site's weights."""
     arrays = jax.tree.leaves(weights)
-    key = hashlib.sha256(weights_content(pretrained)).digest(), window, ahead, *map(np.shape, arrays)
+    key = hashlib.sha256(weights_content(pretrained)).digest(), shape, window, ahead, *map(np.shape, arrays)
     if key not in _TRACED:
-        _TRACED[key] = trace_graph(
-            partial(forward, pretrained, weights), old_shapes(2, window, window + ahead)
-        )
+        shapes = input_shapes(window, window + ahead, dict.fromkeys((*QUANTITIES, *WEATHER_READ)))
+        _TRACED[key] = trace_graph(partial(forward, pretrained, weights, shape), shapes)
     return with_site_weights(_TRACED[key], arrays)
 
 
 def fit_weights(
-    history: History, pretrained: PretrainedWeights, job: FitSettings[Trained]
+    history: History, pretrained: PretrainedWeights, shape: NarxShape, job: FitSettings[Trained]
 ) -> tuple[SiteWeights, Floats]:
-    random, days = np.random.default_rng(job.seed), days_for(job.horizon_hours)
+    random, days = np.random.default_rng(job.seed), shape.days
     plan = plan_for(history.days_of_readings, job.effort)
     position = np.array((*history.site.position, 1) if history.site.position else (0, 0, 0), dtype=np.float32)
     job.progress(0.0)
     hours = hours_of(history)
-    scales = scales_for(hours.weather, history.days_of_readings)
+    scales = scales_for(hours.inputs, history.days_of_readings)
     models = fit_input_models(hours, position, scales, days, plan, random)
     job.progress(0.2)
-    samples = member_samples(pretrained, models, position, draw_spans(hours, days, plan.spans, random))
+    samples = member_samples(
+        shape, pretrained, models, draw_spans(hours, position, shape, plan.spans, random)
+    )
     job.progress(0.6)
     ensemble = fit_members(samples, plan, random, lambda share: job.progress(0.6 + 0.3 * share))
     share = best_share(samples, ensemble.departures)
     trust = trust_by_day(hours, share)
     misses = samples.wanted - min(share, trust.mean()) * ensemble.departures
-    factors = band_factors(samples, misses, history_weight(hours))
-    return SiteWeights(models, ensemble.weights, trust, factors), ensemble.curve
+    factors = band_factors(samples, misses, history_weight(hours), days)
+    return SiteWeights(models, ensemble.weights, trust, usual_misfit(samples), factors), ensemble.curve
 
 
 NARX = Narx()

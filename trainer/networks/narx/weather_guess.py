@@ -21,6 +21,7 @@ _AT_ORIGIN = np.stack(
 )
 _DAYS = np.stack([np.arange(LAG_DAYS)[::-1] < days for days in (1, 2, 7, LAG_DAYS)])
 _CLOCK = slice(int(CalendarInput.SUN), CalendarInput.HOUR + 4)
+GUESSED_DAYS = 2  # later ones are taken to be usual
 _RIDGE = 0.004  # for each sample, on inputs of unit spread
 _MIN_RIDGE = 5.0
 
@@ -44,9 +45,12 @@ def predictors(backend: Backend, past: Array, calendar: Array, season: Array) ->
 
 
 def guess_weather(backend: Backend, weights: Array, past: Array, calendar: Array, season: Array) -> Array:
-    """(days, 24, quantities), from weights (days, 24, predictors, quantities)."""
-    given, usual = predictors(backend, past, calendar, season)
-    return usual + backend.matmul(given[:, :, None, :], weights)[:, :, 0, :]
+    """(days, 24, quantities), from weights (up to GUESSED_DAYS, 24, predictors, quantities)."""
+    days = weights.shape[0]
+    given, usual = predictors(backend, past, calendar[:days, ...], season[:days, ...])
+    unusual = backend.matmul(given[:, :, None, :], weights)[:, :, 0, :]
+    later = backend.constant(np.zeros((calendar.shape[0] - days, *usual.shape)))
+    return usual + backend.xp.concat([unusual, later])
 
 
 def fit_weather_guess(given: Floats, unusual: Floats) -> Array:

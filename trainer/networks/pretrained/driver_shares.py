@@ -18,13 +18,13 @@ from trainer.networks.pretrained.driver_rows import DRIVER_ROWS, NEIGHBOURS, Dri
 from trainer.networks.pretrained.layers import (
     Layers,
     fading,
+    identity_for,
     new_layers,
     silu,
     through,
     weighted_mean,
     within,
 )
-from trainer.networks.pretrained.layers import identity_for
 from trainer.networks.pretrained.layout import FEATURES, TINY, WINDOW_DAYS
 from trainer.networks.pretrained.regression import solve_ridge
 

@@ -112,7 +112,9 @@ class HourlyForecast(NamedTuple):
     blend_shares: Array
     usual_shares: Array  # (targets, SIMILAR_DAYS, 24): their mean
     weather_guess: Array  # (WEEK_DAYS, 24, 2), scaled
-    past_share: Array  # (WINDOW_DAYS, 24): the drivers', which `window` and `evidence` leave out
+    past_share: (
+        Array  # (2, WINDOW_DAYS, 24): the wind's and the signals', which `window` and `evidence` leave out
+    )
     share: Array  # (days ahead, 24, 2): the wind's and the signals', which `correction.load` includes
 
 
@@ -252,5 +254,5 @@ def forecast_hours(
     )
     correction = correct(backend, weights.correction, window, ahead, evidence)
     return HourlyForecast(
-        centre, unit, correction, window, evidence, shares, usual_shares, guess, xp.sum(past_share, axis=0), drivers.share
+        centre, unit, correction, window, evidence, shares, usual_shares, guess, past_share, drivers.share
     )

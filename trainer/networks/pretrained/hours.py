@@ -70,7 +70,8 @@ def to_hours(backend: Backend, given: Mapping[str, Array]) -> Hours:
     load_steps = backend.take(load_steps, rows[:WINDOW_HOURS]) / scale
     known_steps = backend.take(known_steps, rows[:WINDOW_HOURS])
     load, share = (
-        xp.reshape(backend.matmul(each, mean_of_steps), (WINDOW_DAYS, 24)) for each in (load_steps, known_steps)
+        xp.reshape(backend.matmul(each, mean_of_steps), (WINDOW_DAYS, 24))
+        for each in (load_steps, known_steps)
     )
     known = above(backend, share, _MIN_SHARE_OF_HOUR)
     days_ahead = backend.cumulative_sum(0.0 * calendar[WINDOW_HOURS + 24 :: 24, 0] + 1.0, axis=0) - 1.0

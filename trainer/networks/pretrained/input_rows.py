@@ -85,7 +85,9 @@ def calendar_rows(backend: Backend, calendar: Array, position: Array) -> Array:
     hour = column(CalendarColumn.HOUR)
     rates, phases = np.repeat(_HARMONICS, 2) * 2 * np.pi / 24, np.tile([0, np.pi / 2], len(_HARMONICS))
     at_origin = min(WINDOW_DAYS, days - 1)  # every day has the same hours of the wall clock
-    clock = xp.sin(hour[at_origin : at_origin + 1, :] * constant(rates[:, None, None]) + constant(phases[:, None, None]))
+    clock = xp.sin(
+        hour[at_origin : at_origin + 1, :] * constant(rates[:, None, None]) + constant(phases[:, None, None])
+    )
     clock = backend.take(clock, np.zeros(days, dtype=np.int32), axis=1)
     angles = position[:2] * (np.pi / 180)
     hour_angle = (hour - column(CalendarColumn.UTC_OFFSET)) * (np.pi / 12) + (angles[1:] - 11.5 * np.pi / 12)

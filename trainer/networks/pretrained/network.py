@@ -30,12 +30,16 @@ def days_for(horizon_hours: int) -> int:
     return -(-horizon_hours // 24)
 
 
+def offered_drivers(backend: Backend, given: Mapping[str, Array]) -> Array:
+    """(MAX_DRIVERS, steps): the wind, and then the signals."""
+    return backend.xp.concat([given["wind_speed"][None, :], given["signals"]])
+
+
 def _read_drivers(
     backend: Backend, weights: PretrainedWeights, hours: Hours, given: Mapping[str, Array], features: Array
 ) -> tuple[PastShares, Arrays]:
     """The past shares; the week's; and the shape within each hour. A site with no drivers skips all this."""
-    xp = backend.xp
-    offered = xp.concat([given["wind_speed"][None, :], given["signals"]])
+    xp, offered = backend.xp, offered_drivers(backend, given)
     is_used = backend.max(backend.is_number(offered), axis=1)
 
     def with_drivers() -> Arrays:
@@ -88,7 +92,8 @@ def weather_by_day(
     xp = backend.xp
     means = hourly_means(backend, hours, xp.stack([given[name] for name in names]))
     values, real = (
-        xp.reshape(xp.permute_dims(part, (1, 0)), (DAYS, 24, len(names))) for part in (means.values, means.real)
+        xp.reshape(xp.permute_dims(part, (1, 0)), (DAYS, 24, len(names)))
+        for part in (means.values, means.real)
     )
     return values, real, backend.max(real[WINDOW_DAYS - 1, ...], axis=0)
 
@@ -98,7 +103,9 @@ def widening_for_unseen_weather(backend: Backend, made: HourlyForecast) -> Array
     xp = backend.xp
     temperature = slice(int(WeatherInput.TEMPERATURE), WeatherInput.TEMPERATURE + 1)
     signs = backend.constant([1.0, -1.0])
-    extremes = backend.max(xp.reshape(made.window.weather[..., temperature], (1, -1)) * signs[:, None], axis=1)
+    extremes = backend.max(
+        xp.reshape(made.window.weather[..., temperature], (1, -1)) * signs[:, None], axis=1
+    )
     beyond = xp.maximum(made.evidence.weather[..., temperature] * signs - (extremes + _FAMILIAR), 0.0)
     return 1.0 + xp.sum(beyond, axis=2, keepdims=True)
 

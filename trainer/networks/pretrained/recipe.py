@@ -6,9 +6,14 @@ from functools import partial
 
 import onnx
 
-from edge_agent.forecast.card import FORMAT_KEY, LONGEST_WINDOW_SECONDS, DailyTarget, ahead_seconds
+from edge_agent.forecast.card import (
+    FORMAT_KEY,
+    FORMAT_VERSION,
+    LONGEST_WINDOW_SECONDS,
+    DailyTarget,
+    ahead_seconds,
+)
 from edge_agent.forecast.graph_format import input_shapes
-from edge_agent.forecast.card import FORMAT_VERSION
 from edge_agent.forecast.pretrained import SHIPPED_NETWORK
 from trainer.history.history import History
 from trainer.networks.graph import trace_graph

@@ -28,7 +28,9 @@ def _curve(backend: Backend, hours: Hours, before: Array, hourly: Array, after: 
     return backend.matmul(xp.stack([before, hourly, after], axis=-1), shapes)
 
 
-def _off_curve(backend: Backend, hours: Hours, steps: Array, hourly: Array, known: Array) -> tuple[Array, Array]:
+def _off_curve(
+    backend: Backend, hours: Hours, steps: Array, hourly: Array, known: Array
+) -> tuple[Array, Array]:
     """How `steps` (..., hours, steps) depart from a smooth curve, and 1 for hours with no gap beside them."""
     xp = backend.xp
     padded, flags = (xp.concat([each[..., :1], each, each[..., -1:]], axis=-1) for each in (hourly, known))
@@ -93,7 +95,9 @@ def to_steps(
     """
     xp, constant = backend.xp, backend.constant
     last_day, last_known = hours.load_steps[-24:, :], hours.known_steps[-24:, :]
-    guessed = backend.mean(made.evidence.candidates[0, ...], axis=1) + made.past_share[-1, :]
+    guessed = backend.mean(made.evidence.candidates[0, ...], axis=1) + xp.sum(
+        made.past_share[:, -1, :], axis=0
+    )
     today = hours.load[-1:, :] + (made.centre + made.unit * guessed) * (1.0 - hours.known[-1:, :])
     ahead = made.centre + made.unit * load[..., 0]
     hourly = xp.concat([today, ahead])  # (1 + days, 24)
