@@ -4,7 +4,6 @@ from functools import cache
 from pathlib import Path
 
 from edge_agent import __version__
-from edge_agent.errors import InputError
 from edge_agent.forecast.card import (
     DEFAULT_HORIZON_HOURS,
     LONGEST_WINDOW_SECONDS,
@@ -20,19 +19,12 @@ from edge_agent.quantities import WEATHER
 from edge_agent.system.files import read_bytes
 
 SHIPPED_NETWORK = Path(__file__).with_name("pretrained.onnx")
-WEATHER_READ = ("temperature", "irradiance")  # by a graph of format 2
 
 
 @cache
 def shipped_network() -> Network:
     """Loaded once, however many sites use it."""
     return Network(read_bytes(SHIPPED_NETWORK), "the pretrained network")
-
-
-def weather_read(network: Network) -> tuple[str, ...]:
-    return (
-        WEATHER_READ if network.format_version == 2 else tuple(filter(network.inputs.__contains__, WEATHER))
-    )
 
 
 def pretrained_model(
@@ -46,11 +38,7 @@ def pretrained_model(
 ) -> Model:
     """With `has_temperature`, a forecast that has to do without it is degraded."""
     network = shipped_network()
-    weather = weather_read(network)
-    if network.format_version == 2 and horizon_hours > 48:
-        raise InputError("this pretrained network reaches 48 hours. Give a shorter horizon.")
-    # A graph of format 2 always forecasts two days.
-    ahead = ahead_seconds(48 if network.format_version == 2 else horizon_hours)
+    weather = tuple(name for name in WEATHER if name in network.inputs)
     card = Card(
         name=PRETRAINED_MODEL,
         trainer_version=__version__,
@@ -63,9 +51,9 @@ def pretrained_model(
         grid_offset_seconds=grid_offset_seconds,
         horizon_hours=horizon_hours,
         window_steps=LONGEST_WINDOW_SECONDS // step_seconds,
-        ahead_steps=ahead // step_seconds,
+        ahead_steps=ahead_seconds(horizon_hours) // step_seconds,
         weather=dict.fromkeys(weather, 0.0),  # the graph never reads a stand-in
         optional_weather=weather[1:] if has_temperature else weather,
-        signals=signals if "signals" in network.inputs else (),
+        signals=signals,
     )
     return Model.of(network, SiteProfile(card))

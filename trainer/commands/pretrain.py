@@ -29,6 +29,16 @@ def pretrain(
             help="Go on from these weights, which suits a small fleet. Default: from random ones.",
         ),
     ] = None,
+    rate: Annotated[
+        float | None,
+        Option(
+            "--rate",
+            min=1e-6,
+            max=0.1,
+            metavar="RATE",
+            help="The highest learning rate. Default: 0.003, or 0.001 with --start.",
+        ),
+    ] = None,
     seed: flags.Seed = 0,
 ) -> None:
     """Train the network that all sites share, on many sites' load.
@@ -59,7 +69,7 @@ def pretrain(
         tell(f"Step {step:,} of {steps:,}: {error:.3f} of the naive error; {minutes:.0f} min to go.")
 
     content = weights_content(
-        pretrain(series, PretrainingRun(steps, seed, first_weights), checkpoint, report)
+        pretrain(series, PretrainingRun(steps, seed, first_weights, rate), checkpoint, report)
     )
     write_atomically(output, content)
     checkpoint.unlink(missing_ok=True)

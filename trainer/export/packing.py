@@ -64,7 +64,7 @@ def pack(graph: onnx.ModelProto, card: Card) -> bytes:
     graph.producer_name, graph.producer_version = "feedercast", __version__
     # The lowest format that will do, so that agents which are not yet upgraded can run what they are able to.
     names = {given.name for given in graph.graph.input}
-    version = FORMAT_VERSION if "weather" not in names else 2 if "load_known" in names else 1
+    version = 1 if "weather" in names else FORMAT_VERSION
     onnx.helper.set_model_props(graph, {FORMAT_KEY: str(version), CARD_KEY: card.model_dump_json()})
     return graph.SerializeToString(deterministic=True)
 

@@ -25,7 +25,7 @@ from trainer.networks.catalogue import (
     parse_settings,
     settings_for,
 )
-from trainer.networks.pretrained.weights_file import read_weights
+from trainer.networks.pretrained.weights_file import check_weights
 from trainer.networks.recipe import Effort
 from trainer.reading.reader import ReadResult, read_series
 from trainer.site import describe_site
@@ -58,7 +58,7 @@ def plan_for(options: ExportOptions, current: Card | None = None) -> ExportPlan:
                 f"Leave out {flag} or --model."
             )
     if options.pretrained:
-        read_weights(options.pretrained)  # a bad file is refused before the data are read
+        check_weights(options.pretrained, horizon_hours)  # a bad file is refused before the data are read
     return ExportPlan(
         site=site,
         model=name,

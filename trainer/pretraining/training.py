@@ -103,7 +103,7 @@ def pretrain(
         saved = read_archive(checkpoint_path)
         if str(saved.get(_RUN_KEY)) != fingerprint:
             raise InputError(
-                f"{checkpoint_path} is from a run with other data, steps, seed or starting weights. "
+                f"{checkpoint_path} is from a run with other data, steps, seed, rate or starting weights. "
                 "Repeat that run's command to resume it, or delete the file."
             )
         checkpoint = filled_from(checkpoint, saved, checkpoint_path)

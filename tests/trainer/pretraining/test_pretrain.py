@@ -1,5 +1,6 @@
 import json
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,6 +32,7 @@ def test_a_stopped_run_resumes_to_the_same_weights_which_an_export_can_use(fleet
         return trainer("pretrain", fleet, "-o", tmp_path / name, "--steps", 3, "--start", "shipped", *flags)
 
     monkeypatch.setattr(training, "CHECKPOINT_STEPS", 1)
+    monkeypatch.setattr(training, "_DRIVERS", [(1, 1)])  # each number of drivers is compiled apart
     assert "Step 3 of 3" in run("whole").err
     assert run("other", "--seed", 1).status == 0
 
@@ -57,13 +59,14 @@ def test_a_sites_test_period_is_kept_out(fleet):
     assert series.days_of_load == pytest.approx(100, abs=0.1)
 
 
-def test_examples_are_seeded_and_finite(fleet):
+@pytest.mark.parametrize("drivers", [0, 3])
+def test_examples_are_seeded_and_finite(fleet, drivers):
     source = ExampleSource(read_corpus(fleet, lambda *lines: None))
-    first, again = (source.batch(np.random.default_rng(5), 40) for _ in range(2))
+    first, again = (source.batch(np.random.default_rng(5), 40, drivers) for _ in range(2))
     for one, other in zip(first, again, strict=True):
-        assert np.array_equal(one.past.load, other.past.load)
-        assert np.isfinite(one.past.load).all() and np.isfinite(one.past.weather).all()
-    assert len({one.past.load.tobytes() for one in first}) == 40
+        for own, same in zip(jax.tree.leaves(one.inputs), jax.tree.leaves(other.inputs), strict=True):
+            assert np.array_equal(own, same) and np.isfinite(own).all()
+    assert len({one.inputs.past.load.tobytes() for one in first}) == 40
 
 
 @pytest.mark.parametrize(

@@ -46,7 +46,7 @@ def usual_misfit(samples: MemberSamples) -> Array:
 
 
 def band_factors(samples: MemberSamples, misses: Floats, weight: float, days: int) -> Array:
-    """(2, days, 24, 4) for the pretrained widths, without and with a weather forecast. Ones at no `weight`."""
+    """(2, days, 24, 4) for the pretrained widths, without a weather forecast and with. Ones at no weight."""
 
     def factors(has_weather_forecast: bool, is_later: bool) -> Floats:
         of_day = samples.is_later == is_later

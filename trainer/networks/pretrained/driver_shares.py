@@ -1,12 +1,12 @@
 """How this site follows the wind and the signals: their share of the load, read from the window itself.
 
-Each driver gets learnt features D, such as power curves, ranks and rebounds, less their usual value at that hour.
-With the calendar's and the weather's features F, the share is D b, where
+Each driver gets learnt features D, such as power curves, ranks and rebounds, less their usual value at that
+hour. With the calendar's and the weather's features F, the share is D b, where
 
     load = F a + D b + a level that drifts + noise.
 
-It is solved twice. The first solution shows how well the days agree on each feature. A small network turns that
-into each feature's ridge for the second, so a driver that only fits by chance is shrunk to nothing.
+It is solved twice. The first solution shows how well the days agree on each feature. A small network turns
+that into each feature's ridge for the second, so a driver that only fits by chance is shrunk to nothing.
 """
 
 from typing import NamedTuple
@@ -211,7 +211,7 @@ def _gated_regression(
     root: Array,
     tails: Array,
 ) -> tuple[Array, Array]:
-    """Coefficients (features, 2) of the rows `own` for `wanted` and for its misses' size, and their covariance."""
+    """Coefficients (features, 2) of `own` for `wanted` and for its misses' size, and their covariance."""
     xp, constant = backend.xp, backend.constant
     log_ridges = 3.0 * backend.take(xp.reshape(weights.log_ridges, (_KINDS, -1)), kinds)
     first_ridge, second_ridge = (xp.reshape(log_ridges, (-1, 2))[:, which] for which in (0, 1))

@@ -56,7 +56,7 @@ class Pretrained:
     daily: DailyTarget | None = None
 
     def fit(self, history: History, job: FitSettings) -> Trained:
-        return unfitted(history.step_seconds, job)
+        return unfitted(history.step_seconds, job, history.signals)
 
 
 PRETRAINED = Pretrained()

@@ -25,6 +25,7 @@ _SINCE_FORMAT_2 = (
     "correction.across",
     "correction.last",
 )
+_FORMAT_1_HOURS = 48
 _FORMAT_KEY = "feedercast.weights_format"
 _CURE = "Give a file that `trainer pretrain` wrote."
 
@@ -77,6 +78,16 @@ def read_weights(path: Path) -> PretrainedWeights:
             name: new for name, new in named_arrays(template).items() if name.startswith(_SINCE_FORMAT_2)
         }
     return filled_from(template, arrays, path)
+
+
+def check_weights(path: Path, horizon_hours: int) -> None:
+    """Raise InputError unless the file holds weights that have learnt to forecast so far."""
+    read_weights(path)
+    if read_archive(path)[_FORMAT_KEY] == 1 and horizon_hours > _FORMAT_1_HOURS:
+        raise InputError(
+            f"{path} is from feedercast 0.2, and has learnt only {_FORMAT_1_HOURS} hours. Give a shorter "
+            f"--horizon, or teach it the week with: trainer pretrain CORPUS --start {path} -o WEIGHTS"
+        )
 
 
 def weights_at(path: Path | None) -> PretrainedWeights:

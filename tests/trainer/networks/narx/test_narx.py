@@ -27,8 +27,8 @@ from trainer.history.history import prepare_history
 from trainer.networks.backend import JAX
 from trainer.networks.graph import with_site_weights
 from trainer.networks.narx.calibration import calibrate
-from trainer.networks.narx.inputs import FED_BACK_HOURS, LEVERS
-from trainer.networks.narx.network import OUTPUTS, close_the_loop
+from trainer.networks.narx.inputs import FED_BACK_HOURS, TERMS
+from trainer.networks.narx.network import OUTPUTS, NarxShape, close_the_loop
 from trainer.networks.narx.samples import draw_spans, hours_of
 from trainer.networks.numpy_backend import NUMPY
 from trainer.networks.pretrained.layout import WINDOW_DAYS
@@ -84,20 +84,20 @@ def test_nothing_from_the_origin_on_changes_a_forecast_without_weather():
 def test_each_hour_is_pulled_toward_the_output_of_the_hour_before():
     outputs = np.zeros((1, 24, OUTPUTS), dtype=np.float32)
     outputs[..., -1] = np.arctanh(0.25 / 0.3)  # a pull of a quarter toward the previous hour
-    departures = close_the_loop(JAX, outputs, np.zeros((24, LEVERS)), np.float32([[0, 0, 64]]))
+    departures = close_the_loop(JAX, outputs, np.zeros((24, TERMS)), np.float32([[0, 0, 64]]))
     assert np.allclose(departures[:4, 0], [16, 4, 1, 0.25], rtol=1e-4)
 
 
 @pytest.mark.parametrize("hours", [24, 48])
 def test_the_loop_gives_what_feeding_back_hour_by_hour_does(hours):
     random = np.random.default_rng(0)
-    outputs, levers = random.normal(1, 2, (2, hours, OUTPUTS)), random.normal(size=(hours, LEVERS))
+    outputs, terms = random.normal(1, 2, (2, hours, OUTPUTS)), random.normal(size=(hours, TERMS))
     latest = random.normal(0, 1000, (2, 3))
-    for run, departures in enumerate(close_the_loop(NUMPY, outputs, levers, latest).T):
+    for run, departures in enumerate(close_the_loop(NUMPY, outputs, terms, latest).T):
         fed_back = latest[run].tolist()
-        for output, lever in zip(outputs[run], levers, strict=True):
-            pulls = 0.3 * np.tanh(output[LEVERS:])
-            fed_back.append(0.3 * output[:LEVERS] @ lever * (1 - pulls.sum()) + pulls @ fed_back[-3:])
+        for output, term in zip(outputs[run], terms, strict=True):
+            weights = 0.3 * np.tanh(output[TERMS:])
+            fed_back.append(0.3 * output[:TERMS] @ term * (1 - weights.sum()) + weights @ fed_back[-3:])
         assert departures == pytest.approx(fed_back[3:], abs=1e-9)
 
 
@@ -113,7 +113,7 @@ def test_two_sites_files_share_one_loaded_graph_and_each_also_runs_by_itself():
     first, second = (np.ptp(model.run(windows)["quantiles"], axis=0) for model in (export.model, other))
     assert second == pytest.approx(2 * first, rel=0.15)
     (alone,) = onnxruntime.InferenceSession(content).run(["quantiles"], other.arrays([windows])[0])
-    np.testing.assert_allclose(alone, other.run(windows)["quantiles"], rtol=1e-5)
+    np.testing.assert_allclose(alone[0], other.run(windows)["quantiles"], rtol=1e-5)
 
 
 def test_the_exported_file_feeds_its_own_outputs_back():
@@ -122,7 +122,11 @@ def test_the_exported_file_feeds_its_own_outputs_back():
     weights = export.trained.state
     silent = {name: 0 * getattr(weights.members, name) for name in ("output", "output_bias", "linear")}
     silent["output_bias"][..., -FED_BACK_HOURS:] = 5.0
-    weights = weights._replace(members=weights.members._replace(**silent), trust=np.ones(367, np.float32))
+    weights = weights._replace(
+        members=weights.members._replace(**silent),
+        trust=np.ones(367, np.float32),
+        usual_misfit=np.float32([1e6]),
+    )
     looped = Model(
         pack(with_site_weights(export.graph, jax.tree.leaves(weights)), export.model.card), "only the loop"
     )
@@ -170,9 +174,9 @@ def test_gaps_and_faults_are_never_targets():
     spoilt = 24 * WINDOW_DAYS + np.r_[500:510, 1000:1010, 1500:1510, 1700]
     targets = {
         origin + lead: value
-        for span in draw_spans(hours, 1, 60, np.random.default_rng(0))
+        for span in draw_spans(hours, np.zeros(3), NarxShape(1, ()), 60, np.random.default_rng(0))
         for origin, ahead in zip(span.origins, span.load_ahead, strict=True)
-        for lead, value in enumerate(ahead)
+        for lead, value in enumerate(ahead[0])
     }
     assert np.isnan([targets[hour] for hour in spoilt]).all()
     assert np.isfinite([targets[hour + 30] for hour in spoilt]).all()
