@@ -11,7 +11,7 @@ from edge_agent.outputs.table import BAND_COLUMNS
 from edge_agent.times import DAY, HOUR, local_text, utc_text
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.scores import Errors, Scores, errors_of
-from trainer.evaluation.wording import NO_MAPE, WEATHER_MODES, percent_text, target_text
+from trainer.evaluation.wording import NO_MAPE, known_text, percent_text, target_text
 from trainer.spans import span_text
 from trainer.terminal import table
 
@@ -68,7 +68,9 @@ def result_text(backtest: Backtest, scores: Scores, model: Model) -> str:
     if scores.naive:
         rows.append(_row(f"naive: {backtest.naive_name}", scores.naive))
     target = f" of {target_text(model.card.daily)}" if model.card.daily else ""
-    heading = f"{scores.origins} forecasts{target}, {span}, {WEATHER_MODES[backtest.weather]}."
+    heading = (
+        f"{scores.origins} forecasts{target}, {span}, {known_text(backtest.weather, model.card.signals)}."
+    )
     lines = [heading, "", table(rows), ""]
     if scores.model.mape is None:
         lines.append(NO_MAPE)

@@ -1,6 +1,7 @@
 """Figures and phrases that tables and reports share."""
 
 import math
+from collections.abc import Sequence
 
 from edge_agent.forecast.card import DEFAULT_HORIZON_HOURS, DailyTarget
 
@@ -24,6 +25,15 @@ def target_text(daily: DailyTarget | None, horizon_hours: int = DEFAULT_HORIZON_
     whole_day = (daily.from_hour, daily.until_hour) == (0, 24)
     hours = "" if whole_day else f" from {daily.from_hour}:00 to {daily.until_hour}:00"
     return f"each day's {daily.statistic} load{hours}"
+
+
+def known_text(weather: str, signals: Sequence[str]) -> str:
+    """What a backtest's forecasts knew of the time ahead.
+
+    >>> known_text("none", ["price"])
+    'with no weather forecast, and with price known ahead'
+    """
+    return WEATHER_MODES[weather] + (f", and with {listing(list(signals))} known ahead" if signals else "")
 
 
 def load_text(value: float, size: float, signed: bool = False) -> str:

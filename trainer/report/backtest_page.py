@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from trainer.evaluation.scores import Errors
-from trainer.evaluation.wording import NO_MAPE, WEATHER_MODES, percent_text, target_text
+from trainer.evaluation.wording import NO_MAPE, known_text, percent_text, target_text
 from trainer.export.description import describe_model
 from trainer.report.bands import bands_section
 from trainer.report.days import peak_section, worst_days_section
@@ -34,7 +34,7 @@ def backtest_page(
     return Page(
         f"Backtest of {model_path.name}",
         f"{count:,} forecast{'s' * (count != 1)} of {target}, {span}, "
-        f"{WEATHER_MODES[study.backtest.weather]}.",
+        f"{known_text(study.backtest.weather, study.model.card.signals)}.",
         backtest_verdict(study),
         [_scores_section(study), *overloads, *detail_sections(study, data, progress)],
     )
