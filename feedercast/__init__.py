@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from edge_agent import __version__
 from edge_agent.errors import InputError
+from edge_agent.system.zone_rules import use_newest_zone_rules
 from trainer.extras import require_extra
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ __all__ = [
     "read",
     "train",
 ]
+
+use_newest_zone_rules()  # as the commands do
 
 # Each is imported when it is first used: pandas takes a second, and only training needs JAX.
 _MODULE_OF = {

@@ -9,7 +9,7 @@ import tzdata  # type: ignore[import-untyped]
 
 
 def use_newest_zone_rules() -> None:
-    """For the whole process and its children. It must come before any zone is opened.
+    """For the whole process and its children. A zone that is already open keeps its rules.
 
     Python prefers the system's rules to the `tzdata` package's, so a gateway that is never updated would
     disagree with the trainer on local time.
@@ -17,6 +17,7 @@ def use_newest_zone_rules() -> None:
     if _system_version() < tzdata.IANA_VERSION:
         os.environ["PYTHONTZPATH"] = ""
         zoneinfo.reset_tzpath()
+        zoneinfo.ZoneInfo.clear_cache()
 
 
 def _system_version() -> str:
