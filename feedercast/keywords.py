@@ -37,6 +37,7 @@ class ReadKeywords(TypedDict, total=False):
     decimal: Texts
     encoding: Texts
     missing: Texts | float | Sequence[float]
+    empty: Texts
     scale: Texts | float | Mapping[str, float]
     first_time: Texts | date
     interval: Texts | int

@@ -10,6 +10,9 @@ from edge_agent.units import LOAD_UNITS, check_load_unit
 from trainer.reading.flags import with_read_options
 from trainer.reading.options import ReadOptions
 
+_WEATHER_BEFORE_0_3 = ("temperature", "dew_point", "humidity", "irradiance")
+_COLUMNS_BEFORE_0_3 = {"load", *_WEATHER_BEFORE_0_3, *(f"{name}_forecast" for name in _WEATHER_BEFORE_0_3)}
+
 
 @with_read_options
 def prepare(
@@ -30,11 +33,21 @@ def prepare(
     It writes the canonical CSV, and says how the files were read.
     """
     from edge_agent.canonical_csv import canonical_text
-    from trainer.reading.reader import read_and_tell
+    from trainer.reading.reader import read_series
+    from trainer.terminal import tell
+    from trainer.unit_note import note_path, write_unit_note
 
     zone = find_zone(timezone)
     check_writable(output, files)
     reading = replace(reading, timezone=timezone, unit=unit and check_load_unit(unit))
-    series = read_and_tell(files, reading, needs_load=False)
-    write_atomically(output, canonical_text(series, zone).encode())
-    typer.echo(f"Wrote {len(series):,} intervals to {output}.", err=True)
+    read = read_series(files, reading, needs_load=False)
+    tell(*read.notes)
+    content = canonical_text(read.series, zone).encode()
+    write_atomically(output, content)
+    tell(f"Wrote {len(read.series):,} intervals to {output}.")
+    if read.unit and output.is_file() and not output.is_symlink():  # and so not /dev/stdout
+        write_unit_note(output, content, read.unit)
+        tell(f"Its load is in {read.unit}, which {note_path(output)} records for the next command.")
+    if newer := [name for name in read.series.columns if name not in _COLUMNS_BEFORE_0_3]:
+        cure = " ".join(f"--column {name}=none" for name in newer)
+        tell(f"To backfill a gateway older than 0.3, prepare the file with {cure}.")

@@ -35,6 +35,7 @@ _CHOICES = {
     "load_unit": tuple(FILE_UNITS),
     "load_kind": ("interval", "counter"),
     "combine": ("sum", "highest"),
+    "empty": ("gap", "zero"),
     "decimal": ("point", "comma"),
 }
 _FILE_NAME = re.compile(r"[^=]*\.(csv|tsv|txt|dat|epw|gz|zip|xls[xm]?|parquet)", re.IGNORECASE)
@@ -45,6 +46,7 @@ class FileOptions:
     file: Input
     report: ReadReport  # shared by all the files
     zone: ZoneInfo | None
+    unit: str | None  # that the load is wanted in
     columns: Mapping[str, list[str]]  # by role
     signals: Sequence[str]  # those that go by their own names
     where: Mapping[str, list[str]]  # by column
@@ -104,6 +106,7 @@ def options_for(path: Input, paths: Sequence[Input], options: ReadOptions, repor
         file=path,
         report=report,
         zone=find_zone(options.timezone) if options.timezone else None,
+        unit=options.unit,
         columns=shared_columns | own_columns,
         signals=[*signals, *options.card_signals],
         where=shared_rows | own_rows,

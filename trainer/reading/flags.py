@@ -34,6 +34,7 @@ _FLAGS = {
     "decimal": ("point|comma", "The decimal mark, where the numbers leave it open."),
     "encoding": ("NAME", "The code page of a text file that is not Unicode, such as cp1250."),
     "missing": ("VALUE", "One more word or number that stands for a missing value."),
+    "empty": ("gap|zero", "What an empty cell means in one part of the load, while another has a reading."),
     "scale": ("[ROLE=]FACTOR", "Multiply the load, or a role such as temperature, by a number or a column."),
     "first_time": ("TIME", "The time of the first row, in a file that has no times."),
     "interval": ("MINUTES", "The minutes from row to row, with --first-time."),

@@ -52,6 +52,7 @@ class ReadOptions:
     decimal: tuple[str, ...] = ()
     encoding: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
+    empty: tuple[str, ...] = ()
     scale: tuple[str, ...] = ()
     first_time: tuple[str, ...] = ()
     interval: tuple[str, ...] = ()

@@ -12,11 +12,12 @@ from edge_agent.errors import printable
 class ReadReport:
     """Facts by the place they are about, then warnings. A thing said twice is kept once."""
 
-    facts: dict[str, dict[str, None]] = field(default_factory=dict)
+    facts: dict[str, dict[str, bool]] = field(default_factory=dict)  # each with whether it is a guess
     warnings: dict[str, None] = field(default_factory=dict)
+    flags_heeded: dict[str, bool] = field(default_factory=dict)  # by any of the files that they bear on
 
-    def tell(self, place: str, fact: str) -> None:
-        self.facts.setdefault(place, {})[fact] = None
+    def tell(self, place: str, fact: str, is_guess: bool = False) -> None:
+        self.facts.setdefault(place, {})[fact] = is_guess
 
     def warn(self, place: str, warning: str) -> None:
         self.warnings[f"warning: {place}: {warning}" if place else f"warning: {warning}"] = None
@@ -24,7 +25,12 @@ class ReadReport:
     def notes(self) -> tuple[str, ...]:
         lines: list[str] = []
         for place, facts in self.facts.items():
-            lines += [f"{place}:", *(f"  {fact}" for fact in facts)]
+            lines += [
+                f"{place}:",
+                *(f"{'?' if is_guess else ' '} {fact}" for fact, is_guess in facts.items()),
+            ]
+        if any(any(facts.values()) for facts in self.facts.values()):
+            lines.append("A line marked ? is a guess. If it is wrong, pass the flag that it names.")
         return tuple(printable(line) for line in (*lines, *self.warnings))
 
 

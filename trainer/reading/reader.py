@@ -1,7 +1,7 @@
 """Files in, one series out, with a report of what was understood."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -41,16 +41,20 @@ def read_series(paths: Sequence[Input], options: ReadOptions, *, needs_load: boo
     files = [options_for(path, paths, options, report) for path in dict.fromkeys(paths)]
     names = _NamesAsked()
     tables = _all_tracks(files, names)
+    if unheeded := {name for name, is_heeded in report.flags_heeded.items() if not is_heeded}:
+        report = ReadReport()  # a flag that has no file to fill in for can only be meant to overrule them
+        files = [replace(one, report=report, aimed=one.aimed | unheeded) for one in files]
+        tables = _all_tracks(files, names)
     names.check_all_found()
     signals = check_signals(signal_names({role for tracks in tables.values() for role in tracks}))
     for name in sorted({*options.signal_names} - {*signals}):
         raise names.not_found(str(paths[0]), name, f"--signal {name}=COLUMN")
     for place, tracks in tables.items():
         if not tracks:
-            raise names.nothing_to_read(place, "load or weather")
+            raise names.nothing_to_read(place, "load or weather", report)
     if not any("load" in tracks for tracks in tables.values()):
         if needs_load:
-            raise names.nothing_to_read(next(iter(tables)), "load")
+            raise names.nothing_to_read(next(iter(tables)), "load", report)
         report.warn("", "there is no load, only weather. If a column holds it, pass --column load=NAME.")
     with memory_errors_told(listed(map(str, paths), 3)):
         series, unit = join(list(tables.values()), options)
@@ -94,9 +98,11 @@ class _NamesAsked:
             f"{place}: has no column {quoted(name)}.{hint} Give {flag} one of {listed(names, 20)}."
         )
 
-    def nothing_to_read(self, place: str, what: str) -> InputError:
+    def nothing_to_read(self, place: str, what: str, report: ReadReport) -> InputError:
         names = listed(dict.fromkeys(self._seen[place]), 20)
-        return InputError(f"{place}: found no {what} among {names}. Name its column with --column load=NAME.")
+        left_out = [f"{fact}." for fact in report.facts[place] if ": left out" in fact and what != "load"]
+        cure = " ".join(left_out) or "Name its column with --column load=NAME."
+        return InputError(f"{place}: found no {what} among {names}. {cure}")
 
 
 def _all_tracks(files: Sequence[FileOptions], names: _NamesAsked) -> dict[str, TableTracks]:

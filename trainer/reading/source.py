@@ -18,8 +18,8 @@ class Source:
     def at_line(self, line: object, word: str = "line") -> "Source":
         return Source(f"{self.place}, {word} {line}", self.options)
 
-    def tell(self, fact: str) -> None:
-        self.options.report.tell(self.place, fact)
+    def tell(self, fact: str, is_guess: bool = False) -> None:
+        self.options.report.tell(self.place, fact, is_guess)
 
     def warn(self, warning: str) -> None:
         self.options.report.warn(self.place, warning)
@@ -34,14 +34,19 @@ class Source:
     def column_cure(self, **names: Sequence[str]) -> str:
         return " ".join(self.cure("column", f"{role}={name}") for role in names for name in names[role])
 
-    def settle(self, name: str, stated: str | None) -> tuple[str | None, str]:
-        """The value of a flag or else what the file states, and which of them it is.
+    def heeds(self, name: str, is_contradicted: bool) -> bool:
+        """Whether a flag counts here. One for several files gives way to a file that says otherwise."""
+        counts, heeded = name in self.options.aimed or not is_contradicted, self.options.report.flags_heeded
+        heeded[name] = heeded.get(name, False) or counts
+        return counts
 
-        A flag for several files fills in for those that state nothing. One for this file overrules it.
-        """
+    def settle(self, name: str, stated: str | None) -> tuple[str | None, str]:
+        """The value of a flag or else what the file states, and which of them it is."""
         given = self.options.given.get(name)
-        if given is None or (stated is not None and name not in self.options.aimed):
+        if given is None:
             return stated, "as the file says"
+        if not self.heeds(name, stated not in (None, given)):
+            return stated, f"as the file says ({self.cure(name, given)} would overrule it)"
         if stated not in (None, given):
             self.warn(f"the file says {stated}, but {flag(name, given)} overrules it.")
         return given, f"by --{name.replace('_', '-')}"

@@ -82,8 +82,9 @@ EXTREME = _words("min max minimum maximum lowest highest")
 MEAN = _words("avg average mean mittel mittelwert moyenne")
 MULTIPLIER = _words("multiplier wandlerfaktor multiplikator multiplicateur multiplicador zahlerkonstante")
 TRANSFORMER = _words("ct vt pt meter")  # before "ratio" or "constant"
-EXPONENT = _words("scaler exponent ten")  # as in powerOfTenMultiplier
+EXPONENT = _words("scaler exponent sf ten")  # as in powerOfTenMultiplier
 SCALE = _words("factor faktor facteur scale scaling scalefactor conversion")
+FACTOR_OF_COLUMN = EXPONENT | MULTIPLIER | _words("scale scaling scalefactor")  # not "Power factor"
 TOTAL = _words(
     "total totals subtotal sum average avg mean min max minimum maximum count summe gesamt gesamtsumme "
     "mittelwert durchschnitt somme moyenne suma promedio media totale totaal gemiddelde summa"

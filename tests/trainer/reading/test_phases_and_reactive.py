@@ -1,16 +1,12 @@
 import numpy as np
 import pytest
 
-from tests.trainer.reading.test_signals import rows
+from tests.support.reading import rows, warnings
 
 PHASES = ("load=I L* (A)",)
 CURRENTS = rows(
     "I L1 (A),I L2 (A),I L3 (A)", ["500,100,230", "400,400,230", "200,300,", "200,200,"], minutes=30
 )
-
-
-def warnings(result):
-    return [note for note in result.notes if note.startswith("warning")]
 
 
 @pytest.mark.parametrize(

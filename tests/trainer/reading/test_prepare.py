@@ -4,6 +4,9 @@ import sys
 import pytest
 
 from tests.support.places import TRAINER
+from tests.support.reading import read_with, rows
+from tests.support.trainer_cli import trainer
+from trainer.unit_note import noted_unit
 
 EXPORT = "Zeit;Energie [kWh];=cmd()\n13.07.2024 14:15;100,5;x\n13.07.2024 14:30;99;y\n"
 
@@ -36,6 +39,27 @@ def test_prepare_writes_the_canonical_csv_and_says_what_it_understood(prepare, t
         "no gaps",
     ):
         assert fact in done.stderr
+
+
+def test_the_next_command_knows_the_unit_for_as_long_as_the_file_is_unchanged(tmp_path):
+    source, clean = tmp_path / "export.csv", tmp_path / "clean.csv"
+    source.write_text(rows("kW,kvar", ["400,100", "410,90"]))
+    said = trainer("prepare", source, "-o", clean, "--timezone", "UTC", "--unit", "MW").err
+    assert "older than 0.3, prepare the file with --column reactive=none" in said
+    assert clean.read_text().startswith("timestamp,load,reactive\n")
+
+    again = read_with([clean], "--unit kW")
+    assert (again.series["load"][0], again.series["reactive"][0]) == (400, 100)
+    assert not any("?" in note for note in again.notes)
+
+    clean.write_text(clean.read_text().replace("0.4,", "400,"))
+    assert any('"load", taken to be in kW' in note for note in read_with([clean], "--unit kW").notes)
+
+
+def test_a_note_of_format_1_gives_the_unit(tmp_path):
+    digest = "ba7816bf8f01cfea414140de5dae2223b00361a396177a9cb410ff61f20015ad"  # of "abc", from FIPS 180
+    (tmp_path / "a.csv.unit").write_text(f'{{"format": 1, "unit": "MW", "sha256": "{digest}"}}')
+    assert noted_unit(tmp_path / "a.csv", b"abc") == "MW"
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ import pytest
 
 from edge_agent.canonical_csv import read_canonical
 from tests.support.places import SHARED_DATA
+from trainer.reading.formats import legends
 from trainer.reading.options import ReadOptions
 from trainer.reading.reader import read_series
 
@@ -32,7 +33,7 @@ def value_at(reading, name, time):
             "ieso_demand_2013.csv",
             "ontario_2013",
             "America/Toronto",
-            {"column": "load=Ontario Demand", "clock": "-05:00"},
+            {"column": "load=Ontario Demand"},
             8760,
         ),
         ("victoria_2014.csv", "victoria", "Australia/Melbourne", {}, 17498),
@@ -109,7 +110,10 @@ def test_weather_files_are_read_alone():
         ("gefcom_load_2005.csv", NEW_YORK, {"where": "zone_id=1"}, False),
     ],
 )
-def test_the_daily_pattern_gives_away_a_clock_that_never_changes(name, timezone, flags, is_fixed):
+def test_the_daily_pattern_gives_away_a_clock_that_never_changes(
+    name, timezone, flags, is_fixed, monkeypatch
+):
+    monkeypatch.setattr(legends, "_publishers", list)  # one of them is known to keep standard time
     notes = published(name, timezone, **flags).notes
 
     assert any("probably on UTC or standard time" in note for note in notes) == is_fixed

@@ -3,16 +3,13 @@ import pytest
 
 from edge_agent import quantities
 from edge_agent.quantities import Quantity
+from tests.support.reading import warnings
 
 
 def table(headings, cells):
     return f"time,load,{headings}\n" + "".join(
         f"2024-07-01T0{at}:00Z,{400 - at},{cells}\n" for at in range(6)
     )
-
-
-def warnings(result):
-    return [note for note in result.notes if note.startswith("warning")]
 
 
 @pytest.mark.parametrize(

@@ -5,14 +5,10 @@ import pytest
 import feedercast
 from edge_agent.canonical_csv import canonical_text
 from edge_agent.times import find_zone
+from tests.support.reading import rows
 from trainer.reading.options import ReadOptions
 
 NAN = np.nan
-
-
-def rows(heading, cells, minutes=15):
-    times = pd.date_range("2024-07-01", periods=len(cells), freq=f"{minutes}min", tz="UTC")
-    return f"time,{heading}\n" + "".join(f"{at},{cell}\n" for at, cell in zip(times, cells, strict=True))
 
 
 LOAD = rows("load", [400, 410, 405, 420, 415, 400, 390, 395])

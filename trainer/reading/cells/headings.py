@@ -208,21 +208,18 @@ def _role(words: frozenset[str], unit: str | None, text: str) -> str | None:
         return "other"
     if weather:
         return forecast_column(weather) if words & vocabulary.FORECAST else weather
-    is_reactive = unit in REACTIVE_UNITS or words & vocabulary.REACTIVE
-    if unit or is_reactive or words & vocabulary.LOAD:
-        return (
-            "other" if words & vocabulary.FORECAST or "%" in text else "reactive" if is_reactive else "load"
-        )
-    return None
+    if not (unit or words & (vocabulary.LOAD | vocabulary.REACTIVE)):
+        return None
+    if words & vocabulary.FORECAST or "%" in text:
+        return "other"
+    return "reactive" if unit in REACTIVE_UNITS or words & vocabulary.REACTIVE else "load"
 
 
 def _weather(words: frozenset[str], unit: str | None) -> str | None:
     by_name = (name for name in WEATHER if name not in vocabulary.WEATHER and set(name.split("_")) <= words)
     by_words = (name for name, known in vocabulary.WEATHER.items() if words & known)
-    by_unit = (
-        "temperature" if unit in TEMPERATURE_UNITS else "irradiance" if unit in RADIATION_UNITS else None
-    )
-    return next(by_name, None) or next(by_words, by_unit)
+    by_unit = dict.fromkeys(TEMPERATURE_UNITS, "temperature") | dict.fromkeys(RADIATION_UNITS, "irradiance")
+    return next(by_name, None) or next(by_words, by_unit.get(unit or ""))
 
 
 def _time_part(words: frozenset[str]) -> str | None:

@@ -12,8 +12,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from edge_agent.series import Flags
+from trainer.reading import vocabulary
 from trainer.reading.cells.cells import LONGEST_CELL, NUMBER, Kind, kind_of
 from trainer.reading.cells.headings import Heading, plain, read_heading
+from trainer.reading.cells.missing import means_missing
 from trainer.reading.read_report import counted
 from trainer.reading.source import Source
 
@@ -21,6 +23,7 @@ Cells: TypeAlias = Any  # a pyarrow array of strings, with no nulls
 Rows = NDArray[np.int64]
 
 _SAMPLE_SIZE = 150
+_POWER = re.compile(r"(-?\d|-?10+|0[.,]0*1)([.,]0+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,14 @@ class Column:
         """What most of its cells are, gaps aside."""
         kinds: list[Kind] = [kind for kind in map(kind_of, self.sample) if kind is not Kind.EMPTY]
         return max(Kind, key=kinds.count) if kinds else Kind.EMPTY
+
+    @property
+    def is_factor(self) -> bool:
+        """By its heading; or, under one such as "Power_SF", by its exponents or powers of ten too."""
+        if self.heading.is_factor and not self.heading.unit:
+            return True
+        is_named = self.kind is Kind.NUMBER and self.heading.words & vocabulary.FACTOR_OF_COLUMN
+        return bool(is_named) and all(_POWER.fullmatch(text) or means_missing(text) for text in self.sample)
 
     @property
     def filled(self) -> Flags:

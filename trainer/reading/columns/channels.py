@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.headings import Heading, plain, read_heading, unit_in
+from trainer.reading.cells.missing import means_missing
 from trainer.reading.cells.table import Column, Rows, Table, distinct
 from trainer.reading.columns import meters
 from trainer.reading.columns.meters import is_quality, is_unit, names_meters
@@ -78,19 +79,16 @@ def _block_channels(table: Table) -> list[FileChannel]:
     check_whole_days(timeline, table)
     timeline, conventions = settle_conventions(timeline, times, table)
 
-    taken = {column.position for column in time_columns}
-    named = [
-        name for role, names in table.options.columns.items() if role not in TIME_ROLES for name in names
-    ]
-    named += [*table.options.signals, *(one.name for one in table.columns if is_signal(one.name))]
-    asked = [column for column in table.columns if any(map(column.is_called, named))]
-    others = [
-        one for one in table.columns if one.position not in taken and (one in asked or not time_role(one))
-    ]
+    options = table.options
+    named = [name for role, names in options.columns.items() if role not in TIME_ROLES for name in names]
+    asked = [one for one in table.columns if any(map(one.is_called, [*named, *options.signals]))]
+    asked += [one for one in table.columns if is_signal(one.name)]
+    others = [one for one in table.columns if one in asked or not time_role(one)]
+    others = [one for one in others if one.position not in {time.position for time in time_columns}]
     values = [column for column in others if column in asked or _holds_values(column)]
     values = values or [one for one in others if one.kind is Kind.NUMBER and not is_quality(one)][-1:]
     unasked = [one for one in others if one not in asked]
-    keys = meters.meter_columns(unasked, values, timeline.wall, table.options)
+    keys = meters.meter_columns(unasked, values, timeline.wall, options)
     values = [column for column in values if column not in keys]
     labels = [one for one in others if is_unit(one) or (one.kind is Kind.WORD and names_meters(one))]
     channels = [
@@ -118,7 +116,7 @@ def plainest_values(channels: Sequence[FileChannel]) -> list[FileChannel]:
 
 def _holds_values(column: Column) -> bool:
     words = column.heading.words
-    if column.heading.is_factor and not column.heading.unit:
+    if column.is_factor:
         return False
     if column.heading.role and not is_quality(column) and not is_unit(column):
         # Words under "Load" are for the user to explain, unless the column is a label such as "Load zone".
@@ -137,9 +135,7 @@ def _by_tag(channel: FileChannel, keys: Sequence[Column], labels: Sequence[Colum
         if len(np.unique(distinct(other.cells)[1].astype(np.int64) * len(tags) + which)) > len(tags):
             raise meters.several_meters(keys[0], channel.table)
     groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
-    tagged = [
-        replace(channel, name=tag, key=keys[0], rows=rows) for tag, rows in zip(tags, groups, strict=True)
-    ]
+    tagged = (replace(channel, name=tag, key=keys[0], rows=groups[at]) for at, tag in enumerate(tags))
     return [_labelled(one, [*keys, *labels]) for one in tagged]
 
 
@@ -156,13 +152,13 @@ def _labelled(channel: FileChannel, labels: Sequence[Column]) -> FileChannel:
     details, name = [channel.table.meaning(channel.name)] if channel.key else [], channel.name
     for label in labels:
         cells = label.cells if channel.rows is None else label.cells.take(channel.rows)
-        texts = [text for text in cells.unique().to_pylist() if text]
+        texts = [text for text in cells.unique().to_pylist() if not means_missing(text)]
         if is_unit(label) and len({unit_in("", text) for text in texts}) > 1:
             channel = replace(channel, column=_with_units(channel.column, label, texts, channel.table))
         if texts and is_unit(label):
             details.append(texts[0])
         elif len(texts) == 1 and not channel.column.heading.role:
-            details.append(texts[0])
+            details += texts if len(texts[0]) > 1 else []  # meter A is not in amperes
             name = texts[0] if channel.key is None and read_heading(texts[0]).role else name
         elif len(texts) == 1 and label is channel.key:  # under "kWh", a tag says only which flow it is
             details += sorted(read_heading(texts[0]).words & _FLOW_WORDS)
@@ -177,6 +173,5 @@ def _with_units(column: Column, units: Column, texts: Sequence[str], table: Tabl
             f"Keep one, as in {flag('where', f'{units.name}={texts[0]}')}, or put each in a file of its own."
         )
     joined = pc.binary_join_element_wise(column.cells, units.cells, "")
-    return replace(
-        column, cells=pc.if_else(pc.match_substring_regex(column.cells, r"\d$"), joined, column.cells)
-    )
+    is_number = pc.match_substring_regex(column.cells, r"\d$")
+    return replace(column, cells=pc.if_else(is_number, joined, column.cells))

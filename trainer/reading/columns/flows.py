@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from edge_agent.series import Floats
+from edge_agent.series import Flags
 from trainer.reading import vocabulary
-from trainer.reading.cells.table import as_flags
+from trainer.reading.cells.table import Rows, as_flags
 from trainer.reading.columns.channels import FileChannel
 
 _TRIAL_ROWS = 20_000
@@ -55,11 +55,14 @@ def _measure(channel: FileChannel) -> tuple[str | None, bool]:
 
 
 def _take_turns(one: FileChannel, other: FileChannel) -> bool:
-    times = _times_flowing(one)
-    return bool(len(times) and np.isin(times, _times_flowing(other)).mean() < _MAX_TOGETHER)
+    own, others = (each.timeline.wall[_first_rows(each)][flowing(each)] for each in (one, other))
+    return bool(len(own) and np.isin(own, others).mean() < _MAX_TOGETHER)
 
 
-def _times_flowing(channel: FileChannel) -> Floats:
-    rows = (np.arange(len(channel.table)) if channel.rows is None else channel.rows)[:_TRIAL_ROWS]
-    is_flowing = pc.match_substring_regex(channel.column.cells.take(rows), "[1-9]")
-    return channel.timeline.wall[rows[as_flags(is_flowing)]]
+def flowing(channel: FileChannel) -> Flags:
+    """Which of its first rows have a reading other than 0."""
+    return as_flags(pc.match_substring_regex(channel.column.cells.take(_first_rows(channel)), "[1-9]"))
+
+
+def _first_rows(channel: FileChannel) -> Rows:
+    return (np.arange(len(channel.table)) if channel.rows is None else channel.rows)[:_TRIAL_ROWS]

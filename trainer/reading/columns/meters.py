@@ -12,6 +12,7 @@ from edge_agent.series import Flags, Floats
 from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.headings import plain, read_heading, unit_in
+from trainer.reading.cells.missing import means_missing
 from trainer.reading.cells.table import Column, Rows, Table, as_flags, distinct
 from trainer.reading.file_options import FileOptions
 from trainer.reading.read_report import counted, flag, listed, quoted
@@ -56,7 +57,8 @@ def is_quality(column: Column) -> bool:
 
 def is_unit(column: Column) -> bool:
     """By its heading, or because every cell names a unit of load, as "Active import (kWh)" does."""
-    texts, is_headed = set(column.sample), bool(column.heading.words & vocabulary.UNIT)
+    texts = {text for text in column.sample if not means_missing(text)}
+    is_headed = bool(column.heading.words & vocabulary.UNIT)
     if column.kind is not Kind.WORD:  # "0.1 kWh" under "Unit"
         return is_headed and bool(column.heading.unit) and len(texts) == 1 and column.sample[0][-1].isalpha()
     names_units = all(unit_in(text) in POWER_UNITS and not re.search(r"\d", text) for text in texts)

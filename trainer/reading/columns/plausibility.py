@@ -8,8 +8,10 @@ import numpy as np
 from edge_agent.quantities import WEATHER
 from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR, WEEK
+from trainer.reading.cells.table import Table
 from trainer.reading.read_report import duration_text
-from trainer.reading.source import Source
+from trainer.reading.times.clock_changes import Placed
+from trainer.reading.times.conventions import Conventions
 from trainer.reading.zones import ClockChange, changes_between, offset_at, offset_text
 
 
@@ -30,10 +32,18 @@ def series_warnings(series: Series, zone: tzinfo | None) -> Iterator[str]:
         )
 
 
-def warn_of_fixed_clock(
-    wall: Floats, values: Floats, site: tzinfo, has_skipped_rows: bool, table: Source
+def tell_of_clock_changes(
+    placed: Placed, values: Floats, wall: Floats, table: Table, on: Conventions
 ) -> None:
-    """For a file whose days keep 24 hours when the site's clock changes: is it on that clock at all?"""
+    """A file whose days keep 24 hours when the site's clock changes may not be on that clock at all."""
+    known, site = np.isfinite(values), on.clock
+    skipped, undecided = np.flatnonzero(placed.skipped & known), np.flatnonzero(placed.undecided & known)
+    table.tell_dropped(skipped, "in the hour that the clock skips in spring")
+    table.tell_dropped(
+        undecided, "in the hour that the clock repeats in autumn: it may be either pass, or their sum"
+    )
+    if not on.clock_is_assumed or not (len(skipped) or len(undecided)):
+        return
     changes = changes_between(wall.min(), wall.max(), site)
     shifts = [shift for change in changes if (shift := _pattern_shifts(wall, values, change)) is not None]
     standard = offset_text(min(min(change.before, change.after) for change in changes))
@@ -43,7 +53,7 @@ def warn_of_fixed_clock(
             f"its daily pattern moves by an hour when the clock of {site} changes, and its days keep "
             f"24 hours, so it is probably on UTC or standard time. If so, pass {cures}."
         )
-    elif has_skipped_rows:
+    elif values[skipped].any():
         table.warn(
             f"it has rows for an hour that the clock of {site} skipped. Some exports fill that hour "
             f"in, but if this one is on UTC or standard time, pass {cures}."

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge_agent.series import Floats
 from edge_agent.times import DAY
 from trainer.reading import vocabulary
 from trainer.reading.columns.tracks import Track
@@ -40,12 +41,10 @@ def with_registers_completed(tracks: Mapping[str, Sequence[Track]]) -> dict[str,
 
 def _looks_cumulative(track: Track) -> bool:
     """Load goes down about as often as up. Even a counter that restarts each day seldom does."""
-    moves, is_hinted = (
-        np.diff(track.values[np.isfinite(track.values)]),
-        track.heading.words & vocabulary.COUNTER,
-    )
+    moves = np.diff(track.values[np.isfinite(track.values)])
     rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
-    return bool(rises >= (2 if is_hinted else 16) and falls <= rises / (4 if is_hinted else 10))
+    least, ratio = (2, 4) if track.heading.words & vocabulary.COUNTER else (16, 10)
+    return bool(rises >= least and falls <= rises / ratio)
 
 
 def _with_kind(track: Track, rises: bool, is_beside_counter: bool) -> Track:
@@ -76,16 +75,17 @@ def _with_kind(track: Track, rises: bool, is_beside_counter: bool) -> Track:
         track.warn(f"{name} only rises. If it is a counter, pass {cure('load_unit', 'kWh')}.")
         is_counter = False
     nature = "a counter of" if is_counter else "energy per interval in" if track.is_energy else "in"
-    told = f"{nature} {track.unit}, {track.unit_source}"
-    track.tell(f"{track.role}: {name}, {told if track.unit else 'no unit given (--load-unit names one)'}")
+    told, wanted = f"{nature} {track.unit}, {track.unit_source}", track.options.unit
+    told += " (--load-kind interval changes that)" if is_counter and not kind else ""
+    if not track.unit:
+        told = f"{f'taken to be in {wanted}' if wanted else 'no unit given'} (--load-unit names the file's)"
+    track.tell(f"{track.role}: {name}, {told}", is_guess=not track.unit or (is_counter and not kind))
     return replace(track, is_counter=is_counter)
 
 
 def _check_directions(loads: Sequence[Track]) -> None:
-    exports = [
-        one for one in loads if one.heading.is_export and not one.heading.words & vocabulary.GENERATION
-    ]
     drawn = [one for one in loads if not one.heading.is_export]
+    exports = [one for one in loads if one not in drawn and not one.heading.words & vocabulary.GENERATION]
     if drawn and any((one.values > 0).any() for one in exports):
         cure = drawn[0].column_cure(load=[one.name for one in drawn], export=[one.name for one in exports])
         raise drawn[0].refusal(
@@ -96,18 +96,14 @@ def _check_directions(loads: Sequence[Track]) -> None:
 
 def _is_idle_during(part: Track, other: Track) -> bool:
     """Whether the blanks of `part` mean "nothing flowed" while `other` has readings."""
-    if (part.role == "reactive") != (other.role == "reactive"):
+    is_whole = np.isfinite(part.values).all() and np.array_equal(part.instants, other.instants)
+    if part is other or is_whole or (part.role == "reactive") != (other.role == "reactive"):
         return False
-    if part is other or (np.isfinite(part.values).all() and np.array_equal(part.instants, other.instants)):
-        return False
+    if "empty" in part.options.given:
+        return part.options.given["empty"] == "zero"
     own, others = (one.instants[np.isfinite(one.values)] for one in (part, other))
-    if (part.role, other.role) == ("export", "load") and not part.is_counter:
-        blank = len(own) < (1 - _MIN_BLANK) * len(others) and np.isin(own, others).all()
-        by_night = (
-            np.count_nonzero(np.diff(np.isin(others, own))) >= np.ptp(others) // DAY if blank else False
-        )
-        if blank and not (part.values == 0).any() and (by_night or not len(own)):
-            return True
+    if (part.role, other.role) == ("export", "load") and _leaves_zeros_out(part, own, others):
+        return True
     are_tariffs = all(one.heading.words & vocabulary.TARIFF for one in (part, other))
     if not len(own) or not len(others):
         return are_tariffs
@@ -117,6 +113,16 @@ def _is_idle_during(part: Track, other: Track) -> bool:
     named = are_tariffs or part.role != other.role
     take_turns = bool(2 <= switches <= _MAX_SWITCHES * len(both) and not (both % 60).any())
     return apart and (named or take_turns)
+
+
+def _leaves_zeros_out(export: Track, own: Floats, times: Floats) -> bool:
+    """One that never flows does. So does one that, once it has blanks, has them every night and no zeros."""
+    flows, is_blank = export.instants[export.values > 0], ~np.isin(times, own)
+    if export.is_counter or not len(flows) or not is_blank.any():
+        return not export.is_counter
+    has_zeros = (export.values[export.instants > times[is_blank.argmax()]] == 0).any()
+    by_night = np.count_nonzero(np.diff(is_blank)) >= (times[-1] - flows[0]) // DAY
+    return bool(is_blank.mean() > _MIN_BLANK and by_night and not has_zeros)
 
 
 def _filled(part: Track, running: Sequence[Track]) -> Track:
@@ -130,7 +136,8 @@ def _filled(part: Track, running: Sequence[Track]) -> Track:
         before = np.searchsorted(part.instants[known], idle) - 1
         values = part.values[known][np.maximum(before, 0)]
         values[np.flatnonzero(before < 0)[-1:]] = np.nan  # what it gained up to its first reading is unknown
-    part.tell(f"registers: {quoted(part.name)} adds nothing while it is empty and another runs")
+    fact = f"registers: {quoted(part.name)} adds nothing while it is empty and another runs"
+    part.tell(f"{fact} (--empty gap makes that a gap)", is_guess="empty" not in part.options.given)
     kept = ~np.isin(part.instants, idle)
     instants = np.concatenate([part.instants[kept], idle])
     order = np.argsort(instants, kind="stable")

@@ -10,7 +10,7 @@ from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.headings import plain, words_of
 from trainer.reading.columns.channels import FileChannel, plainest_values
-from trainer.reading.columns.flows import exports_among, net_flow
+from trainer.reading.columns.flows import exports_among, flowing, net_flow
 from trainer.reading.columns.meters import several_meters
 from trainer.reading.file_options import POWER_ROLES, TIME_ROLES, is_signal
 from trainer.reading.options import NONE
@@ -36,14 +36,20 @@ def assign_roles(channels: Sequence[FileChannel], load_is_elsewhere: bool) -> di
             candidates += _unnamed(free)
         if not candidates and not load_is_elsewhere and role == _role_of_unnamed(channels):
             candidates = _unnamed(free)
-            if candidates and role != "load":
-                table.tell(f"{role}: so taken from the file's name or title, as no heading says")
+            if len(candidates) == 1:
+                cure = f"--column {role}=NAME names another"
+                table.tell(
+                    f"{role}: no heading says so, and {quoted(candidates[0].name)} is taken ({cure})", True
+                )
         filled = [one for one in candidates if one.column.kind is not Kind.EMPTY]
         candidates = _without_extremes(filled or candidates)
         if role == "temperature":
             candidates = [one for one in candidates if one.heading.words & vocabulary.THE_AIR] or candidates
-        if role.startswith("wind_speed") and candidates:
+        elif role.startswith("wind_speed") and candidates:
             candidates = _wind(role, candidates)
+        elif role != "load" and candidates:  # "GHI" before "GHI no corr"
+            shared = frozenset.intersection(*(one.heading.words for one in candidates))
+            candidates = [one for one in candidates if one.heading.words == shared] or candidates
         if len(candidates) == 1:
             roles[role] = candidates
         elif candidates and role in ("load", "temperature"):
@@ -166,7 +172,8 @@ def _unnamed(channels: Sequence[FileChannel]) -> list[FileChannel]:
 
 
 def _undecided(role: str, candidates: Sequence[FileChannel]) -> InputError:
-    candidates = sorted(candidates, key=lambda one: (one.heading.is_export, set(one.column.sample) == {"0"}))
+    """The cure names the likeliest: one that is no export, and has the most readings other than 0."""
+    candidates = sorted(candidates, key=lambda one: (one.heading.is_export, -round(flowing(one).mean(), 1)))
     first, table = candidates[0], candidates[0].table
     combine = "add them up" if role in POWER_ROLES else "average them"
     if first.heading.unit in ("A", "kA"):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
+from edge_agent.ingest.impossible import impossible_samples
 from edge_agent.quantities import COLUMNS
 from edge_agent.series import Floats
 from edge_agent.times import DAY, utc_text
@@ -17,14 +18,13 @@ from trainer.reading.cells.numbers import read_numbers
 from trainer.reading.cells.table import Rows, Table
 from trainer.reading.columns.channels import FileChannel
 from trainer.reading.columns.meters import marked_bad
-from trainer.reading.columns.plausibility import warn_of_fixed_clock
+from trainer.reading.columns.plausibility import tell_of_clock_changes
 from trainer.reading.columns.scales import scaled, tidy
 from trainer.reading.file_options import LOAD_ROLES, POWER_ROLES, is_signal
 from trainer.reading.read_report import counted, listed, quoted
 from trainer.reading.source import Source
-from trainer.reading.times.clock_changes import Placed, place_in_time
+from trainer.reading.times.clock_changes import place_in_time
 from trainer.reading.times.conventions import Conventions
-from trainer.reading.times.moments import Timeline
 from trainer.reading.times.titles import mentioned_unit, stated_multiple, stated_unit
 from trainer.reading.units import FILE_UNITS, POWER_UNITS, RADIATION_UNITS, REACTIVE_UNITS, reactive_unit
 
@@ -67,8 +67,8 @@ def read_track(role: str, channel: FileChannel, leads: bool) -> Track:
     for words, number in _SWITCHES if is_signal(role) else ():
         column = replace(column, cells=pc.replace_substring_regex(column.cells, words, number))
     values, stated = read_numbers(column, table)
-    values = _without_sentinels(np.where(bad, np.nan, values), role, channel.name, table)
     stated, scale = stated or heading.unit, 1.0 if is_signal(role) else heading.scale
+    values = _without_sentinels(np.where(bad, np.nan, values), role, stated, channel.name, table)
     if not stated:
         stated, scale = stated_multiple(table, _units_of(role)) or (None, scale)
     values = scaled(values, role, scale, stated, channel.name, table)
@@ -84,7 +84,7 @@ def read_track(role: str, channel: FileChannel, leads: bool) -> Track:
             f"Check --timezone, or name the file's clock with {table.cure('clock', 'ZONE')}."
         )
     if leads:
-        _tell_of_clock(placed, values, timeline, table, conventions)
+        tell_of_clock_changes(placed, values, timeline.wall, table, conventions)
     rows = np.flatnonzero(np.isfinite(placed.instants))
     rows = rows[np.argsort(placed.instants[rows], kind="stable")]
     readings = placed.instants[rows], values[rows], table.lines[rows], table.line_word
@@ -106,17 +106,12 @@ def _units_of(role: str) -> Collection[str]:
 
 def _as_load(track: Track, stated: str | None, table: Table) -> Track:
     words = track.heading.words
-    if stated in REACTIVE_UNITS and "load_unit" not in track.options.given:
-        raise track.refusal(
-            f"{quoted(track.name)} is in {stated}, a unit that is not one of load but of reactive power. "
-            f"Name another column as the load, and pass {track.column_cure(reactive=[track.name])}."
-        )
     is_foreign = stated not in FILE_UNITS and (stated or words & vocabulary.NOT_A_LOAD_UNIT)
     if is_foreign and "load_unit" not in track.options.given:
-        raise track.refusal(
-            f"the heading {quoted(track.name)} gives a unit that is not one "
-            f"of load. Choose another column, or name the unit, as in {track.cure('load_unit', 'MW')}."
-        )
+        cure = f"Choose another column, or name the unit, as in {track.cure('load_unit', 'MW')}"
+        if stated in REACTIVE_UNITS:
+            cure = f"Choose another column, and pass {track.column_cure(reactive=[track.name])}"
+        raise track.refusal(f"the heading {quoted(track.name)} gives a unit that is not one of load. {cure}.")
     stated = stated if stated in FILE_UNITS else stated_unit(table, FILE_UNITS)
     unit, why = track.settle("load_unit", stated)
     around = [track.name, *(cell for row in table.title for cell in row), track.options.stem]
@@ -149,15 +144,16 @@ def _as_reactive(track: Track, stated: str | None) -> Track:
     is_outgoing = track.heading.is_export or track.heading.words & vocabulary.LEADING
     sign = -1 if is_outgoing and not (track.values < 0).any() else 1
     if stated and reactive_unit(stated) not in REACTIVE_UNITS:
-        raise track.refusal(
-            f"{quoted(track.name)} is in {stated}, which is no reactive power. Export it in kvar."
-        )
+        raise track.refusal(f"{quoted(track.name)} is in {stated}. Export the reactive power in kvar.")
     return replace(track, unit=stated and reactive_unit(stated), unit_source="as the file says", sign=sign)
 
 
-def _without_sentinels(values: Floats, role: str, name: str, table: Table) -> Floats:
+def _without_sentinels(values: Floats, role: str, unit: str | None, name: str, table: Table) -> Floats:
     highest = COLUMNS[role].plausible[1] if role in COLUMNS else np.inf
     stand_ins = sentinels(values, 99.9 if highest < 99.9 else 999 if highest < 999 else 9999)
+    if role in POWER_ROLES:  # an unknown unit counts as the smallest, which drops the least
+        power = POWER_UNITS[unit].power if unit in POWER_UNITS and POWER_UNITS[unit].factor >= 1 else "W"
+        stand_ins |= impossible_samples(np.where(stand_ins, np.nan, values), power)
     if stand_ins.any():
         shown = listed((f"{value:.10g}" for value in np.unique(values[stand_ins])), 3)
         count = counted(stand_ins.sum(), "value")
@@ -166,7 +162,7 @@ def _without_sentinels(values: Floats, role: str, name: str, table: Table) -> Fl
 
 
 def _as_weather(track: Track, stated: str | None, table: Table) -> Track:
-    values, told, unit, quantity = track.values, "", None, COLUMNS[track.role]
+    values, told, unit, is_guess, quantity = track.values, "", None, False, COLUMNS[track.role]
     if quantity.unit == "W/m²" and stated in RADIATION_UNITS:
         unit, (size, is_energy) = stated, RADIATION_UNITS[stated]
         distances = np.diff(np.unique(track.instants))
@@ -178,25 +174,16 @@ def _as_weather(track: Track, stated: str | None, table: Table) -> Track:
         if quantity.unit != "°C":  # whose single letters need more care
             stated = track.heading.unit_of(quantity)
         stated = stated if stated in quantity.conversions else stated_unit(table, quantity.conversions)
-        unit, why = track.settle(_UNIT_FLAGS.get(quantity.unit, ""), stated)
+        flag = _UNIT_FLAGS.get(quantity.unit, "scale")
+        unit, why = track.settle(flag, stated)
         shown = f"°{unit}" if unit in ("C", "F") else unit
         told = f", in {shown}, {why}" if unit else f", in {quantity.unit} by default"
+        if is_guess := not unit and track.name != track.role:
+            told += f" (--{flag.replace('_', '-')} changes that)"
         factor, offset = quantity.conversions.get(unit or "", (1, 0))
         values = values if (factor, offset) == (1, 0) else np.round(values * factor + offset, 6)
-    track.tell(f"{track.role}: {quoted(track.name)}{told}")
+    track.tell(f"{track.role}: {quoted(track.name)}{told}", is_guess)
     return replace(track, values=values, unit=unit)
-
-
-def _tell_of_clock(placed: Placed, values: Floats, timeline: Timeline, table: Table, on: Conventions) -> None:
-    skipped, undecided = (
-        np.flatnonzero(rows & np.isfinite(values)) for rows in (placed.skipped, placed.undecided)
-    )
-    table.tell_dropped(skipped, "in the hour that the clock skips in spring")
-    table.tell_dropped(
-        undecided, "in the hour that the clock repeats in autumn: it may be either pass, or their sum"
-    )
-    if on.clock_is_assumed and (len(skipped) or len(undecided)):
-        warn_of_fixed_clock(timeline.wall, values, on.clock, bool(values[skipped].any()), table)
 
 
 def _check_no_stray_time(track: Track) -> None:

@@ -158,11 +158,11 @@ def _names_and_details(above: Sequence[Row], main: int, data: Row) -> tuple[list
         parts = [cell(row, index) for row in below if len(row) > 1]
         parts += [cell(row, index) for row in over if index and len(row) > 2 and unit_alone(cell(row, index))]
         says_little = name in repeated or set(words_of(name)) <= vocabulary.ANY_VALUE
-        if says_little and (groups := [row for row in over if any(row[1:]) and len(row) >= len(names) - 1]):
+        first = 2 if name and name in repeated else 1  # "End date, 1 May" in a title tells no two apart
+        groups = [row for row in over if any(row[first:]) and len(row) >= len(names) - 1]
+        if says_little and groups:
             # A merged cell is stored in its first column only.
-            spanning = (
-                [text for text in groups[-1][: index + 1] if text][-1:] if name else [cell(groups[-1], index)]
-            )
+            spanning = [*filter(None, groups[-1][0 if name else index : index + 1])][-1:]
             if name in repeated or not name:
                 names[index] = " ".join([*spanning, name]).strip()
             elif len(names) > 2 or read_heading(cell(groups[-1], index)).role:

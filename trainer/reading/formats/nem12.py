@@ -49,11 +49,5 @@ def nem12_table(content: bytes, source: Source) -> Table:
     times = [f"{at // 60}:{at % 60:02}" for count in counts for at in range(0, 1440, 1440 // count)]
     cells_by_column = [*shared, as_cells(times), as_cells([value for day in days for value in day[2]])]
     columns = [Column(name, at + 1, cells_by_column[at]) for at, name in enumerate(_HEADINGS)]
-    return Table(
-        source.place,
-        source.options,
-        columns,
-        np.array([day[0] for day in days])[day_of],
-        [_HEADINGS],
-        separator=",",
-    )
+    lines = np.array([day[0] for day in days])[day_of]
+    return Table(source.place, source.options, columns, lines, [_HEADINGS], separator=",")

@@ -4,6 +4,7 @@ import gzip
 import io
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
@@ -19,6 +20,7 @@ from trainer.reading.limits import MEBIBYTE, check_bytes
 from trainer.reading.options import MemoryTable
 from trainer.reading.read_report import listed
 from trainer.reading.source import Source
+from trainer.unit_note import noted_unit
 
 _GZIP, _ZIP, _OLD_WORKBOOK, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
@@ -42,7 +44,11 @@ def tables_in(options: FileOptions) -> list[Table]:
     if content.startswith(_PARQUET):
         return [parquet_table(content, source)]
     text = as_utf8(content, source)
-    return [nem12_table(text, source) if is_nem12(text) else text_table(text, source)]
+    table = nem12_table(text, source) if is_nem12(text) else text_table(text, source)
+    if unit := noted_unit(file, content):
+        columns = [replace(one, detail=unit) if one.name == "load" else one for one in table.columns]
+        table = replace(table, columns=columns)
+    return [table]
 
 
 def _file_bytes(path: Path, source: Source) -> bytes:

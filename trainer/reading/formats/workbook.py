@@ -102,14 +102,8 @@ def _table(sheet: Any, head: Head, source: Source) -> Table:
         head.column(index, as_cells([*map(_text, cells)]), np.array([type(one) is not str for one in cells]))
         for index, cells in enumerate(zip(*rows, strict=True))
     ]
-    return Table(
-        source.place,
-        source.options,
-        columns,
-        np.arange(len(rows)) + head.start + 1,
-        head.above,
-        head.title_rows,
-    )
+    lines = np.arange(len(rows)) + head.start + 1
+    return Table(source.place, source.options, columns, lines, head.above, head.title_rows)
 
 
 @lru_cache(maxsize=2**12, typed=True)

@@ -133,15 +133,13 @@ def onto_grid(intervals: Intervals, grid: ReadingGrid) -> Floats:
         return result
 
     starts, ends = np.maximum(starts, 0), np.minimum(starts + lengths, grid.length * step)
-    counts = (np.ceil(ends / step) - starts // step).astype(np.int64)
+    firsts = (starts // step).astype(np.int64)
+    counts = np.ceil(ends / step).astype(np.int64) - firsts
     readings = np.repeat(np.arange(len(starts)), counts)  # each once for every interval that it reaches into
-    slots = (
-        np.arange(len(readings)) + (starts // step - np.cumsum(counts) + counts).astype(np.int64)[readings]
-    )
+    slots = np.arange(len(readings)) + (firsts - np.cumsum(counts) + counts)[readings]
     seconds = np.minimum(ends[readings], (slots + 1) * step) - np.maximum(starts[readings], slots * step)
-    cover, total = (
-        np.bincount(slots, weights, grid.length) for weights in (seconds, seconds * values[readings])
-    )
+    cover = np.bincount(slots, seconds, grid.length)
+    total = np.bincount(slots, seconds * values[readings], grid.length)
     enough = cover >= _MIN_COVER * step if track.role in POWER_ROLES else cover > 0
     result[enough] = total[enough] / cover[enough]
     return tidy(result)

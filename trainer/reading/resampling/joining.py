@@ -1,13 +1,14 @@
 """The tracks of all the files, joined on time into one series."""
 
 from collections.abc import Mapping, Sequence
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from edge_agent.errors import InputError
 from edge_agent.quantities import FORECAST_COLUMNS, declared
 from edge_agent.series import Floats, Series
-from edge_agent.times import utc_text
+from edge_agent.times import local_text, utc_text
 from edge_agent.units import check_load_unit, load_factor
 from trainer.reading.columns.scales import tidy
 from trainer.reading.columns.tracks import Track
@@ -73,15 +74,14 @@ def _net_load(sources: Mapping[str, Sequence[Parts]], grid: ReadingGrid) -> Floa
     tracks = [part.track for role in LOAD_ROLES for parts in sources[role] for part in parts]
     names = listed(dict.fromkeys(track.name for track in tracks))
     if not np.isfinite(load).any():
-        cause = (
-            "they never all have a value at the same time" if tracks[1:] else "no interval is half covered"
-        )
+        cause = "they never all have a value at once" if tracks[1:] else "no interval is half covered"
         raise tracks[0].refusal(
             f"the load is empty, as made from {names}: {cause}. "
             "Check the dates, --step, and the columns given to --column and --add."
         )
     if len(tracks) > 1 and np.isnan(load).mean() > _MAX_USUAL_GAPS:
-        tracks[0].warn(f"the load is {np.isnan(load).mean():.0%} gaps, as it needs all of {names}.")
+        cure = f"If an empty cell means that nothing flowed, pass {tracks[0].cure('empty', 'zero')}."
+        tracks[0].warn(f"the load is {np.isnan(load).mean():.0%} gaps, as it needs all of {names}. {cure}")
     return load
 
 
@@ -114,9 +114,19 @@ def _parts(batch: Sequence[Sequence[Track]], unit: str | None) -> Parts:
                 wanted = reactive_unit(unit or "") if track.role == "reactive" else unit
                 track.tell(f"converted: {quoted(track.name)} from {track.unit} to {wanted}")
         parts.append(as_intervals(tracks, factors))
-        if not len(parts[-1].values) and tracks[0].role == "load":
-            raise tracks[0].refusal(f"{quoted(tracks[0].name)} gives no load. Check the file.")
+        if tracks[0].role == "load":
+            _tell_first_reading(parts[-1], unit)
     return parts
+
+
+def _tell_first_reading(load: Intervals, unit: str | None) -> None:
+    """Held against the file, one reading shows a wrong clock, stamp, unit or scale."""
+    track = load.track
+    if not len(load.values):
+        raise track.refusal(f"{quoted(track.name)} gives no load. Check the file.")
+    start = local_text(load.starts[0], track.options.zone or ZoneInfo("UTC"))
+    size = f"{load.values[0]:.7g} {unit or ''}".rstrip()
+    track.tell(f"first reading of {quoted(track.name)}: {size} from {start}")
 
 
 def _factor(track: Track, unit: str | None) -> float:

@@ -54,9 +54,10 @@ def settle_conventions(
 ) -> tuple[Timeline, Conventions]:
     clock, assumed = _clock(timeline, columns, table)
     timeline, stamp, why = _stamp(timeline, columns, table)
-    table.tell(f"stamps: each time is its interval's {stamp}, {why}")
-    shown = assumed and _is_loosely_named(offset_at(timeline.wall[0], clock), timeline.wall, clock)
     has_offsets = bool(np.isfinite(timeline.offsets).all())
+    is_canonical = has_offsets and table.columns[0].name == "timestamp"
+    table.tell(f"stamps: each time is its interval's {stamp}, {why}", "--stamp c" in why and not is_canonical)
+    shown = assumed and _is_loosely_named(offset_at(timeline.wall[0], clock), timeline.wall, clock)
     return timeline, Conventions(clock, assumed, stamp == "end", shown, why == _BY_DEFAULT, has_offsets)
 
 
@@ -83,7 +84,7 @@ def _clock(timeline: Timeline, columns: TimeColumns, table: Table) -> tuple[tzin
     if name is None:
         if site is None:
             raise table.refusal("its times have no offset. Pass --timezone or --clock.")
-        table.tell(f"clock: {site}, the site's, by default (--clock names another)")
+        table.tell(f"clock: {site}, the site's, by default (--clock names another)", is_guess=True)
         _warn_of_other_clocks(timeline, table, site)
         return site, True
     offset = offset_named(name, site)
@@ -101,8 +102,8 @@ def _clock(timeline: Timeline, columns: TimeColumns, table: Table) -> tuple[tzin
         if names_windows_zone(table) and offset == winter_offset(timeline.wall[0], site):
             table.tell(f"clock: {site}, which the file calls {name}, as Windows does")
             return site, True
-        is_doubtful = on_site == {offset + HOUR} or (name.isalpha() and on_site == {offset, offset + HOUR})
-        if is_doubtful and not says_standard:
+        is_unclear = on_site == {offset + HOUR} or (name.isalpha() and on_site == {offset, offset + HOUR})
+        if is_unclear and not says_standard:
             table.warn(
                 f"its times are taken as {name} all year, as it says. If they follow summer time, "
                 f"pass {table.cure('clock', str(site))}."
@@ -112,7 +113,13 @@ def _clock(timeline: Timeline, columns: TimeColumns, table: Table) -> tuple[tzin
 
 
 def _warn_of_other_clocks(timeline: Timeline, table: Table, site: tzinfo) -> None:
-    if mentions_utc(table) and _site_offsets(timeline.wall, site) != {0}:
+    offsets, winter = _site_offsets(timeline.wall, site), winter_offset(timeline.wall[0], site)
+    if timeline.numbers_hours and winter not in offsets and not table.publisher:
+        table.warn(
+            "numbered hours are often on standard time all year, and these show no clock change to tell by. "
+            f"Say which: {table.cure('clock', offset_text(winter))} or {table.cure('clock', str(site))}."
+        )
+    if mentions_utc(table) and offsets != {0}:
         cure = table.cure("clock", "UTC")
         table.warn(f"it mentions UTC. If that is the clock of its times, pass {cure}.")
     for column in table.columns if np.isnan(timeline.offsets).all() else ():

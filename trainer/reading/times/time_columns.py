@@ -13,7 +13,7 @@ from edge_agent.times import DAY, HOUR
 from trainer.reading import vocabulary
 from trainer.reading.cells.cells import Kind
 from trainer.reading.cells.dates import YEARS, split_moment
-from trainer.reading.cells.table import Column, Table
+from trainer.reading.cells.table import Column, Table, distinct
 from trainer.reading.file_options import TIME_ROLES
 from trainer.reading.read_report import either, listed, quoted
 from trainer.reading.times.moments import (
@@ -90,6 +90,8 @@ def find_time_columns(table: Table) -> TimeColumns:
     if found["date"] and _variety(found["timestamp"]) < _variety(found["time"]) * _MIN_VARIETY:
         found["timestamp"] = []
     found |= {role: [column] for role, column in named.items()}
+    if (days := found["date"] + found["day"]) and not any(found[role] for role in ("time", "hour", "period")):
+        found["time"] = [column for column in table.columns[:12] if _counts_through(days[0], column)][:1]
     counts_days = not found["month"] and any(map(_counts_days_of_year, found["day"]))
     parts = ["year", "day"] if counts_days else ["year", "month", "day"]
 
@@ -117,16 +119,9 @@ def find_time_columns(table: Table) -> TimeColumns:
 def _named_columns(table: Table) -> dict[str, Column]:
     named = {}
     for role in TIME_ROLES:
-        columns = [
-            one
-            for name in table.options.columns.get(role, ())
-            for one in table.columns
-            if one.is_called(name)
-        ]
-        if columns:
-            named[role] = min(
-                columns, key=lambda one: one.name not in table.options.columns[role]
-            )  # MM or mm
+        names = table.options.columns.get(role, ())
+        if columns := [one for name in names for one in table.columns if one.is_called(name)]:
+            named[role] = next((one for one in columns if one.name in names), columns[0])  # MM or mm
     return named
 
 
@@ -182,6 +177,15 @@ def _counts_up_in_time(column: Column) -> bool:
         return form == "digits" and len(set(column.sample)) > 1
     moves = np.abs(np.diff(plain_numbers(column.cells[:_TRIAL_ROWS])))
     return form != "serial" or bool(_middle(moves) < 1)
+
+
+def _counts_through(days: Column, column: Column) -> bool:
+    """Whether a column with any heading is the time of day: it rises through each day, from near 0."""
+    if column.kind is not Kind.NUMBER or column.heading.role or time_role(column):
+        return False
+    numbers, day_of = plain_numbers(column.cells[:_TRIAL_ROWS]), distinct(days.cells[:_TRIAL_ROWS])[1]
+    rises = (np.diff(numbers) > 0) == (np.diff(day_of) == 0)
+    return bool(len(set(day_of)) < len(day_of) / 4 and rises.mean() > 0.98 and np.nanmin(numbers) <= 100)
 
 
 def _variety(columns: Sequence[Column]) -> int:

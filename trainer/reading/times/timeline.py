@@ -48,14 +48,11 @@ def read_timeline(table: Table, columns: TimeColumns) -> Timeline:
         timeline = _within_days(timeline, by_role, table)
     if np.isnan(timeline.offsets).all() and (zone := _zone_column(table)):
         names, which = distinct(zone.cells)
-        names = [
-            name if offset_named(name, table.options.zone) is not None else ""
-            for name in map(as_offset, names)
-        ]
+        site = table.options.zone
+        names = [name if offset_named(name, site) is not None else "" for name in map(as_offset, names)]
         timeline = replace(timeline, offsets=zone_offsets(names, which, zone, table))
-    seconds = np.where(
-        timeline.seconds <= DAY + HOUR * bool(timeline.period_seconds), timeline.seconds, np.nan
-    )
+    latest = DAY + HOUR * bool(timeline.period_seconds)
+    seconds = np.where(timeline.seconds <= latest, timeline.seconds, np.nan)
     return replace(timeline, seconds=_with_closing_midnights(timeline.days, seconds))
 
 
@@ -84,9 +81,7 @@ def _within_days(timeline: Timeline, by_role: dict[str, Column], table: Table) -
         by_role["time"].kind is not Kind.NUMBER or _has_dotted_minutes(by_role["time"])
     ):
         times = read_times_of_day(by_role["time"], table)
-        return replace(
-            timeline, seconds=times.seconds, offsets=times.offsets, starts_range=times.starts_range
-        )
+        return replace(times, days=timeline.days, form=timeline.form)
     main = by_role.get("time") or by_role.get("hour") or by_role["period"]
     numbers = _counts(main)
     highest = _highest(numbers)
@@ -124,9 +119,8 @@ def _within_days(timeline: Timeline, by_role: dict[str, Column], table: Table) -
 
 
 def _are_packed_times(numbers: Floats) -> bool:
-    """0, 30, 100, 130 and so on."""
-    different = np.unique(numbers[np.isfinite(numbers)])
-    return bool(np.mean(different % 100 < 60) > 0.95 and np.diff(different).min(initial=100) >= 5)
+    """0, 30, 100, 130 and so on. Periods that are counted through have 60 to 99 too."""
+    return bool(np.mean(np.unique(numbers[np.isfinite(numbers)]) % 100 < 60) > 0.95)
 
 
 def _divide_hours(periods: Column, days: Floats, hours: Floats) -> bool:

@@ -140,24 +140,15 @@ def stated_position(table: Table) -> tuple[float, float] | None:
 
 def stated_multiple(table: Table, among: Container[str]) -> tuple[str, float] | None:
     """A unit with its multiple, from a title such as "Values in 0.1 kWh", or a unit of radiation."""
-    found = {
-        (radiation_unit(plain(line)) or unit_in(line) or "", scale_in(line)) for line in _title_lines(table)
-    }
-    found = {
-        (unit, scale) for unit, scale in found if unit in among and (scale > 1 or scale < 1 or "/" in unit)
-    }
+    said = ((radiation_unit(plain(one)) or unit_in(one) or "", scale_in(one)) for one in _title_lines(table))
+    found = {(unit, by) for unit, by in said if unit in among and (by > 1 or by < 1 or "/" in unit)}
     return found.pop() if len(found) == 1 else None
 
 
 def stated_unit(table: Table, among: Iterable[str]) -> str | None:
     """The one unit of this kind that the title gives, as in "Unit: kWh" or "Load profile (MW)"."""
-    units = {
-        unit
-        for line in _title_lines(table)
-        for match in _ABOUT_A_UNIT.finditer(line)
-        if (unit := unit_alone(match[1] or match[2]))
-    }
-    units.intersection_update(among)
+    matches = (match for line in _title_lines(table) for match in _ABOUT_A_UNIT.finditer(line))
+    units = {unit_alone(match[1] or match[2]) for match in matches}.intersection(among)
     return units.pop() if len(units) == 1 else None
 
 
