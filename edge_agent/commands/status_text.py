@@ -11,7 +11,7 @@ Row = tuple[str, str]  # a label and its text
 
 
 def status_lines(status: dict[str, Any], running: bool) -> Iterator[str]:
-    state = f"running for {_duration(status['uptime_seconds'])}" if running else "NOT RUNNING; last heard"
+    state = f"running for {_duration(status['uptime_seconds'])}" if running else "NOT RUNNING; last seen"
     yield f"{status['agent']}: feedercast {status['version']}, {state} as of {status['issued_at']}"
     broker = status["broker"]
     if running:

@@ -64,7 +64,7 @@ class Watch(Extension):
 
     def _update(self, site: str | None, problems: list[Problem], wall_time: float) -> None:
         before, place = self.current.pop(site, {}), f"{site}: " if site else ""
-        for subject, cause, cure in problems:
+        for subject, cause, cure in {one.subject: one for one in problems}.values():  # the last knows most
             if subject not in before:
                 log.error("%s%s: %s %s", place, subject, cause, cure, extra={"subject": (site, subject)})
             since = before[subject]["since"] if subject in before else utc_text(wall_time)

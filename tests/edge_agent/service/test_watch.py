@@ -143,7 +143,7 @@ def test_a_sum_that_waits_for_a_feeder_names_it_until_that_has_a_reading(start):
 @pytest.mark.parametrize(
     ("load", "payload", "words"),
     [
-        ('{ topic = "meter", unit = "kW", max_age = "10s" }', b"400", "less than half of each interval"),
+        ('{ topic = "meter", unit = "kW", max_age = "10s" }', b"400", "max_age"),
         (
             '[{ topic = "meter", unit = "kW" }, { topic = "other", unit = "kW" }]',
             b"400",
