@@ -156,6 +156,13 @@ def test_check_notes_the_keys_that_a_model_overrules(tmp_path):
     assert any("has its own horizon" in text for _, text in rows)
 
 
+@pytest.mark.parametrize(("region", "is_noted"), [("CH", True), ("CH-ZH", False)])
+def test_check_notes_a_country_whose_regions_have_more_holidays(tmp_path, region, is_noted):
+    config = read_config(write_config(tmp_path, sites=f'{SITE}holidays = "{region}"'))
+    rows = describe_site(config, "feeder7", SiteModels(config, "feeder7"))
+    assert any("These regions have more" in text and "CH-ZH" in text for _, text in rows) == is_noted
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
