@@ -16,7 +16,7 @@ from edge_agent.ingest.late_readings import merge, times_to_correct
 from edge_agent.payloads.refusal import Refused
 from edge_agent.store.history import StoredHistory
 
-LONGEST_OUTAGE_SECONDS = 300  # for which a held reading stays valid when no change could be received
+LONGEST_OUTAGE_SECONDS = 300  # that the last reading of a meter that sends regularly may span
 _SAME_MEAN = 1e-11  # relative: the rounding of a sum taken in another order
 _OPEN_READINGS = "open_readings"
 _NO_ENTRY: tuple[float, list[Any]] = (math.nan, [])
@@ -132,7 +132,8 @@ class Recorder:
 
         self._history.restore(_OPEN_READINGS, take_up)
         for channel in self._channels:
-            if not was_brief or channel.source.sparkplug:  # whose next birth says what holds
+            # What is sent on change may have changed meanwhile. A counter's next total makes up for that.
+            if not was_brief or channel.is_sequenced or (channel.is_held and not channel.is_counter):
                 channel.end_hold(stopped_at, instant)
         self.correct()
 

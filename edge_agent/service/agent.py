@@ -218,8 +218,7 @@ class Agent:
         was_connected = self._was_connected
         self._was_connected = all(one.connected for one in self.link.chain())
         if was_connected and not self._was_connected:
-            for extension in self._extensions:
-                self._run_guarded(extension, extension.note_loss)
+            self._note_break()
 
     def _receive(self, message: Message) -> None:
         if message.topic == self._duplicate_id.filter.topic:
@@ -233,7 +232,7 @@ class Agent:
         self._deliver(message)
 
     def _note_break(self) -> None:
-        """A bridge has gone or come back. Which inputs lie behind it is not known."""
+        """A connection is lost, or a bridge has gone or come back. Any input may have missed a change."""
         for site in self.sites.values():
             if site.intake.live:
                 site.intake.end_holds(time.time(), of_all=False)

@@ -140,15 +140,16 @@ def test_the_open_interval_survives_a_clean_restart(tmp_path, stopped_at, pause,
     assert_allclose(metering.stored(0, STEP), 430 if pause > 300 else 440)
 
 
-@pytest.mark.parametrize(("pause", "expected"), [(20, [400, 400, 400]), (STEP, [400, nan, nan])])
-def test_a_value_that_is_sent_on_change_holds_over_a_brief_restart_only(tmp_path, pause, expected):
+@pytest.mark.parametrize("pause", [20, STEP])
+def test_a_value_that_is_sent_on_change_does_not_hold_over_a_restart(tmp_path, pause):
     metering = Metering('load = { topic = "meter", unit = "kW", max_age = "6h" }', tmp_path)
     metering.send((0, 400))
     metering.wait_until(STEP + 100)
     metering.stop()
     metering.now += pause
     metering.start()
-    assert_allclose(metering.stored(0, 3 * STEP), expected)
+    metering.play([3 * STEP], lambda _: 500)
+    assert_allclose(metering.stored(0, 5 * STEP), [400, nan, nan, 500, 500])
 
 
 @pytest.mark.slow

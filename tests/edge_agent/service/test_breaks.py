@@ -14,6 +14,7 @@ from tests.support.toy_model import MONDAY, toy_model_bytes
 
 NODE = '[sites.feeder7]\nmodel = "model.onnx"\nload = { sparkplug = "G/N/D", metric = "P", unit = "kW" }\n'
 ON_CHANGE = NODE.replace('sparkplug = "G/N/D", metric = "P"', 'topic = "meter", max_age = "6h"')
+REGULAR = ON_CHANGE.replace(', max_age = "6h"', "")
 BRIDGE = "$SYS/broker/connection/far/state"
 BD_SEQ = metric("bdSeq", INT64, long=3)
 
@@ -56,6 +57,15 @@ def test_a_lost_bridge_ends_the_hold(start, sites):
     simulation.broker.deliver(BRIDGE, b"0")
     assert next_load(simulation) != 400
     assert ("spBv1.0/G/NCMD/N" in dict(simulation.sent)) == (sites == NODE)
+
+
+@pytest.mark.parametrize(("sites", "holds"), [(NODE, False), (ON_CHANGE, False), (REGULAR, True)])
+def test_a_connection_that_is_lost_for_a_moment_ends_the_hold_of_what_is_sent_on_change(start, sites, holds):
+    simulation = start(sites)
+    be_born(simulation)
+    simulation.advance(1)
+    simulation.broker.cut()
+    assert (next_load(simulation) == 400, simulation.status()["broker"]["connected"]) == (holds, True)
 
 
 def test_what_a_bridge_brings_on_its_return_is_read_and_not_taken_for_retained(start):
