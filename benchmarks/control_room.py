@@ -23,11 +23,12 @@ from benchmarks.sites import DATA, BenchmarkSite, benchmark_sites
 from edge_agent.config.site import SiteSettings, SumSettings
 from edge_agent.forecast.forecaster import history_seconds
 from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.switching import Switching
+from edge_agent.limits.assessment import Assessor
 from edge_agent.limits.ratings import MONTHS, Limit
 from edge_agent.payloads.payload import Message
 from edge_agent.series import Series
 from edge_agent.site.site import Site
-from edge_agent.site.snapshot import screened_load
 from edge_agent.store.grid import Grid, coarsen
 from edge_agent.store.history import DEFAULT_KEEP_SECONDS
 from edge_agent.sums.plan import plan_sum
@@ -35,7 +36,8 @@ from edge_agent.sums.sum_site import SumSite
 from edge_agent.times import DAY, HOUR, WEEK, utc_text
 from trainer.evaluation.backtest import Backtest, run_backtest
 from trainer.evaluation.evaluate import BacktestOptions, evaluate
-from trainer.evaluation.overloads import Alerts, ChanceScores, replay_alerts, score_chance
+from trainer.evaluation.overloads import Alerts, ChanceScores, replay_limits, score_chance
+from trainer.evaluation.snapshots import forecasts_of, snapshots_of
 from trainer.terminal import table, tell
 
 SHARES_OF_DAYS = (0.05, 0.15, 0.3)
@@ -53,15 +55,11 @@ def backtest_of(site: BenchmarkSite, model: Model, every_hours: int, training: b
 
 def alerts_by_share(site: BenchmarkSite, model: Model, backtest: Backtest) -> list[Alerts]:
     """For the limits that the load passes in so many of the backtest's 24-hour spans."""
-    screened = screened_load(model.card, site.series)
     peaks = np.fmax.reduce(backtest.actual, axis=1)
     limits = (float(np.nanquantile(peaks, 1 - share)) for share in SHARES_OF_DAYS)
-    return [
-        replay_alerts(
-            backtest, Limit("import", (limit,) * len(MONTHS)), model.calendar, site.series, screened
-        )
-        for limit in limits
-    ]
+    assessor = Assessor([Limit("import", (limit,) * len(MONTHS)) for limit in limits], model.calendar)
+    snapshots = snapshots_of(model, site.series, Switching(), "none", forecasts_of(backtest))
+    return replay_limits(assessor, snapshots, site.series)[0]
 
 
 def chance(every_hours: int, training: bool) -> bool:

@@ -119,7 +119,7 @@ def store_past_forecasts(config: Path, past: Series) -> None:
     settings = read_config(config)
     origins = range(past.end - scorecard.WINDOW_SECONDS - DAY, past.end, past.step_seconds)
     model = SiteModels(settings, next(iter(settings.sites))).main
-    digest = scorecard.digest_of(make_forecast(model, past, past.end), past)
+    digest = scorecard.digest_of(make_forecast(model, past, past.end))
     for name, site in settings.sites.items():
         model = SiteModels(settings, name).main if site.model else model
         changes = StoreChanges(forecasts=dict.fromkeys(origins, (model.sha256, digest)))

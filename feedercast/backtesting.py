@@ -22,7 +22,8 @@ from feedercast.keywords import (
 from feedercast.model import ForecastModel, model_of
 from trainer.evaluation import results
 from trainer.evaluation.backtest import WeatherMode
-from trainer.evaluation.evaluate import BacktestOptions, RatingGiven, evaluate
+from trainer.evaluation.evaluate import BacktestOptions, evaluate
+from trainer.evaluation.limit_options import RatingGiven
 from trainer.model_data import read_for_model
 from trainer.reading.options import ReadOptions
 
@@ -53,6 +54,7 @@ def backtest(
     export_limit: RatingGiven = None,
     power_factor: float | None = None,
     voltage: str | None = None,
+    risk: float | None = None,
     switching: SwitchingTable = None,
     split: bool = False,
     report: FilePath | None = None,
@@ -82,6 +84,7 @@ def backtest(
         export_limit=plain(export_limit),
         power_factor=power_factor,
         voltage=flag_text("voltage", voltage),
+        risk=risk,
         switching=switching_of(switching),
         split=split,
     )
@@ -94,7 +97,9 @@ def backtest(
         from trainer.report.backtest_page import backtest_page  # plotly takes a second to import
         from trainer.report.study import Study
 
-        study = Study(runnable, evaluation.series, outcome, overloads=evaluation.overloads)
+        study = Study(
+            runnable, evaluation.series, outcome, overloads=evaluation.overloads, headroom=evaluation.headroom
+        )
         page = backtest_page(study, Path(opened.source), [Path(one.name) for one in files])
         write_atomically(page_path, page.html().encode())
     columns = results.forecast_columns(outcome)

@@ -1,6 +1,7 @@
 """`feedercast.load`, and the model that it and `feedercast.train` give."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.daily import DailyForecast
 from edge_agent.forecast.model_file import Model
-from edge_agent.outputs.table import BAND_COLUMNS
+from edge_agent.outputs.table import BAND_COLUMNS, headroom_columns
 from edge_agent.system.files import check_writable, read_bytes, write_atomically
 from feedercast.frames import Data, SwitchingTable, frame_of, inputs_of, switching_of
 from feedercast.keywords import (
@@ -24,6 +25,7 @@ from feedercast.keywords import (
     weather_mode,
 )
 from trainer.evaluation.backtest import WeatherMode
+from trainer.evaluation.limit_options import LimitOptions, RatingGiven
 from trainer.evaluation.one_forecast import forecast_once
 from trainer.export.description import describe_model
 from trainer.model_data import read_for_model
@@ -58,18 +60,32 @@ class ForecastModel:
         explain: bool = False,
         horizon: Duration | None = None,
         split: bool = False,
+        limit: RatingGiven = None,
+        export_limit: RatingGiven = None,
+        power_factor: float | None = None,
+        voltage: str | None = None,
+        risk: float | None = None,
         verbose: bool = False,
         **keywords: Unpack[ReadKeywords],
     ) -> pd.DataFrame:
         """What the agent would publish at `at`, like `trainer forecast`. Default: after the last reading.
 
         The columns are `forecast` and, if the model has bands, `q05`, `q10`, `q90` and `q95`. `split` adds
-        `solar` and `wind`. A daily model gives one row.
+        `solar` and `wind`, and `risk` adds `headroom` and `export_headroom`. A daily model gives one row.
         Look at `attrs["quality"]` and `attrs["reasons"]` before relying on it.
         """
         model, notes = self.runnable, Notes(verbose)
         reading = ReadOptions.from_table(
-            plain(keywords), ("at", "weather", "switching", "explain", "horizon", "split")
+            plain(keywords),
+            (
+                "at",
+                "weather",
+                "switching",
+                "explain",
+                "horizon",
+                "split",
+                *(one.name for one in fields(LimitOptions)),
+            ),
         )
         files = inputs_of(data, self.card.site.unit, reading)
         series = read_for_model(self.card, files, reading, notes.tell)
@@ -82,6 +98,13 @@ class ForecastModel:
             explain,
             flag_text("horizon", horizon),
             split,
+            LimitOptions(
+                limit=plain(limit),
+                export_limit=plain(export_limit),
+                power_factor=power_factor,
+                voltage=flag_text("voltage", voltage),
+                risk=risk,
+            ),
         )
         notes.tell(*result.warnings)
         made = result.forecast
@@ -93,7 +116,7 @@ class ForecastModel:
             columns = {"forecast": made.load}
             if made.quantiles is not None:
                 columns |= dict(zip(BAND_COLUMNS, made.quantiles, strict=True))
-            columns |= made.generation
+            columns |= {**made.generation, **headroom_columns(result.headroom or {})}
         return frame_of(
             instants,
             columns,

@@ -67,5 +67,21 @@ Weather = Annotated[
 Split = Annotated[
     bool, Option("--split", help="Also estimate the solar and wind that are generated behind the meter.")
 ]
+Limit = Annotated[str | None, Option("--limit", metavar="RATING", help='The rating: 630, or "760 kVA".')]
+ExportLimit = Annotated[
+    str | None, Option("--export-limit", metavar="RATING", help="The same for reverse flow.")
+]
+PowerFactor = Annotated[
+    float | None, Option("--power-factor", metavar="N", help="For a limit in kVA or A, such as 0.95.")
+]
+Voltage = Annotated[
+    str | None, Option("--voltage", metavar="VOLTS", help='For a limit in A, such as "11 kV".')
+]
+Risk = Annotated[
+    float | None,
+    Option(
+        "--risk", metavar="SHARE", help="Add the headroom that passes a limit on this share of days, as 0.05."
+    ),
+]
 Every = Annotated[str, Option("--every", metavar="DURATION", help="The time between origins.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]

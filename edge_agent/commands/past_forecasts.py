@@ -10,13 +10,23 @@ from edge_agent.commands.stored_site import StoredSite
 from edge_agent.errors import InputError
 from edge_agent.forecast.card import LONGEST_HORIZON_HOURS
 from edge_agent.messages.fields import instant_of
-from edge_agent.outputs.table import COLUMNS, csv_text, forecast_rows
+from edge_agent.outputs.table import COLUMNS, HEADROOM_COLUMNS, csv_text, forecast_rows
 from edge_agent.series import Series
 from edge_agent.site.archive import Record, records_in
 from edge_agent.store.grid import Grid
 from edge_agent.times import DAY, HOUR, local_text
 
-HEADING = ("kind", "issued_at", "origin", *COLUMNS, "actual", "switching", "alert", "chance")
+HEADING = (
+    "kind",
+    "issued_at",
+    "origin",
+    *COLUMNS,
+    "actual",
+    "switching",
+    "alert",
+    "chance",
+    *HEADROOM_COLUMNS.values(),
+)
 
 
 def past_forecasts_csv(site: StoredSite, since: int | None, until: int | None) -> Iterator[str]:
@@ -41,7 +51,7 @@ def past_forecasts_csv(site: StoredSite, since: int | None, until: int | None) -
 
 def _rows(record: Record, readings: Series, grid: Grid, zone: ZoneInfo) -> Iterator[list[Any]]:
     kind = "schedule" if "schedule" in record else "forecast"
-    message, alert = record[kind], record.get("alert", {})
+    message, alert = record[kind], record.get("alert") or record[kind].get("alert", {})
     start, step = int(instant_of(message["start"])), message["step_seconds"]
     times = [instant_of(message["issued_at"]), instant_of(message.get("origin") or message["start"])]
     about = [kind, *(local_text(instant, zone) for instant in times)]
@@ -51,5 +61,7 @@ def _rows(record: Record, readings: Series, grid: Grid, zone: ZoneInfo) -> Itera
     actual = [math.nan] * len(message["load"])
     if (step, start % step, message["unit"]) == grid:
         actual = readings.between(start, start + len(actual) * step)["load"].tolist()
-    for row, reading in zip(forecast_rows(message, zone), actual, strict=True):
-        yield [*about, *row, reading if math.isfinite(reading) else None, *told]
+    headroom = record.get("headroom") or message.get("headroom", {})
+    sides = (headroom.get(name, [None] * len(actual)) for name in HEADROOM_COLUMNS)
+    for row, reading, *room in zip(forecast_rows(message, zone), actual, *sides, strict=True):
+        yield [*about, *row, reading if math.isfinite(reading) else None, *told, *room]

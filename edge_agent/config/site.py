@@ -12,6 +12,7 @@ from edge_agent.config.schedule_time import check_reach, parse_time_of_day
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.forecast.model_file import Model
 from edge_agent.ingest.sources import Inputs, ZoneName
+from edge_agent.limits.headroom import parse_risk
 from edge_agent.limits.ratings import AnyRating, Limit, PositiveRating, SupplyCircuit, Volts, limits_of
 from edge_agent.settings import FilePath, Seconds, Settings, Topic, checked_by
 from edge_agent.topics import check_name
@@ -30,7 +31,14 @@ class ReportSettings(Settings):
     emergency_limit: PositiveRating | None = None
     power_factor: Annotated[float, Field(gt=0, le=1)] | None = None
     voltage: Volts | None = None
+    risk: Annotated[float, PlainValidator(parse_risk)] | None = None
     schedule_at: Annotated[time, PlainValidator(parse_time_of_day)] | None = None
+
+    @model_validator(mode="after")
+    def _check_risk(self) -> Self:
+        if self.risk and not (self.limit or self.export_limit):
+            raise ValueError("risk is that of passing a limit. Give limit, export_limit or both.")
+        return self
 
     def limits_in(self, unit: str) -> list[Limit]:
         ratings = {key: getattr(self, key) for key in ("limit", "export_limit", "emergency_limit")}

@@ -4,7 +4,7 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
-from edge_agent.messages.fields import AlertLevel, Number, Peak, Quality, Share, SiteMessage, Time, Unit
+from edge_agent.messages.fields import AlertLevel, Date, Number, Peak, Quality, Share, SiteMessage, Time, Unit
 
 
 class MeasuredNow(TypedDict):
@@ -25,6 +25,14 @@ class NextLimit(TypedDict):
     limit: Number
 
 
+class DayAlert(TypedDict):
+    date: Date
+    level: AlertLevel
+    chance: Share
+    peak: Peak
+    headroom: Number
+
+
 class LimitAlert(TypedDict):
     level: AlertLevel
     limit: Number
@@ -38,6 +46,7 @@ class LimitAlert(TypedDict):
     chance: NotRequired[Share]
     headroom: NotRequired[Number]
     episodes: NotRequired[list[OverloadEpisode]]
+    days: NotRequired[list[DayAlert]]
     next_limit: NotRequired[NextLimit]
 
 
@@ -45,6 +54,13 @@ class LimitAlert(TypedDict):
 _ByLimit = TypedDict(
     "_ByLimit", {"import": LimitAlert, "export": LimitAlert, "emergency": LimitAlert}, total=False
 )
+_DayByLimit = TypedDict(
+    "_DayByLimit", {"import": DayAlert, "export": DayAlert, "emergency": DayAlert}, total=False
+)
+
+
+class ScheduleAlert(_DayByLimit):
+    level: AlertLevel
 
 
 class AlertMessage(SiteMessage, _ByLimit):

@@ -5,6 +5,7 @@ from typing import Annotated, NotRequired
 from pydantic import Field
 from typing_extensions import TypedDict
 
+from edge_agent.messages.alert import ScheduleAlert
 from edge_agent.messages.fields import (
     Count,
     Date,
@@ -19,6 +20,7 @@ from edge_agent.messages.fields import (
     Unit,
     words,
 )
+from edge_agent.messages.headroom import Headroom
 from edge_agent.quantities import WEATHER
 from edge_agent.times import utc_text
 
@@ -95,6 +97,8 @@ class ScheduleMessage(ForecastMessage):
     date: Date
     origin: Time
     late: bool
+    alert: NotRequired[ScheduleAlert]
+    headroom: NotRequired[Headroom]
 
 
 _Weather = TypedDict("_Weather", dict.fromkeys(WEATHER, NotRequired[Number | None]))  # type: ignore[misc]

@@ -18,6 +18,7 @@ class Kind(StrEnum):
     ACCURACY = "accuracy"
     SCHEDULE = "schedule", "schedule_at"
     ALERT = "alert", "limit", "export_limit", "emergency_limit"
+    HEADROOM = "headroom", "risk"
     FORECAST = "forecast"
 
     asked_for_by: tuple[str, ...]  # with none, every site has it

@@ -12,6 +12,7 @@ from pydantic_core import from_json
 from edge_agent.messages.accuracy import AccuracyMessage
 from edge_agent.messages.alert import AlertMessage
 from edge_agent.messages.forecast import ForecastMessage, IntervalMessage, ScheduleMessage
+from edge_agent.messages.headroom import HeadroomMessage
 from edge_agent.messages.history import HistoryReply, HistoryRequest
 from edge_agent.messages.status import StatusMessage, StatusPartMessage
 from edge_agent.messages.updates import ModelProgressMessage, ModelResultMessage, WithdrawalMessage
@@ -30,6 +31,7 @@ KINDS = {
     "interval": MessageKind("<site>/interval", IntervalMessage, "topics.md"),
     "accuracy": MessageKind("<site>/accuracy", AccuracyMessage, "topics.md"),
     "alert": MessageKind("<site>/alert", AlertMessage, "topics.md"),
+    "headroom": MessageKind("<site>/headroom", HeadroomMessage, "topics.md"),
     "schedule": MessageKind("<site>/schedule", ScheduleMessage, "topics.md"),
     "status": MessageKind("agents/<id>/status", StatusMessage, "topics.md"),
     "status-part": MessageKind("agents/<id>/status/<number>", StatusPartMessage, "topics.md"),

@@ -27,12 +27,18 @@ _ALERT = {
     "Alert/Chance": (Datatype.Double, "import.chance", ""),
     "Alert/Headroom": (Datatype.Double, "import.headroom", "unit"),
 }
+_HEADROOM = {
+    "Headroom/Import": (Datatype.Double, "headroom.import.0", "unit"),
+    "Headroom/Export": (Datatype.Double, "headroom.export.0", "unit"),
+    "Headroom/Risk": (Datatype.Double, "headroom.risk", ""),
+}
 
 
 def device_metrics(forecast: Mapping[str, Any], alert: Mapping[str, Any] | None) -> list[Metric]:
-    """`alert` is None for a site with no limit."""
+    """`alert` is None for a site with no limit. `forecast` holds any headroom, as a schedule does."""
     metrics = [Metric("Forecast/Load", Datatype.DataSet, _data_set(forecast), unit=forecast.get("unit", ""))]
-    for message, table in ((forecast, _FORECAST), (alert, _ALERT)):
+    with_headroom = forecast if forecast.get("headroom") else None
+    for message, table in ((forecast, _FORECAST), (alert, _ALERT), (with_headroom, _HEADROOM)):
         for name, (datatype, place, unit_place) in table.items() if message is not None else ():
             value = _at(message, place)
             if value is not None and datatype is Datatype.DateTime:

@@ -44,6 +44,7 @@ class EdgeNode:
         self._seq = 0
         self._forecasts: dict[str, Mapping[str, Any]] = {site: {} for site in has_limit}
         self._alerts: dict[str, Mapping[str, Any]] = {site: {} for site in has_limit if has_limit[site]}
+        self._headroom: dict[str, Mapping[str, Any]] = {}
         self._declared: dict[str, object] = {}
 
     @property
@@ -91,8 +92,12 @@ class EdgeNode:
         """It goes out with the forecast, which follows it."""
         self._alerts[site] = alert
 
+    def take_headroom(self, site: str, headroom: Mapping[str, Any]) -> None:
+        """It too goes out with the forecast."""
+        self._headroom[site] = headroom
+
     def take_forecast(self, site: str, forecast: Mapping[str, Any], now_ms: int) -> Outgoing:
-        self._forecasts[site] = forecast
+        self._forecasts[site] = {**forecast, "headroom": self._headroom.pop(site, {})}
         if not self._is_born:
             return []
         metrics = self._metrics(site)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 from edge_agent.messages.publication import Kind, Publication
 from edge_agent.outputs.rows import RowFormat, rows_payload
@@ -14,8 +15,12 @@ class RowsOutput(Extension):
 
     def __init__(self, form: RowFormat) -> None:
         self._encode = partial(rows_payload, form=form)
+        self._headroom: dict[str, Any] = {}  # by site, until the forecast that follows it
 
     def follow(self, publication: Publication) -> Iterable[Publication]:
-        if publication.kind is Kind.FORECAST:
-            topic = site_topic(publication.site, "rows")
-            yield Publication(topic, publication.message, retain=False, encode=self._encode)
+        site = publication.site
+        if publication.kind is Kind.HEADROOM:
+            self._headroom[site] = publication.message
+        elif publication.kind is Kind.FORECAST:
+            message = {**publication.message, "headroom": self._headroom.pop(site, {})}
+            yield Publication(site_topic(site, "rows"), message, retain=False, encode=self._encode)

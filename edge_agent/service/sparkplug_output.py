@@ -59,6 +59,8 @@ class SparkplugOutput(Extension):
     def follow(self, publication: Publication) -> Iterable[Publication]:
         if publication.kind is Kind.ALERT:
             self._node.take_alert(publication.site, publication.message)
+        elif publication.kind is Kind.HEADROOM:
+            self._node.take_headroom(publication.site, publication.message)
         elif publication.kind is Kind.FORECAST:
             self._send(self._node.take_forecast(publication.site, publication.message, _now_ms()))
         return ()

@@ -18,7 +18,7 @@ class AccuracyOutput:
         site, forecast, screened = self._site, snapshot.normal_forecast, snapshot.normal_screened
         model = messages[Kind.FORECAST]["model"]
         if Reason.CLOCK_BEHIND not in forecast.reasons:
-            digest = digest_of(forecast, screened)
+            digest = digest_of(forecast)
             site.scorecard.add(forecast.start, digest)
             site.history.add_forecast(forecast.start, model["sha256"], digest)
             self._months.update(screened, messages.get(Kind.ALERT))

@@ -19,8 +19,8 @@ Record = dict[str, dict[str, Any]]  # messages that went out together, by the la
 
 def keep(
     history: StoredHistory, kind: RecordKind, start: int, issued_at: float, messages: Mapping[Kind, Any]
-) -> None:
-    """A schedule has a record of its own, and what looks back can be worked out again."""
+) -> bytes:
+    """Gives the record as stored. A schedule has its own, and what looks back is left out."""
     record = {
         key: message
         for key, message in messages.items()
@@ -28,6 +28,7 @@ def keep(
     }
     body = zlib.compress(json.dumps(record, separators=(",", ":")).encode())
     history.add_published(kind, start, int(issued_at), body)
+    return body
 
 
 def forecast_in(message: dict[str, Any]) -> Forecast:

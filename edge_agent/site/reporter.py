@@ -11,6 +11,7 @@ from edge_agent.messages.publication import Kind, Publication
 from edge_agent.site import archive
 from edge_agent.site.accuracy import AccuracyOutput
 from edge_agent.site.alert import AlertOutput
+from edge_agent.site.headroom import HeadroomOutput
 from edge_agent.site.output import Output, ReportedSite
 from edge_agent.site.schedule import DayAheadSchedule
 from edge_agent.times import utc_text
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 # They run in this order, at the sites whose settings ask for their kind.
 OUTPUTS: dict[Kind, Callable[[ReportedSite], Output]] = {
     Kind.ALERT: AlertOutput,
+    Kind.HEADROOM: HeadroomOutput,
     Kind.ACCURACY: AccuracyOutput,
     Kind.SCHEDULE: DayAheadSchedule,
 }

@@ -8,7 +8,6 @@ import numpy as np
 from edge_agent.forecast.card import QUANTILES
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.reasons import Reason
-from edge_agent.limits.chance import PeakCorrection, correction_from, day_ahead, peak_of
 from edge_agent.series import Floats, Instants, Series
 from edge_agent.store.grid import Grid
 from edge_agent.store.history import StoredHistory
@@ -24,28 +23,25 @@ _MAX_MODELS = 32  # whose forecasts are scored together: one for each day of the
 _NAIVE_LAGS = {"yesterday": DAY, "last_week": WEEK}
 _BANDS = {"0.8": (2, 3), "0.9": (1, 4)}  # rows of a digest
 _DIGEST_SHAPE = (1 + len(QUANTILES), len(LEAD_HOURS))
-_UNFIT_AT = _DIGEST_SHAPE[0] * _DIGEST_SHAPE[1]  # a digest of version 0.1 ends with this
-_PEAK_AT = {1: slice(_UNFIT_AT + 1, _UNFIT_AT + 3), -1: slice(_UNFIT_AT + 3, _UNFIT_AT + 5)}  # by sign
-_DIGEST_SIZE = _UNFIT_AT + 5
+_UNFIT_AT = _DIGEST_SHAPE[0] * _DIGEST_SHAPE[1]
+_DIGEST_SIZE = _UNFIT_AT + 1
+_OLD_DIGEST_SIZE = _DIGEST_SIZE + 4  # which went on with the day's forecast peaks
 _UNFIT = {Reason.LEVEL_OUT_OF_RANGE, Reason.MODEL_FAILED}
 
 
-def digest_of(forecast: Forecast, screened: Series) -> Floats:
+def digest_of(forecast: Forecast) -> Floats:
     """What is kept of a forecast to score it by.
 
     That is the load and quantiles of the intervals that end at each lead, then 1 if the model was unfit for
-    use, then the Peak of the load and of its reverse. A fallback says nothing about the network's skill, so
-    its values are left out.
+    use. A fallback says nothing about the network's skill, so its values are left out.
     """
     digest = np.full(_DIGEST_SIZE, np.nan)
     digest[_UNFIT_AT] = bool(_UNFIT & set(forecast.reasons))
     if forecast.quality != "fallback":
-        lines = day_ahead(forecast, screened)
-        at_leads = lines[:, [hours * HOUR // forecast.step_seconds - 1 for hours in LEAD_HOURS]]
-        own = at_leads[:1] if forecast.quantiles is None else at_leads
-        digest[: own.size] = own.ravel()
-        for sign, place in _PEAK_AT.items():
-            digest[place] = peak_of(lines, sign)
+        leads = [hours * HOUR // forecast.step_seconds - 1 for hours in LEAD_HOURS]
+        digest[: len(leads)] = forecast.load[leads]
+        if forecast.quantiles is not None:
+            digest[len(leads) : _UNFIT_AT] = forecast.quantiles[:, leads].ravel()
     return digest
 
 
@@ -57,7 +53,7 @@ class Scorecard:
 
     def __init__(self, grid: Grid, feeders: Sequence[str] = ()) -> None:
         self._step = grid.step_seconds
-        self._subject = [*grid, *feeders]  # forecasts in another unit, or of another sum, are not this site's
+        self.subject = [*grid, *feeders]  # forecasts in another unit, or of another sum, are not this site's
         self._models: list[str] = []  # their SHA-256s, with the one in use last
         self._model_since = 0  # the origins from here on are of the one in use
         size = (WINDOW_SECONDS + DAY) // self._step + 1
@@ -77,18 +73,18 @@ class Scorecard:
                 if digests and each != model:
                     self._model_since = max(self._model_since, max(digests) + self._step)
         self._models = [*(each for each in self._models if each != model), model][-_MAX_MODELS:]
-        history.set_state("scored_models", {"format": 1, "subject": self._subject, "models": self._models})
+        history.set_state("scored_models", {"format": 1, "subject": self.subject, "models": self._models})
 
     def add(self, origin: int, digest: Floats) -> None:
         self.add_all({origin: digest})
 
     def add_all(self, digests: Mapping[int, Floats]) -> None:
         """By origin, all within the ring's span."""
-        for size in (_UNFIT_AT + 1, _DIGEST_SIZE):
-            if origins := [origin for origin, digest in digests.items() if len(digest) == size]:
-                slots = np.array([self._slot(origin) for origin in origins])
-                self._origins[slots], self._digests[:, slots] = origins, np.nan
-                self._digests[:size, slots] = np.array([digests[origin] for origin in origins]).T
+        sizes = _DIGEST_SIZE, _OLD_DIGEST_SIZE
+        if origins := [origin for origin, digest in digests.items() if len(digest) in sizes]:
+            slots = np.array([self._slot(origin) for origin in origins])
+            self._origins[slots] = origins
+            self._digests[:, slots] = np.array([digests[origin][:_DIGEST_SIZE] for origin in origins]).T
 
     def report(self, screened: Series, latest: Forecast) -> dict[str, Any]:
         """The accuracy message's own fields."""
@@ -111,11 +107,6 @@ class Scorecard:
             "retrain_reasons": reasons,
             **({"model_since": utc_text(self._model_since)} if has_changed else {}),
         }
-
-    def peak_correction(self, screened: Series, sign: int) -> PeakCorrection:
-        order = np.argsort(self._origins, kind="stable")  # which is quick on the ring's two sorted runs
-        peaks = self._digests[_PEAK_AT[sign], order].T.astype(np.float64)
-        return correction_from(self._origins[order], peaks, screened, sign, self._step)
 
     def day_ahead_of(self, instants: Instants) -> Floats:
         """The load that was forecast at the longest lead for the intervals that start then, or NaN."""
@@ -144,7 +135,7 @@ class Scorecard:
         return leads
 
     def _restore(self, state: dict[str, Any]) -> None:
-        if state["subject"] == self._subject:
+        if state["subject"] == self.subject:
             self._models = list(map(str, state["models"]))
 
     def _slot(self, origin: int) -> int:

@@ -18,6 +18,7 @@ from edge_agent.ingest.system_clock import SystemClockIntake
 from edge_agent.messages.publication import Publication
 from edge_agent.payloads.payload import Message
 from edge_agent.site.daily_models import daily_entries, daily_look_back_seconds
+from edge_agent.site.hindcasts import hindcasts_of
 from edge_agent.site.output import ReportedSite
 from edge_agent.site.reporter import Reporter
 from edge_agent.site.scorecard import LOOK_BACK_SECONDS, Scorecard
@@ -159,6 +160,7 @@ class Site:
             normal = forecast_from(inputs)
             normal = replace(normal, reasons=(*normal.reasons, *self.intake.clock_reasons(origin)))
             snapshot = take_snapshot(inputs, normal, past, weather_forecast, switching, closed)
+            snapshot = replace(snapshot, hindcasts=hindcasts_of(self.model, self.history.between, switching))
             message = forecast_message(self.name, snapshot.forecast, self.model, wall_time)
             if self.daily_models:
                 message["daily"] = daily_entries(

@@ -97,6 +97,10 @@ class StoredHistory:
         self._recent = self._current(end - seconds, end + DAY + self._grid.step_seconds)
         return self._recent.between(end - seconds, end)
 
+    def between(self, start: int, end: int) -> Series:
+        """Any span, leaving what is held in memory for the forecasts as it is."""
+        return self._current(start, end)
+
     def add_closed(self, start: int, values: Mapping[str, float]) -> None:
         for name, value in values.items():
             self._unsaved.add_value(start, self._grid.step_seconds, name, value)

@@ -13,7 +13,7 @@ from edge_agent.forecast.card import QUANTILES
 from edge_agent.forecast.forecaster import Forecast, published_decimals
 from edge_agent.forecast.message import named_forecast_message
 from edge_agent.forecast.reasons import Reason
-from edge_agent.forecast.snapshot import Snapshot
+from edge_agent.forecast.snapshot import Hindcasts, Snapshot
 from edge_agent.forecast.switching import Switching
 from edge_agent.messages.publication import Publication
 from edge_agent.series import Floats, Series
@@ -177,7 +177,22 @@ class SumSite:
         )
         best = max(self._newest.values(), key=lambda one: (bool(one.outlook), bool(one.weather)))
         weather, outlook = best.weather, best.outlook
-        return Snapshot(forecast, switching, measured, screened, normal, normal_screened, weather, outlook)
+        snapshot = Snapshot(
+            forecast, switching, measured, screened, normal, normal_screened, weather, outlook
+        )
+        return replace(snapshot, hindcasts=self._hindcasts(list(parts), normal_loads))
+
+    def _hindcasts(self, names: list[str], past_loads: Floats) -> Hindcasts:
+        feeders = {name: one for name in names if (one := self._newest[name].hindcasts)}
+
+        def screened(start: int, end: int) -> Series:
+            loads = {feeder: one.screened(start, end) for feeder, one in feeders.items()}
+            return self._total(self._loads(loads, end, end - start), end)
+
+        def forecast(origin: int) -> Forecast:
+            return self._added({feeder: one.forecast(origin) for feeder, one in feeders.items()}, past_loads)
+
+        return Hindcasts(screened, forecast, len(feeders))
 
     def _added(self, forecasts: dict[str, Forecast], past_loads: Floats) -> Forecast:
         step, lines = self.plan.grid.step_seconds, self._lines(forecasts)

@@ -17,7 +17,7 @@ from tests.support.places import ROOT
 from tests.support.schemas import SCHEMAS, check_message
 
 CONFIG, TOPICS = ((ROOT / "docs" / name).read_text("utf-8") for name in ("config.md", "topics.md"))
-MESSAGES = ["forecast", "interval", "accuracy", "alert", "schedule", "status"]
+MESSAGES = ["forecast", "interval", "accuracy", "alert", "headroom", "schedule", "status"]
 
 
 def section(page, heading):

@@ -32,19 +32,11 @@ def backtest(
             help="From 24h to 7d. Default: the model's own. Beyond its reach, forecasts are fed back.",
         ),
     ] = None,
-    limit: Annotated[
-        str | None,
-        Option("--limit", metavar="RATING", help='Score the alerts for this limit: 630, or "760 kVA".'),
-    ] = None,
-    export_limit: Annotated[
-        str | None, Option("--export-limit", metavar="RATING", help="The same for reverse flow.")
-    ] = None,
-    power_factor: Annotated[
-        float | None, Option("--power-factor", metavar="N", help="For a limit in kVA or A, such as 0.95.")
-    ] = None,
-    voltage: Annotated[
-        str | None, Option("--voltage", metavar="VOLTS", help='For a limit in A, such as "11 kV".')
-    ] = None,
+    limit: flags.Limit = None,
+    export_limit: flags.ExportLimit = None,
+    power_factor: flags.PowerFactor = None,
+    voltage: flags.Voltage = None,
+    risk: flags.Risk = None,
     switching: flags.Switching = None,
     split: flags.Split = False,
     forecasts: Annotated[
@@ -59,7 +51,7 @@ def backtest(
 ) -> None:
     """Score a model file on past data.
 
-    It runs the agent's own forecast code.
+    It runs the agent's own forecast code. With a limit it scores the alerts too.
     """
     from edge_agent.forecast.model_file import open_model
     from trainer.evaluation import results
@@ -74,7 +66,18 @@ def backtest(
         raise InputError(f"--forecasts and --report both name {report}. Give each its own file.")
     series = read_for_model(model.card, data, reading, tell)
     options = BacktestOptions(
-        start, until, every, weather, horizon, limit, export_limit, power_factor, voltage, switching, split
+        start,
+        until,
+        every,
+        weather,
+        horizon,
+        switching,
+        split,
+        limit=limit,
+        export_limit=export_limit,
+        power_factor=power_factor,
+        voltage=voltage,
+        risk=risk,
     )
     with progress_display() as progress:
         evaluation = evaluate(model, series, options, lambda done: progress("Forecasting", done))
@@ -88,7 +91,13 @@ def backtest(
         from trainer.report.study import Study
 
         with progress_display() as progress:
-            study = Study(model, evaluation.series, outcome, overloads=evaluation.overloads)
+            study = Study(
+                model,
+                evaluation.series,
+                outcome,
+                overloads=evaluation.overloads,
+                headroom=evaluation.headroom,
+            )
             page = backtest_page(study, model_path, data, lambda done: progress("Weighing the inputs", done))
         write_atomically(report, page.html().encode())
         tell(f"Wrote {report}.")

@@ -28,6 +28,11 @@ def forecast(
         str | None, Option("--site", metavar="NAME", help="The message's site. Default: the file's name.")
     ] = None,
     switching: flags.Switching = None,
+    limit: flags.Limit = None,
+    export_limit: flags.ExportLimit = None,
+    power_factor: flags.PowerFactor = None,
+    voltage: flags.Voltage = None,
+    risk: flags.Risk = None,
     output: Annotated[
         Path | None,
         Option(
@@ -43,6 +48,7 @@ def forecast(
     """Print the forecast message that the agent would publish."""
     from edge_agent.forecast.model_file import open_model, require_rolling
     from edge_agent.outputs.table import forecast_csv
+    from trainer.evaluation.limit_options import LimitOptions
     from trainer.evaluation.one_forecast import forecast_once
     from trainer.model_data import read_for_model
     from trainer.terminal import tell
@@ -52,7 +58,10 @@ def forecast(
         require_rolling(model, str(model_path))
         check_writable(output, [model_path, *data, *filter(None, [switching])])
     series = read_for_model(model.card, data, reading, tell)
-    made = forecast_once(model, series, at, weather, switching, explain, horizon, split)
+    limits = LimitOptions(
+        limit=limit, export_limit=export_limit, power_factor=power_factor, voltage=voltage, risk=risk
+    )
+    made = forecast_once(model, series, at, weather, switching, explain, horizon, split, limits)
     message = made.message(site or model_path.stem)
     tell(*made.warnings)
     why = made.explanation.text(model.card.site.unit).splitlines() if made.explanation else []

@@ -49,6 +49,7 @@ class Backtest:
     reasons: list[tuple[Reason, ...]]  # for each origin
     switched: Floats | None = None  # (origins, leads): the declared change that all of the above include
     generation: Mapping[str, Floats] = field(default_factory=dict)  # `solar` and `wind`, if asked for
+    headroom: Mapping[str, Floats] = field(default_factory=dict)  # `import` and `export`, likewise
 
     @property
     def horizon_hours(self) -> int:

@@ -1,22 +1,17 @@
 """A backtest from its options as typed: the same for `trainer backtest` and `feedercast.backtest`."""
 
-import contextlib
-import re
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from edge_agent.errors import InputError
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.switching import Switching
-from edge_agent.limits import ratings
-from edge_agent.limits.ratings import Limit, SupplyCircuit
 from edge_agent.series import Series
 from edge_agent.site.daily_models import change_in_figure
-from edge_agent.site.snapshot import load_alone, screened_load
+from edge_agent.site.snapshot import load_alone
 from trainer.evaluation import results
 from trainer.evaluation.backtest import (
     Backtest,
@@ -25,27 +20,23 @@ from trainer.evaluation.backtest import (
     split_warnings,
     weather_forecast_warnings,
 )
+from trainer.evaluation.headroom import HeadroomScores, score_headroom
+from trainer.evaluation.limit_options import LimitOptions
 from trainer.evaluation.overload_results import overloads_json, overloads_summary
-from trainer.evaluation.overloads import OverloadScores, replay_alerts, score_overloads
+from trainer.evaluation.overloads import OverloadScores, replay_limits, score_overloads
 from trainer.evaluation.plan import out_of_reach, parse_every, parse_horizon, period_to_test
 from trainer.evaluation.scores import Scores, score
+from trainer.evaluation.snapshots import forecasts_of, snapshots_of
 from trainer.switching_file import SwitchingGiven, read_switching
-
-T = TypeVar("T")
-RatingGiven = float | str | list[dict[str, Any]] | None
 
 
 @dataclass(frozen=True)
-class BacktestOptions:
+class BacktestOptions(LimitOptions):
     start: str | None = None
     until: str | None = None
     every: str = "5h"
     weather: WeatherMode = "none"
     horizon: str | None = None
-    limit: RatingGiven = None
-    export_limit: RatingGiven = None
-    power_factor: float | None = None
-    voltage: str | None = None
     switching: SwitchingGiven = None
     split: bool = False
 
@@ -57,6 +48,7 @@ class Evaluation:
     backtest: Backtest
     scores: Scores
     overloads: list[OverloadScores]
+    headroom: list[HeadroomScores]
 
     @property
     def warnings(self) -> list[str]:
@@ -75,11 +67,13 @@ class Evaluation:
     def json(self) -> dict[str, Any]:
         alerts = {each.limit.name: overloads_json(each) for each in self.overloads}
         fields = results.result_json(self.backtest, self.scores, self.model)
-        return {**fields, "alerts": alerts} if alerts else fields
+        more = {"alerts": alerts, "headroom": {each.limit.name: each.json() for each in self.headroom}}
+        return fields | {name: value for name, value in more.items() if value}
 
     def text(self) -> str:
         alerts = (overloads_summary(each, self.model.card.site.unit) for each in self.overloads)
-        return "\n\n".join([results.result_text(self.backtest, self.scores, self.model), *alerts])
+        headroom = (each.text(self.model.card.site.unit) for each in self.headroom)
+        return "\n\n".join([results.result_text(self.backtest, self.scores, self.model), *alerts, *headroom])
 
 
 def evaluate(
@@ -97,22 +91,28 @@ def evaluate(
         raise InputError(
             f"{card.name} forecasts one figure for one day only. Leave out --horizon and --split."
         )
-    limits, switching = _limits(options, model), read_switching(options.switching, calendar.zone)
+    assessor, switching = options.assessor(model), read_switching(options.switching, calendar.zone)
     first, end = period_to_test(model, measured, options.start, options.until)
     series = switching.taken_off(measured)
     backtest = run_backtest(
         model, series, first, end, options.weather, every_seconds, days, progress, options.split
     )
+    normal, overloads, headroom = backtest, [], []
     if switching.operations:
         backtest = _with_switching(backtest, switching, model)
-    scores, overloads = score(backtest), []
-    for limit in limits:
+    scores = score(backtest)
+    if assessor.limits:
         known = load_alone(measured).with_columns(
             load=np.where(np.isnan(series["load"]), np.nan, measured["load"])
         )
-        alerts = replay_alerts(backtest, limit, calendar, known, screened_load(card, series))
-        overloads.append(score_overloads(alerts, limit, calendar, known))
-    return Evaluation(model, series, backtest, scores, overloads)
+        snapshots = snapshots_of(model, measured, switching, options.weather, forecasts_of(normal))
+        all_alerts, room = replay_limits(assessor, snapshots, known)
+        backtest = replace(backtest, headroom=room)
+        for limit, alerts in zip(assessor.limits, all_alerts, strict=True):
+            overloads.append(score_overloads(alerts, limit, calendar, known))
+            if assessor.risk:
+                headroom.append(score_headroom(backtest, room[limit.name], limit, assessor.risk, calendar))
+    return Evaluation(model, series, backtest, scores, overloads, headroom)
 
 
 def _with_switching(normal: Backtest, switching: Switching, model: Model) -> Backtest:
@@ -139,43 +139,3 @@ def _with_switching(normal: Backtest, switching: Switching, model: Model) -> Bac
             for reasons, instants in zip(normal.reasons, normal.instants, strict=True)
         ],
     )
-
-
-def _limits(options: BacktestOptions, model: Model) -> list[Limit]:
-    if options.power_factor is not None and not 0 < options.power_factor <= 1:
-        raise InputError(f"--power-factor is {options.power_factor}. Give one above 0 and up to 1, as 0.95.")
-    circuit = SupplyCircuit(
-        options.power_factor, _parsed("--voltage", ratings.parse_voltage, options.voltage)
-    )
-    given = {
-        "limit": _parsed("--limit", ratings.parse_positive_rating, _as_in_toml(options.limit)),
-        "export_limit": _parsed("--export-limit", ratings.parse_rating, _as_in_toml(options.export_limit)),
-    }
-    try:
-        if model.card.daily and (key := next((key for key in given if given[key]), None)):
-            raise InputError(
-                f"{model.card.name} forecasts one figure a day, and raises no alerts. Drop {key}."
-            )
-        return ratings.limits_of(given, model.card.site.unit, circuit)
-    except InputError as error:  # which names the config's keys
-        keys = r"\b(export_limit|limit|power_factor|voltage)\b"
-        raise InputError(re.sub(keys, lambda key: f"--{key[0].replace('_', '-')}", str(error))) from None
-
-
-def _as_in_toml(given: RatingGiven) -> Any:
-    """A shell gives a number, or a list of seasons, as text.
-
-    >>> _as_in_toml("630"), _as_in_toml("760 kVA"), _as_in_toml("[{ limit = 5 }]")
-    (630, '760 kVA', [{'limit': 5}])
-    """
-    if isinstance(given, str):
-        with contextlib.suppress(tomllib.TOMLDecodeError):
-            return tomllib.loads(f"rating = {given}")["rating"]
-    return given.item() if isinstance(given, np.generic) else given
-
-
-def _parsed(flag: str, parse: Callable[[Any], T], given: Any) -> T | None:
-    try:
-        return None if given is None else parse(given)
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None

@@ -22,7 +22,9 @@ from trainer.evaluation.backtest import (
     weather_forecast_warnings,
 )
 from trainer.evaluation.explanation import Explanation
+from trainer.evaluation.limit_options import LimitOptions
 from trainer.evaluation.plan import out_of_reach, parse_horizon
+from trainer.evaluation.snapshots import snapshots_of
 from trainer.spans import parse_time, trim_to_load
 from trainer.switching_file import SwitchingGiven, read_switching
 
@@ -34,6 +36,7 @@ class OneForecast:
     switching: Switching  # what falls within the forecast
     weather_warnings: list[str]
     explanation: Explanation | None = None
+    headroom: dict[str, Any] | None = None  # as in a schedule
 
     @property
     def warnings(self) -> list[str]:
@@ -49,6 +52,8 @@ class OneForecast:
             message = dict(forecast_message(site, self.forecast, self.model, time.time()))
         if self.switching.operations:
             message["switching"] = self.switching.entries()
+        if self.headroom:
+            message["headroom"] = self.headroom
         if self.explanation:
             message["explanation"] = self.explanation.json()
         return message
@@ -63,11 +68,14 @@ def forecast_once(
     explain: bool = False,
     horizon: str | None = None,
     split: bool = False,
+    limits: LimitOptions | None = None,
 ) -> OneForecast:
     if not (reaching := model.reaching(parse_horizon(horizon, model.card.horizon_hours))):
         raise InputError(f"--horizon {horizon}: {out_of_reach(model.card)}")
     model = reaching
-    zone = model.calendar.zone
+    zone, assessor = model.calendar.zone, (limits or LimitOptions()).assessor(model)
+    if assessor.limits and not assessor.risk:
+        raise InputError("a limit is for the headroom, which needs a risk. Give --risk, such as 0.05.")
     declared = read_switching(switching, zone)
     origin = parse_time(at, zone, "--at") if at else trim_to_load(measured).end
     if measured.next_on_grid(origin) != origin:
@@ -89,7 +97,12 @@ def forecast_once(
             )
         daily = make_daily_forecast(model, series, origin, outlook)
         return OneForecast(model, with_switching(daily, model, declared), included, warnings)
-    forecast = declared.added_to(make_forecast(model, series, origin, outlook, split))
+    normal, headroom = make_forecast(model, series, origin, outlook, split), None
+    forecast = declared.added_to(normal)
+    if assessor.risk:
+        (snapshot,) = snapshots_of(model, measured, declared, weather, [normal])
+        assessor.follow(snapshot)
+        headroom = assessor.headroom_fields(snapshot)
     warnings += split_warnings(series) if split else []
     why = explanation.explain(model, series, outlook, forecast) if explain else None
-    return OneForecast(model, forecast, included, warnings, why)
+    return OneForecast(model, forecast, included, warnings, why, headroom)

@@ -1,19 +1,19 @@
 """How well a backtest's alerts would have told of a limit being passed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from edge_agent.forecast.calendar import SiteCalendar
-from edge_agent.forecast.forecaster import Forecast
-from edge_agent.forecast.reasons import quality_of
-from edge_agent.limits import chance
-from edge_agent.limits.alert import EXPECTED, POSSIBLE, Exposure
+from edge_agent.forecast.snapshot import Snapshot
+from edge_agent.limits.assessment import Assessor
+from edge_agent.limits.exposure import EXPECTED, POSSIBLE
 from edge_agent.limits.ratings import Limit
+from edge_agent.limits.record import MIN_MEASURED_SHARE
 from edge_agent.series import Flags, Floats, Instants, Series, runs_of
 from edge_agent.times import DAY, HOUR, WEEK
-from trainer.evaluation.backtest import Backtest
 
 BIN_EDGES = np.linspace(0, 1, 11)
 RECENT_SECONDS = 4 * WEEK  # over which the recent rate is counted
@@ -74,39 +74,25 @@ class OverloadScores:
     longest_alarm_seconds: int  # of any level
 
 
-def replay_alerts(
-    backtest: Backtest, limit: Limit, calendar: SiteCalendar, measured: Series, screened: Series
-) -> Alerts:
-    """Through the agent's own code. `screened` is the load in normal running, with faults as gaps."""
-    origins, step, sign = backtest.origins, backtest.step_seconds, limit.sign
-    every = int(np.diff(origins).min(initial=DAY))
-    peaks = np.full((len(origins), 2), np.nan)
-    excess = _excess(measured, limit, calendar)
-    rows = []
-    for number, origin in enumerate(origins.tolist()):
-        forecast = _forecast_of(backtest, number)
-        past = screened.between(origin - DAY - chance.RECORD_SECONDS, origin)
-        lines = chance.day_ahead(forecast, past)
-        correction = chance.PeakCorrection()
-        if quality_of(forecast.reasons) != "fallback":
-            switched = 0.0 if backtest.switched is None else backtest.switched[number, : lines.shape[1]]
-            peaks[number] = chance.peak_of(lines - switched, sign)
-            correction = chance.correction_from(origins, peaks, past, sign, every)
-        limits = limit.at(np.arange(origin, origin + DAY, step), calendar)
-        exposure = Exposure(forecast, limits, sign)
-        last_day = measured.between(origin - DAY, origin)["load"]
-        earlier = _passed(excess.between(origin - RECENT_SECONDS, origin)["load"].reshape(-1, DAY // step))
-        rows.append(
-            (
-                exposure.level(),
-                chance.chance_of_passing(limits, sign, lines, correction, last_day),
-                exposure.chance_at_least(),
-                np.nansum(earlier) / max(1, np.isfinite(earlier).sum()),
-                _passed(excess.between(origin, origin + DAY)["load"][None])[0],
-            )
-        )
-    level, *figures = np.array(rows).T
-    return Alerts(origins, level.astype(np.int64), *figures)
+def replay_limits(
+    assessor: Assessor, snapshots: Iterable[Snapshot], measured: Series
+) -> tuple[list[Alerts], dict[str, Floats]]:
+    """The alerts for each limit, and any headroom as (origins, leads), through the agent's own code."""
+    excesses = [_excess(measured, limit, assessor.calendar) for limit in assessor.limits]
+    origins, rows, headroom = [], [], []
+    for snapshot in snapshots:
+        assessor.follow(snapshot)
+        origins.append(origin := snapshot.forecast.start)
+        headroom.append(assessor.headroom(snapshot) if assessor.risk else {})
+        for limit, excess in zip(assessor.limits, excesses, strict=True):
+            day = assessor.exposure(snapshot, limit).between(origin, origin + DAY)
+            days = excess.between(origin - RECENT_SECONDS, origin + DAY)["load"].reshape(-1, len(day.limits))
+            passed, chance = _passed(days), assessor.chance(day, measured=snapshot.measured["load"])
+            recent_rate = np.nansum(passed[:-1]) / max(1, np.isfinite(passed[:-1]).sum())
+            rows.append((day.level(), chance, day.chance_at_least(), recent_rate, passed[-1]))
+    tables = np.reshape(rows, (len(origins), len(excesses), -1)).transpose(1, 2, 0)
+    alerts = [Alerts(np.array(origins), level.astype(np.int64), *figures) for level, *figures in tables]
+    return alerts, {name: np.array([each[name] for each in headroom]) for name in headroom[0]}
 
 
 def score_overloads(alerts: Alerts, limit: Limit, calendar: SiteCalendar, measured: Series) -> OverloadScores:
@@ -166,12 +152,6 @@ def _score_warnings(alerts: Alerts, warned: Flags, onsets: Instants) -> WarningS
     )
 
 
-def _forecast_of(backtest: Backtest, number: int) -> Forecast:
-    bands = None if backtest.quantiles is None else backtest.quantiles[number]
-    origin, load = int(backtest.origins[number]), backtest.forecast[number]
-    return Forecast(origin, backtest.step_seconds, load, bands, "none", backtest.reasons[number])
-
-
 def _excess(measured: Series, limit: Limit, calendar: SiteCalendar) -> Series:
     excess = limit.sign * measured["load"] - limit.at(measured.instants, calendar)
     return Series(measured.start, measured.step_seconds, {"load": excess})
@@ -179,5 +159,5 @@ def _excess(measured: Series, limit: Limit, calendar: SiteCalendar) -> Series:
 
 def _passed(excess: Floats) -> Floats:
     """For each row of (days, intervals)."""
-    is_known = np.isfinite(excess).mean(axis=1) >= chance.MIN_MEASURED_SHARE
+    is_known = np.isfinite(excess).mean(axis=1) >= MIN_MEASURED_SHARE
     return np.where(is_known, (excess > 0).any(axis=1), np.nan)

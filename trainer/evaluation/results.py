@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from edge_agent.forecast.model_file import Model
-from edge_agent.outputs.table import BAND_COLUMNS
+from edge_agent.outputs.table import BAND_COLUMNS, headroom_columns
 from edge_agent.times import DAY, HOUR, local_text, utc_text
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.scores import Errors, Scores, errors_of
@@ -121,7 +121,8 @@ def forecast_columns(backtest: Backtest) -> dict[str, Any]:
     }
     if backtest.quantiles is not None:
         columns |= {name: backtest.quantiles[:, index].ravel() for index, name in enumerate(BAND_COLUMNS)}
-    return columns | {name: values.ravel() for name, values in backtest.generation.items()}
+    more = {**backtest.generation, **headroom_columns(backtest.headroom)}
+    return columns | {name: values.ravel() for name, values in more.items()}
 
 
 def forecasts_csv(backtest: Backtest, model: Model) -> str:

@@ -13,6 +13,7 @@ from edge_agent.forecast.sensors.load import screen_load
 from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR
 from trainer.evaluation.backtest import Backtest
+from trainer.evaluation.headroom import HeadroomScores
 from trainer.evaluation.overloads import OverloadScores
 from trainer.evaluation.scores import Scores, score
 from trainer.evaluation.timeline import BacktestTimeline, timeline_of
@@ -34,6 +35,7 @@ class Study:
     backtest: Backtest
     rivals: Mapping[str, Floats] = field(default_factory=dict)  # other models' forecasts, one for each colour
     overloads: Sequence[OverloadScores] = ()
+    headroom: Sequence[HeadroomScores] = ()
 
     @property
     def name(self) -> str:

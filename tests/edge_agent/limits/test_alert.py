@@ -8,7 +8,7 @@ from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.snapshot import Snapshot
 from edge_agent.forecast.switching import Switching
 from edge_agent.limits.alert import LimitWatch
-from edge_agent.limits.chance import PeakCorrection
+from edge_agent.limits.assessment import Assessor
 from edge_agent.limits.ratings import Limit
 from edge_agent.series import Series
 from edge_agent.times import DAY, HOUR, utc_text
@@ -29,7 +29,8 @@ def day_with(peak):
 def told(watch, load, start=THURSDAY, bands=True, now=50.0):
     forecast = Forecast(start, 900, load, load + BAND if bands else None, "none", ())
     past = Series(start - DAY, 900, {"load": np.append(np.full(95, 50.0), now)})
-    return watch.update(Snapshot(forecast, Switching(), past, past, forecast, past), PeakCorrection(), BERLIN)
+    snapshot = Snapshot(forecast, Switching(), past, past, forecast, past)
+    return watch.update(snapshot, Assessor([watch.limit], BERLIN))
 
 
 def watching(limit=600, name="import"):
@@ -78,7 +79,8 @@ def test_two_peaks_are_two_episodes(direction, sign):
 
 def test_an_alert_looks_24_hours_ahead_however_long_the_forecast():
     entry = told(watching(), np.concatenate([day_with(500), day_with(900)]))
-    assert [entry[name] for name in ("level", "headroom", "episodes", "chance")] == ["none", 100, [], 0]
+    assert [entry[name] for name in ("level", "headroom", "episodes")] == ["none", 100, []]
+    assert entry["chance"] < 0.02  # with no record, the site may be one that passes its limit unwarned
 
 
 def test_a_seasons_limit_starts_at_the_sites_own_midnight():

@@ -5,21 +5,28 @@ import pytest
 from scipy.signal import lfilter
 
 from edge_agent.forecast.forecaster import Forecast
-from edge_agent.limits.chance import PeakCorrection, chance_of_passing
+from edge_agent.limits.assessment import Assessor
+from edge_agent.limits.ratings import Limit
 from edge_agent.series import Series
-from edge_agent.site.scorecard import Scorecard, digest_of
+from edge_agent.site.scorecard import Scorecard
 from edge_agent.store.grid import Grid
-from edge_agent.times import DAY, HOUR
+from edge_agent.times import HOUR
+from tests.support.assessing import PLATEAU, UTC_CALENDAR, followed, snapshot_of
 from tests.support.toy_model import MONDAY
 
-BANDS = np.array([[0], [-1.645], [-1.282], [1.282], [1.645]])
-PLATEAU = np.where((np.arange(24) >= 8) & (np.arange(24) < 20), 500.0, 300.0)
-QUIET = np.full(24, 300.0)
+
+def chance(limit, load=PLATEAU, past=None, name="import", deviation=10):
+    """After the hours of `past`, for which the same load was forecast each day."""
+    assessor = Assessor([Limit(name, (limit,) * 12)], UTC_CALENDAR)
+    snapshot = snapshot_of(load, deviation=deviation)
+    if past is not None:
+        snapshot = followed(assessor, past, load, deviation)
+    return assessor.chance(assessor.exposure(snapshot, assessor.limits[0]))
 
 
-def chance(limit, load=PLATEAU, correction=None, sign=1):
-    lines = sign * load + 10 * BANDS
-    return chance_of_passing(np.full(24, limit), sign, lines, correction or PeakCorrection(), sign * QUIET)
+def days_with_errors(bias, deviation, days=30):
+    noise = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], np.random.default_rng(3).normal(size=days * 24))
+    return np.tile(PLATEAU, days) + bias + deviation * noise
 
 
 def test_a_days_chance_lies_between_its_likeliest_intervals_and_that_of_independent_ones():
@@ -32,35 +39,31 @@ def test_a_long_peak_is_likelier_to_pass_than_a_short_one_of_the_same_height():
 
 
 def test_export_mirrors_import():
-    assert chance(510, sign=-1) == chance(510)
+    assert chance(510, -PLATEAU, name="export") == chance(510)
 
 
 def test_a_forecast_of_zeros_with_bands_of_no_width_has_a_chance():
-    assert chance_of_passing(np.full(24, 5.0), 1, np.zeros((5, 24)), PeakCorrection(), np.zeros(24)) == 0
+    assert chance(5, np.zeros(24), np.zeros(30 * 24), deviation=0) < 0.01
 
 
-def learnt(bias, deviation):
-    """After four weeks whose errors have that bias and deviation, under bands that claim 0 and 10."""
-    noise = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], np.random.default_rng(3).normal(size=30 * 24))
-    past = Series(MONDAY, HOUR, {"load": np.tile(PLATEAU, 30) + bias + deviation * noise})
-    scorecard = Scorecard(Grid(HOUR, 0, "kW"))
-    for origin in range(MONDAY, past.end, HOUR):
-        lines = np.roll(PLATEAU, -(origin - MONDAY) % DAY // HOUR) + 10 * BANDS
-        scorecard.add(origin, digest_of(Forecast(origin, HOUR, lines[0], lines[1:], "none", ()), past))
-    return scorecard.peak_correction(past, 1)
-
-
-@pytest.mark.slow
 def test_the_sites_own_record_corrects_a_model_that_runs_low_or_is_too_sure():
-    honest = chance(525, correction=learnt(0, 10))
-    assert chance(525, correction=learnt(15, 10)) > 2 * honest
-    assert chance(525, correction=learnt(0, 20)) > 2 * honest
-    assert chance(525, correction=learnt(0, 3)) < honest / 2
+    honest = chance(525, past=days_with_errors(0, 10))
+    assert chance(525, past=days_with_errors(15, 10)) > 2 * honest
+    assert chance(525, past=days_with_errors(0, 20)) > 2 * honest
+    assert chance(525, past=days_with_errors(0, 3)) < honest / 2
 
 
-def test_a_digest_of_the_first_release_is_still_scored():
+def test_a_limit_that_is_passed_unwarned_on_one_day_in_six_has_about_that_chance():
+    past = days_with_errors(0, 10, days=90)
+    assert chance(700, past=past) < 0.01
+    past[3 :: 6 * 24] = 750
+    assert chance(700, past=past) == pytest.approx(1 / 6, abs=0.04)
+    assert chance(800, past=past) < 0.01
+
+
+@pytest.mark.parametrize("peaks", [[], [500, 9, -300, 9]], ids=["first release", "second release"])
+def test_a_digest_of_an_earlier_release_is_still_scored(peaks):
     scorecard, past = Scorecard(Grid(HOUR, 0, "kW")), Series(MONDAY, HOUR, {"load": np.full(48, 400.0)})
-    scorecard.add(past.end - HOUR, np.append(np.full(15, 403.0), 0))
-    latest = Forecast(past.end, HOUR, QUIET, None, "none", ())
+    scorecard.add(past.end - HOUR, np.array([*[403.0] * 15, 0, *peaks]))
+    latest = Forecast(past.end, HOUR, PLATEAU, None, "none", ())
     assert scorecard.report(past, latest)["leads"]["1h"]["mae"] == pytest.approx(3)
-    assert scorecard.peak_correction(past, 1) == PeakCorrection()

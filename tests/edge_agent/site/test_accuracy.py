@@ -24,7 +24,7 @@ def report(error, half_band=50.0, days=28, reasons=(), past=PAST, retrained=Fals
         load = toy_load(origin + HOUR * np.arange(24)) + error
         bands = load + half_band * np.array([[-1], [-0.5], [0.5], [1]])
         forecast = Forecast(origin, HOUR, load, bands, "none", reasons)
-        scorecard.add(origin, digest_of(forecast, past))
+        scorecard.add(origin, digest_of(forecast))
     for model in ("old", "new") if retrained else ():
         scorecard.use_model(model, MONDAY, StoredHistory("feeder7", Grid(HOUR, 0, "kW")))
     return scorecard.report(screened_load(toy_card(step_seconds=3600), past), forecast)
@@ -91,7 +91,7 @@ def test_scores_in_another_unit_or_of_another_sum_are_not_taken_over(tmp_path, u
     history = Gateway(tmp_path).site.history
     Scorecard(Grid(HOUR, 0, "kW"), "ab").use_model("old", MONDAY - HOUR, history)
     forecast = Forecast(MONDAY - HOUR, HOUR, np.full(24, 400.0), None, "none", ())
-    history.add_forecast(forecast.start, "old", digest_of(forecast, PAST))
+    history.add_forecast(forecast.start, "old", digest_of(forecast))
     history.commit(MONDAY)
     scorecard = Scorecard(Grid(HOUR, 0, unit), feeders)
     scorecard.use_model("new", MONDAY, history)
