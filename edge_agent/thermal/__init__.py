@@ -1,0 +1,1 @@
+"""How hot a transformer runs. Only a site that has one imports this."""
