@@ -65,7 +65,7 @@ pinned=(--only-binary :all: --no-deps --require-hashes --requirement "$here/requ
 } || fail "could not build feedercast. Check the network, and that python3 is 3.11 or later and has pip."
 rm -r "$folder/build"
 "${pip[@]}" download --dest "$folder/wheels" --python-version "$version" "${platforms[@]}" "${pinned[@]}" \
-    --requirement "$here/requirements/$libraries.txt" ||
+    --requirement "$here/requirements/$libraries.txt" --requirement "$here/requirements/modbus.txt" ||
     fail "pip could not fetch the wheels for Python $version on $architecture. See its message above."
 cp -R "$here" "$folder/deploy"
 trap - EXIT

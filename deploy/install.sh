@@ -5,13 +5,15 @@ umask 022
 
 usage() {
     cat <<'END'
-Usage: sudo install.sh [--wheels FOLDER] [--trainer] [--python PROGRAM] [--root FOLDER]
+Usage: sudo install.sh [--wheels FOLDER] [--modbus] [--trainer] [--python PROGRAM] [--root FOLDER]
 
 Run it again to upgrade. The config, the models and the history are never touched.
 
   --wheels FOLDER   Install from these wheels alone, with no network. The default in a folder
                     that bundle.sh made; in a clone, the default is the clone, and from PyPI
                     the versions in deploy/requirements.
+  --modbus          Install the Modbus poller too, and let the user feedercast open serial ports.
+                    The default if agent.toml has a [modbus] table. Upgrades keep it.
   --trainer         Install the trainer too, for a host that retrains. Upgrades keep it.
   --python PROGRAM  Python 3.11 or later. Default: /usr/bin/python3.
   --root FOLDER     A trial: put everything under FOLDER, add no user and leave systemd alone.
@@ -25,13 +27,14 @@ fail() {
 
 here=$(dirname "$(realpath "$0")")
 source_tree=$(dirname "$here")
-wheels="" root="" extra="" python=/usr/bin/python3
+wheels="" root="" extra="" modbus="" python=/usr/bin/python3
 while [ $# -gt 0 ]; do
     case $1 in
         --wheels | --python | --root) [ -n "${2:-}" ] || fail "$1 needs a value. See --help." ;;&
         --wheels) wheels=$(realpath -m -- "$2") && shift ;;
         --python) python=$(realpath -ms -- "$(command -v -- "$2" || echo "$2")") && shift ;;
         --root) root=$(realpath -m -- "$2") && shift ;;
+        --modbus) modbus=yes ;;
         --trainer) extra="[trainer]" ;;
         -h | --help) usage && exit ;;
         *) fail "$1 is not an option. See --help." ;;
@@ -109,7 +112,7 @@ install_package() {
         pip_install "$package$extra" # bundle.sh has checked what it put there
     else
         { [ -n "$wheels" ] || build_package; } && install_pinned "$libraries" && pip_install --no-deps "$package"
-    fi
+    fi && { [ -z "$modbus" ] || install_pinned modbus; }
 }
 
 # Each version gets its own environment, so that a failure or a power cut leaves the running one whole.
@@ -118,6 +121,9 @@ build_release() {
     trap '[ "$home/current" -ef "$release" ] || rm -rf "$release"' EXIT
     chmod 755 "$release"
     [ ! -e "$home/current/has-trainer" ] || extra="[trainer]"
+    if [ -e "$home/current/has-modbus" ] || grep -qs '^ *\[modbus[].]' "$settings/agent.toml"; then
+        modbus=yes
+    fi
     local options=(${wheels:+--without-pip})
     [ "$architecture" != armhf ] || options+=(--system-site-packages)
     "$python" -m venv "${options[@]}" "$release"
@@ -130,6 +136,7 @@ build_release() {
     fi
     rm -rf "$release/build"
     [ -z "$extra" ] || touch "$release/has-trainer"
+    [ -z "$modbus" ] || touch "$release/has-modbus"
     install -m 644 "$here/publish_weather.py" "$release/bin/"
     install -m 755 "$here/retrain.sh" "$release/bin/"
     install -d "$release/examples"
@@ -161,6 +168,7 @@ install_system_files() {
     install -D -m 755 "$here/edge-agent.sh" "$root/usr/local/bin/edge-agent"
     [ -d "$settings" ] || install -d -m 750 ${owner:+-g "$owner"} "$settings"
     [ -e "$settings/agent.toml" ] || install -m 644 "$here/examples/agent.toml" "$settings/"
+    [ -z "$modbus" ] || [ -z "$owner" ] || usermod --append --groups dialout "$owner"
     local state=$root/var/lib/feedercast
     [ -d "$state" ] || install -d -m 750 ${owner:+-o "$owner" -g "$owner"} "$state"
 }
@@ -174,6 +182,8 @@ name_open_secrets() {
 restart_agent() {
     [ -z "$root" ] && [ -d /run/systemd/system ] || return 0
     systemctl daemon-reload
+    systemctl try-restart feedercast-poll.service ||
+        echo "warning: the poller did not start. See: journalctl -u feedercast-poll" >&2
     # It waits until the agent is ready, and leaves a stopped agent stopped.
     systemctl try-restart feedercast-agent.service && return
     fail "the new version is installed, but the agent did not start. See: journalctl -u feedercast-agent" \
@@ -206,5 +216,12 @@ if cmp -s "$here/examples/agent.toml" "$settings/agent.toml"; then
 Next, copy your model, if you have one, into $settings, edit agent.toml there, and run:
   sudo edge-agent check -c $settings/agent.toml --listen
   sudo systemctl enable --now feedercast-agent
+END
+fi
+if [ -n "$modbus" ] && [ ! -L "$root/etc/systemd/system/multi-user.target.wants/feedercast-poll.service" ]; then
+    cat <<END
+To read the Modbus meters of agent.toml, run:
+  sudo edge-agent poll -c $settings/agent.toml --once
+  sudo systemctl enable --now feedercast-poll
 END
 fi

@@ -7,7 +7,8 @@
 set -euo pipefail
 
 [ $# -eq 1 ] || { echo "error: give one argument: pin.sh PYTHON" >&2 && exit 2; }
-tested=$("$1" -m pip list --format freeze --exclude feedercast --exclude pip)
+python=$(realpath -s "$(command -v "$1")")
+tested=$("$python" -m pip list --format freeze --exclude feedercast --exclude pip)
 cd "$(dirname "$(realpath "$0")")/.."
 
 pin() {
@@ -24,4 +25,6 @@ pin agent pyproject.toml
 pin trainer pyproject.toml --extra trainer
 # On 32-bit ARM, Debian supplies what has no wheel.
 pin armhf pyproject.toml --no-emit-package={onnxruntime,flatbuffers,numpy,cryptography,cffi,pycparser}
+"$python" -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]
+print(*project["optional-dependencies"]["modbus"], sep="\n")' | pin modbus -
 printf 'hatchling\npip\n' | pin build -

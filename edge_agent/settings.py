@@ -1,11 +1,20 @@
 """What every part of `agent.toml` shares: unknown keys are errors, and durations have a unit."""
 
+import importlib
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.times import parse_duration
@@ -42,6 +51,15 @@ def checked_by(check: Callable[[T], object]) -> AfterValidator:
         return value
 
     return AfterValidator(validate)
+
+
+def imported_on_use(module: str, name: str) -> Any:
+    """The type of an optional table, whose code only a config that has the table imports."""
+
+    def validate(table: Any, info: ValidationInfo) -> Settings:
+        return getattr(importlib.import_module(module), name).model_validate(table, context=info.context)
+
+    return Annotated[Any, PlainValidator(validate)]
 
 
 def _seconds(given: object) -> float:

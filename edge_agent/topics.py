@@ -48,5 +48,9 @@ def withdrawal_topic(of_update: str) -> str:
     return f"{of_update}/withdrawn"
 
 
+def meter_topic(meter: str) -> str:
+    return f"{ROOT}/meters/{meter}"
+
+
 def status_topic(agent_id: str) -> str:
     return f"{ROOT}/agents/{agent_id}/status"

@@ -16,6 +16,7 @@ from edge_agent.canonical_csv import canonical_text
 from edge_agent.commands.check import check_config
 from edge_agent.commands.listen import Listener
 from edge_agent.commands.past_forecasts import past_forecasts_csv
+from edge_agent.commands.poll import poll_meters
 from edge_agent.commands.status_text import is_healthy, status_lines
 from edge_agent.commands.stored_site import StoredSite
 from edge_agent.commands.transfer import check_owner, read_for_site
@@ -59,6 +60,18 @@ def check(
     cards = check_config(config)
     print(f"{path} is ready to run.")
     if listen and not Listener(config, cards, functools.partial(print, flush=True)).listen(seconds):
+        raise typer.Exit(1)
+
+
+@app.command()
+def poll(
+    path: ConfigPath = DEFAULT_PATH,
+    once: Annotated[
+        bool, typer.Option("--once", help="Show each value in every word order, and publish nothing.")
+    ] = False,
+) -> None:
+    """Read the Modbus meters, and publish their values. With --once, exit 1 if one gave no value."""
+    if not poll_meters(read_config(path), once):
         raise typer.Exit(1)
 
 

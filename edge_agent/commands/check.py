@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 
+from edge_agent.commands.poll import describe_meter
 from edge_agent.commands.status_text import Row, labelled
 from edge_agent.commands.transfer import unreadable_history_notes
 from edge_agent.config.agent import Config
@@ -33,6 +34,7 @@ def check_config(config: Config) -> dict[str, Card]:
     keys = TrustedKeys(config.trusted_keys).fingerprints
     rows = {name: list(describe_site(config, name, site)) for name, site in models.items()}
     rows |= {name: list(_describe_sum(config.sums[name], plan)) for name, plan in sums.items()}
+    rows |= {f"meter {name}": list(describe_meter(config, name)) for name in config.modbus}
     for name, each in rows.items():
         print(*labelled(name, each), sep="\n")
     if keys:
@@ -57,7 +59,8 @@ def describe_site(config: Config, name: str, models: SiteModels) -> Iterator[Row
     for daily in models.daily:
         yield "daily model", daily.card.name
     for quantity, source in settings.by_name.items():
-        metric = "" if source.metric is None else f", metric {source.metric}"
+        picked = source.value[0] if source.modbus else source.metric
+        metric = "" if picked is None else f", metric {picked}"
         yield quantity.partition(".")[0], f"{source.topic}{metric} ({source.unit})"
     if settings.weather_forecast:
         yield "weather_forecast", settings.weather_forecast.topic

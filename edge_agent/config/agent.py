@@ -6,7 +6,7 @@ import socket
 import tomllib
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, Field, PlainValidator, ValidationError, ValidationInfo, model_validator
 
@@ -16,12 +16,17 @@ from edge_agent.errors import InputError, did_you_mean
 from edge_agent.mqtt.broker import BrokerSettings, parse_url
 from edge_agent.outputs.rows import RowFormat
 from edge_agent.outputs.settings import SparkplugSettings
-from edge_agent.settings import FilePath, Seconds, Settings, checked_by
+from edge_agent.settings import FilePath, Seconds, Settings, checked_by, imported_on_use
 from edge_agent.store.history import DEFAULT_KEEP_SECONDS
 from edge_agent.store.site_store import SiteStore
 from edge_agent.system.text_file import read_text
 from edge_agent.times import DAY
 from edge_agent.topics import check_name
+
+if TYPE_CHECKING:
+    from edge_agent.modbus.settings import MeterSettings
+else:
+    MeterSettings = imported_on_use("edge_agent.modbus.settings", "MeterSettings")
 
 DEFAULT_PATH = Path("agent.toml")
 BROKER_URL_VARIABLE = "FEEDERCAST_BROKER_URL"
@@ -66,6 +71,7 @@ class Config(Settings):
     rows: RowFormat | None = None
     sparkplug: SparkplugSettings | None = None
     broker: BrokerSettings
+    modbus: dict[Name, MeterSettings] = Field(default_factory=dict)
     defaults: Annotated[dict[str, Any], AfterValidator(check_defaults)] = Field(default_factory=dict)
     sites_and_sums: Annotated[
         dict[Name, Annotated[SiteSettings | SumSettings, PlainValidator(_site_or_sum)]],
@@ -120,6 +126,20 @@ class Config(Settings):
                 self.feeders_of(name)
             except InputError as error:
                 raise ValueError(f"sites.{name}.sum: {error}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _check_meters(self) -> Self:
+        polled = [
+            (f"sites.{name}.{column}", source)
+            for name, site in self.sites.items()
+            for column, source in site.by_name.items()
+            if source.modbus
+        ]
+        if polled or self.modbus:
+            from edge_agent.modbus.settings import check_meters
+
+            check_meters(self.modbus, polled)
         return self
 
     def feeders_of(self, name: str) -> list[str]:

@@ -13,12 +13,14 @@ from edge_agent.payloads.values import Keys
 from edge_agent.quantities import MAX_SIGNALS, TARGETS, WEATHER, Quantity, check_signal_name, signal_column
 from edge_agent.settings import Seconds, Settings, Topic, checked_by
 from edge_agent.times import HOUR, find_zone
+from edge_agent.topics import is_name, meter_topic
 from edge_agent.units import LOAD_UNITS
 
 ENERGY_UNITS = {f"{unit}h": unit for unit in LOAD_UNITS if unit != "A"}
 REACTIVE_UNITS = {"var": "W", "kvar": "kW", "Mvar": "MW"}  # each with the active unit of its size
 # A Sparkplug node sends a value only when it changes, and its death says when that no longer holds.
 _SPARKPLUG_MAX_AGE = "24h"
+_MODBUS_MAX_AGE = "2m"  # twice the longest time between reads; after that the poller has stopped
 _METRIC_EXAMPLES = {"sparkplug": "Power/Total", "kepware": "Channel1.Device1.Power", "opcua": "ActivePower"}
 
 
@@ -81,6 +83,7 @@ _ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) el
 
 class Source(Settings):
     sparkplug: str | None = None
+    modbus: str | None = None  # a meter that `edge-agent poll` reads
     topic: Topic  # of a Sparkplug input, the topic of its data
     unit: str
     format: PayloadFormat = "json"
@@ -119,6 +122,21 @@ class Source(Settings):
         good = [GOOD_QUALITY, *_flag_values(given.get("good", []))]
         return {"topic": topic, "format": "sparkplug", **hold, **given, "quality": "Quality", "good": good}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out_modbus(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "modbus" not in given:
+            return given
+        for key in ("sparkplug", "topic", "format", "value", "batch", "where", "time", "stamp", "quality"):
+            if key in given:
+                raise ValueError(f"a modbus input takes no {key}. Remove it.")
+        meter, metric = given["modbus"], given.get("metric")
+        if not (isinstance(meter, str) and is_name(meter) and isinstance(metric, str) and metric):
+            raise ValueError('name the meter and its value, as in modbus = "meter7", metric = "power".')
+        hold = {} if given.get("counter") else {"max_age": _MODBUS_MAX_AGE}
+        rest = {key: each for key, each in given.items() if key != "metric"}
+        return {"topic": meter_topic(meter), "value": [metric], **hold, **rest}
+
     @model_validator(mode="after")
     def _check_format(self) -> Self:
         if self.format == "sparkplug" and not self.sparkplug:
@@ -131,7 +149,9 @@ class Source(Settings):
             raise ValueError('good needs the path to the flag. Add it, as in quality = "q".')
         if self.format not in _METRIC_EXAMPLES:
             if self.metric is not None:
-                raise ValueError('metric needs sparkplug, or format = "kepware" or "opcua". Else use value.')
+                raise ValueError(
+                    'metric needs sparkplug, or format = "kepware" or "opcua", or modbus. Else use value.'
+                )
         elif self.metric is None or {"value", "batch"} & self.model_fields_set or self.time:
             raise ValueError(
                 f'a {self.format} input is picked by name, as in metric = "{_METRIC_EXAMPLES[self.format]}", '
@@ -204,8 +224,9 @@ class SignalSource(Source):
 
     @model_validator(mode="after")
     def _check_signal(self) -> Self:
-        if self.sparkplug:
-            raise ValueError("a Sparkplug metric says nothing of the future. Give the signal a topic.")
+        if self.sparkplug or self.modbus:
+            what = "a Sparkplug metric" if self.sparkplug else "a meter"
+            raise ValueError(f"{what} says nothing of the future. Give the signal a topic.")
         return self
 
 

@@ -11,6 +11,7 @@ USERS = ("meter7", "yard", "weather", "gateway1", "planning", "scada")
 # Each topic's one writer, and its readers.
 RIGHTS = {
     "meters/feeder7/power": ("meter7", {"gateway1"}),
+    "feedercast/meters/meter7": ("gateway1", {"gateway1", "planning"}),
     "yard/temperature": ("yard", {"gateway1"}),
     "weather/yard": ("weather", {"gateway1", "weather"}),
     "feedercast/agents/gateway1/status": ("gateway1", {"gateway1", "planning", "scada"}),

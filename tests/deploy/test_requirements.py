@@ -19,11 +19,10 @@ def pins(name):
     return dict(re.findall(r"^([\w.-]+)==(\S+) \\\n +--hash=sha256:", text, re.M))
 
 
-@pytest.mark.parametrize("name", ["agent", "trainer", "armhf"])
+@pytest.mark.parametrize("name", ["agent", "trainer", "armhf", "modbus"])
 def test_every_dependency_is_pinned_with_a_hash_at_a_version_that_it_allows(name):
-    wanted = PROJECT["dependencies"] + (
-        PROJECT["optional-dependencies"]["trainer"] if name == "trainer" else []
-    )
+    extra = PROJECT["optional-dependencies"].get(name, [])
+    wanted = extra if name == "modbus" else PROJECT["dependencies"] + extra
     pinned = pins(name)
     for requirement in map(Requirement, wanted):
         package = canonicalize_name(requirement.name)

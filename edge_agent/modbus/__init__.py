@@ -1,0 +1,1 @@
+"""Reading meters over Modbus. Only a config that has one imports this."""
