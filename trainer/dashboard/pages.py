@@ -46,13 +46,15 @@ def build_app(
     on_view: Callable[[str], None] = lambda site: None,
     loopback_only: bool = True,
     clock: Callable[[], float] = time.time,
+    notice: str = "",
 ) -> Flask:
+    """`notice` stands at the head of every page."""
     app = Flask(__name__)
     _prepare_templates(app.jinja_env)
     registry = CollectorRegistry()
     registry.register(FleetCollector(fleet, clock))
 
-    app.context_processor(lambda: {"fleet": fleet, "now": clock()})
+    app.context_processor(lambda: {"fleet": fleet, "now": clock(), "notice": notice})
 
     @app.before_request
     def refuse_other_names() -> None:

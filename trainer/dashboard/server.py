@@ -25,7 +25,7 @@ _LARGEST_REQUEST_BYTES = 16 * 1024
 class Dashboard:
     """It serves from its making until the process ends. Call `poll` all the time."""
 
-    def __init__(self, broker: BrokerSettings, listener: socket.socket) -> None:
+    def __init__(self, broker: BrokerSettings, listener: socket.socket, notice: str = "") -> None:
         self.url, is_private = url_of(listener), is_loopback(listener.getsockname()[0])
         if not is_private:
             tell("Warning: the dashboard has no login. Anyone who can reach its port sees every site's load.")
@@ -37,7 +37,7 @@ class Dashboard:
 
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a page's files all come at once
         server = create_server(
-            build_app(self.fleet, self._past.note_view, is_private),
+            build_app(self.fleet, self._past.note_view, is_private, notice=notice),
             sockets=[listener],
             max_request_header_size=_LARGEST_REQUEST_BYTES,
             max_request_body_size=_LARGEST_REQUEST_BYTES,

@@ -1,5 +1,6 @@
 """`trainer demo --live`: several sites that keep replaying, with the dashboard open."""
 
+import itertools
 import os
 import socket
 import sys
@@ -17,6 +18,7 @@ from trainer.terminal import tell
 
 _SECONDS_PER_INTERVAL = 2
 _HEAD_START_SECONDS = 3 * DAY // 2  # played at full speed, so that there are scores and a yesterday to show
+_NOTICE = "This is a demonstration. Its sites, load, sunshine and prices are invented."
 
 
 def run_live(folder: Path, listener: socket.socket) -> None:
@@ -24,19 +26,20 @@ def run_live(folder: Path, listener: socket.socket) -> None:
     now = int(time.time()) // STEP_SECONDS * STEP_SECONDS
     substation = DemoSubstation(now - _HEAD_START_SECONDS)
     tell(
-        f"Starting edge-agent on the pretrained network, with {len(FEEDERS)} made-up feeders and a sum.",
-        "Their load is Victoria's demand of 2014 (AEMO), scaled. One is new, and one's meter sticks.",
+        f"Starting edge-agent on the pretrained network, with {len(FEEDERS)} invented feeders and a sum.",
+        "Their load is Victoria's demand of 2014 (AEMO), scaled, with invented sun and prices.",
     )
     with running_gateway(folder, config_text(), substation.histories()) as broker:
-        dashboard = Dashboard(broker, listener)
+        dashboard = Dashboard(broker, listener, _NOTICE)
         dashboard.link.connect()
         print(f"The dashboard is at {dashboard.url}. Ctrl-C ends it.", flush=True)
         tell(f"After a quick first day and a half, half an hour passes every {_SECONDS_PER_INTERVAL} s.")
         _open_browser(dashboard.url)
-        for instant, readings in substation.intervals():
+        for instant in itertools.count(substation.start, STEP_SECONDS):
             began = time.monotonic()
-            for feeder, series in readings.items():
-                _, messages = next(replay_messages(series, ReplayTopics(feeder.topics)))
+            for feeder in FEEDERS:
+                coming = substation.measured(feeder, instant, instant + DAY)  # of which only prices go ahead
+                _, messages = next(replay_messages(coming, ReplayTopics(feeder.topics)))
                 for topic, payload in messages:
                     dashboard.link.publish(topic, payload)
             while instant > substation.start and not _all_forecast(dashboard, instant):

@@ -1,12 +1,12 @@
-"""The live demo's made-up substation. Its feeders are parts of Victoria's year, scaled and moved to now."""
+"""The live demo's invented substation: parts of Victoria's year, scaled, with made-up sun and prices."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from edge_agent.quantities import signal_column
 from edge_agent.series import Series
-from edge_agent.times import DAY, WEEK
+from edge_agent.times import DAY, HOUR, WEEK
 from trainer.demo.victoria import victoria_2014
 
 STEP_SECONDS = 1800
@@ -14,10 +14,14 @@ _CYCLE_WEEKS = 24  # from 7 April, in which Melbourne's clocks do not change; th
 _FIRST_WEEK = 14
 _HISTORY_WEEKS = 8
 _FAULT_EVERY_SECONDS, _FAULT_SECONDS = 3 * DAY, DAY
+PRICE = signal_column("price")
+_MEAN_PRICE = 80
+_UTC_OFFSET_SECONDS = 10 * HOUR
 
 _CONFIG = """[defaults]
 timezone = "Australia/Brisbane"
 step = "30m"
+horizon = "7d"
 
 [sites.substation]
 sum = ["high-street", "harbour"]
@@ -32,27 +36,37 @@ class DemoFeeder(NamedTuple):
     settings: str = ""
     has_history: bool = True
     meter_sticks: bool = False
+    solar_kw: float = 0.0  # behind the meter, in full sun
+    kw_per_price: float = 0.0  # less, for each unit by which the price is above its mean
 
     @property
     def topics(self) -> dict[str, str]:
-        return {"load": f"meters/{self.name}/power", "temperature": f"meters/{self.name}/temperature"}
+        extra = ["irradiance"] * bool(self.solar_kw) + [PRICE] * bool(self.kw_per_price)
+        return {name: f"meters/{self.name}/{name}" for name in ("load", "temperature", *extra)}
 
 
 FEEDERS = (
     DemoFeeder("high-street", 0.1, 4, "limit = 600\nemergency_limit = 690"),
     DemoFeeder("harbour", 0.08, 8, "limit = 630"),
+    DemoFeeder("solar-park", 0.03, 3, "limit = 400\nexport_limit = 350\nsplit = true", solar_kw=560),
+    DemoFeeder("bus-depot", 0.04, 5, "limit = 450", kw_per_price=2),
     DemoFeeder("pump-station", 0.03, 2, "limit = 250", meter_sticks=True),
     DemoFeeder("new-estate", 0.045, 6, "limit = 400", has_history=False),
 )
+_INPUTS = {
+    "load": 'load = {{ topic = "{}", unit = "kW" }}',
+    "temperature": 'temperature = {{ topic = "{}", unit = "C" }}',
+    "irradiance": 'irradiance = {{ topic = "{}", unit = "W/m2" }}',
+    PRICE: 'signals.price = {{ topic = "{}" }}',
+}
 
 
 def config_text() -> str:
-    tables = [
-        f'[sites.{feeder.name}]\nload = {{ topic = "{feeder.topics["load"]}", unit = "kW" }}\n'
-        f'temperature = {{ topic = "{feeder.topics["temperature"]}", unit = "C" }}\n{feeder.settings}\n'
-        for feeder in FEEDERS
-    ]
-    return "\n".join([_CONFIG, *tables])
+    lines = [_CONFIG]
+    for feeder in FEEDERS:
+        inputs = (_INPUTS[name].format(topic) for name, topic in feeder.topics.items())
+        lines += [f"[sites.{feeder.name}]", *inputs, f"{feeder.settings}\n"]
+    return "\n".join(lines)
 
 
 class DemoSubstation:
@@ -67,15 +81,9 @@ class DemoSubstation:
 
     def histories(self) -> dict[str, Series]:
         since = self.start - _HISTORY_WEEKS * WEEK
-        return {one.name: self._measured(one, since, self.start) for one in FEEDERS if one.has_history}
+        return {one.name: self.measured(one, since, self.start) for one in FEEDERS if one.has_history}
 
-    def intervals(self) -> Iterator[tuple[int, dict[DemoFeeder, Series]]]:
-        instant = self.start
-        while True:
-            yield instant, {one: self._measured(one, instant, instant + STEP_SECONDS) for one in FEEDERS}
-            instant += STEP_SECONDS
-
-    def _measured(self, feeder: DemoFeeder, start: int, end: int) -> Series:
+    def measured(self, feeder: DemoFeeder, start: int, end: int) -> Series:
         def column(name: str, instants: np.ndarray) -> np.ndarray:
             rows = (instants - self._zero + feeder.weeks_ahead * WEEK) // STEP_SECONDS
             return self._cycle[name].take(rows, mode="wrap")
@@ -86,5 +94,16 @@ class DemoSubstation:
             read_at = instants - np.where(
                 (instants >= self.start) & (stuck_for < _FAULT_SECONDS), stuck_for, 0
             )
-        load = (feeder.kw_per_mw * column("load", read_at)).round(2)
-        return Series(start, STEP_SECONDS, {"load": load, "temperature": column("temperature", instants)})
+        day, hour = np.divmod((instants + _UTC_OFFSET_SECONDS) / HOUR, 24)
+        # Sines of unrelated periods stand in for chance, so that any span gives the same days.
+        sun = np.maximum(np.cos((hour - 12) * np.pi / 12), 0) * (0.8 + 0.2 * np.sin(2.4 * day))
+        price = _MEAN_PRICE + 45 * np.cos((hour - 18 + 3 * np.sin(1.7 * day)) * np.pi / 12)
+        load = feeder.kw_per_mw * column("load", read_at)
+        load -= feeder.solar_kw * sun + feeder.kw_per_price * (price - _MEAN_PRICE)
+        columns = {
+            "load": load,
+            "temperature": column("temperature", instants),
+            "irradiance": 1000 * sun,
+            PRICE: price,
+        }
+        return Series(start, STEP_SECONDS, {name: columns[name].round(2) for name in feeder.topics})

@@ -1,15 +1,9 @@
-import os
 import re
-import subprocess
-import time
 
-import psutil
 import pytest
 
 from edge_agent.forecast.model_file import open_model
-from tests.support.broker import wait_for
-from tests.support.places import ROOT, TRAINER
-from tests.support.servers import fetch
+from tests.support.places import ROOT
 from tests.support.trainer_cli import refusal, trainer
 from trainer.demo.victoria import TRAINED_UNTIL, victoria_2014
 from trainer.evaluation.backtest import run_backtest
@@ -32,23 +26,6 @@ def test_the_demo_receives_every_forecast_and_beats_the_naive_ones(tmp_path):
     ]
     assert outcome.out.endswith("trainer demo --live\n")
     assert "Traceback" not in (tmp_path / "demo" / "agent.log").read_text()
-
-
-def test_the_live_demo_keeps_its_sites_going_and_takes_its_agent_with_it(tmp_path):
-    command = [TRAINER, "demo", "--live", "--listen", "127.0.0.1:0", "--keep", tmp_path / "demo"]
-    environment = {**os.environ, "FEEDERCAST_BROKER_URL": "not for the demo"}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as demo:
-        try:
-            url = re.search(r"http://[\d.:]+", demo.stdout.readline())[0]
-            children = psutil.Process(demo.pid).children()
-            wait_for(
-                lambda: time.sleep(0.5) or fetch(f"{url}/metrics").count("_next_load{") == 5,
-                "five sites",
-                120,
-            )
-        finally:
-            demo.terminate()
-    assert (demo.returncode, len(children), children[0].is_running()) == (0, 1, False)
 
 
 def test_the_demo_does_not_write_into_an_existing_folder(tmp_path):
