@@ -7,6 +7,7 @@ from edge_agent.errors import InputError
 from edge_agent.mqtt.broker import BrokerSettings
 from trainer.remote.connection import connected
 from trainer.remote.fleet_state.fleet import FleetState
+from trainer.remote.fleet_state.received import MAX_ITEMS
 from trainer.remote.fleet_state.subscriber import FleetSubscriber
 
 
@@ -27,6 +28,9 @@ def _cause(fleet: FleetState, name: str, about_updates: bool) -> str:
         old = " If its gateway has version 0.1.0, give --whole." if about_updates else ""
         return f"no agent's status names the site {name}. Check the name with `trainer watch`.{old}"
     status, agent = site.status, f"the agent {site.agent}"
+    if status.sum:
+        feeders = ", ".join(status.sum) + " and any others" * (len(status.sum) == MAX_ITEMS)
+        return f"{name} is a sum, with no model or readings of its own. Name one of its parts: {feeders}."
     if gateway.state == "offline":
         return f"{agent} is offline."
     if status.error:

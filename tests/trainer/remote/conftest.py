@@ -19,6 +19,7 @@ def gateway(tmp_path_factory):
     new_key(folder)
     (folder / "mean.onnx").write_bytes(daily_model_bytes())
     others = "".join(SITE.replace("feeder7", name).replace("meter", name) for name in ("feeder8", "feeder9"))
+    others += '[sites.total]\nsum = ["feeder8", "feeder9"]\n'
     with Mosquitto(folder) as broker:
         config = write_config(folder, broker.url, SITE + 'daily_models = ["mean.onnx"]\n' + others, TRUSTING)
         store_history(config, history)

@@ -143,3 +143,9 @@ def test_a_site_with_no_history_or_no_agent_makes_no_file(pull, csv):
     silent = pull("--wait", "0.2", site="feeder77")
     assert (silent.status, "no agent's status names the site feeder77" in silent.err) == (3, True)
     assert not csv.exists()
+
+
+@pytest.mark.slow
+def test_a_pull_of_a_sum_names_the_sites_that_have_the_readings(pull):
+    said = pull("--wait", "0.2", site="total").err
+    assert "total is a sum" in said and "feeder8, feeder9" in said and "ACL" not in said
