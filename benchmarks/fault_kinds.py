@@ -1,4 +1,4 @@
-"""Faults of meters, thermometers and weather feeds, to put into real readings."""
+"""Faults of meters, thermometers and weather feeds, and real load that looks like one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,6 +32,26 @@ class Stretch:
     @property
     def days(self) -> Floats:
         return np.arange(len(self.values)) * self.step_seconds / DAY
+
+    @property
+    def hours(self) -> Floats:
+        """Of the day, from the one at which the stretch begins."""
+        return self.days % 1 * 24
+
+    def peaks(self) -> Floats:
+        """On one day in six, three hours at a random time stand at 1.15 times the highest load."""
+        days = self.days.astype(int)
+        begins = np.where(
+            self.random.random(days[-1] + 1) < 1 / 6, self.random.integers(0, 22, days[-1] + 1), 24
+        )
+        since = self.hours - begins[days]
+        return np.where((since >= 0) & (since < 3), 1.15 * np.nanmax(self.values), self.values)
+
+    def export(self) -> Floats:
+        """New generation that grows for a week, until it takes the load well below zero on a good day."""
+        good = self.random.uniform(0.3, 1, int(self.days[-1]) + 1)[self.days.astype(int)]
+        bell = np.sin(np.pi * np.minimum(self.hours, 12) / 12) ** 2
+        return self.values - 2 * self.size * good * bell * np.minimum(self.days / 7, 1)
 
     def noise(self, deviation: float) -> Floats:
         return self.random.normal(0, deviation, len(self.values))
@@ -93,6 +113,45 @@ FAULTS = (
     FaultKind("feed in Fahrenheit", "feed", lambda true: 1.8 * true.values + 32),
     FaultKind("feed frozen", "feed", lambda true: true.values * 0 + true.last),
     FaultKind("feed 12 hours late", "feed", lambda true: true.late(12)),
+)
+
+
+@dataclass(frozen=True)
+class RealKind:
+    """Load that is unlike the past, and true."""
+
+    kind: FaultKind
+    from_day: int = 2  # forecasts are judged from this day to the fourteenth
+    max_error_ratio: float = np.inf  # in proportion to the load, over the error without it
+
+
+def _real(name: str, change: Callable[[Stretch], Floats]) -> FaultKind:
+    return FaultKind(name, "load", change, is_real=True)
+
+
+REAL = (
+    RealKind(_real("irregular peaks", Stretch.peaks)),
+    RealKind(_real("first exports", Stretch.export)),
+    RealKind(
+        _real(
+            "transfer to 0.6, over six hours",
+            lambda true: true.values * np.interp(true.days, (0, 0.25), (1, 0.6)),
+        ),
+        max_error_ratio=1.3,
+    ),
+    RealKind(
+        _real(
+            "transfer to 1.5, over three days",
+            lambda true: true.values * np.interp(true.days, (0, 3), (1, 1.5)),
+        ),
+        from_day=5,
+        max_error_ratio=1.3,
+    ),
+    RealKind(
+        _real("new habit, four hours a day", lambda true: true.values + 0.4 * true.size * (true.hours < 4)),
+        from_day=5,
+        max_error_ratio=1.2,
+    ),
 )
 
 

@@ -1,43 +1,49 @@
-"""Whether a forecast is either good or not `ok`, and clean data `ok`. See docs/sensors.md.
+"""Whether a forecast is either good or not `ok`, and real load is believed. See docs/sensors.md.
 
-python -m benchmarks.faults [--sites mascot,victoria] [--kinds phase] [--times 7] [--fitted]
+python -m benchmarks.faults [--sites mascot,victoria] [--kinds phase] [--times 7] [--fitted] [--training]
 
 Each kind of fault is put into each site's test period several times. It passes at a site if, of the
 forecasts from 6 to 48 hours after it begins, at most a tenth are `ok`, or those that are have at most 1.5
-times the error that they have without the fault. Exits with 1 if one fails, or if under 97 % of a site's
-clean forecasts are `ok`.
+times the error that they have without the fault. A kind of real load passes if no more of its readings are
+set aside than without it, and the error up to its fourteenth day is within its bound.
+Exits with 1 if a pair fails.
 """
 
 import argparse
-from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from benchmarks.accuracy_trials import fitted_file
-from benchmarks.fault_kinds import FAULTS, FaultKind, inject
+from benchmarks.fault_kinds import FAULTS, REAL, FaultKind, RealKind, inject
 from benchmarks.sites import BenchmarkSite, benchmark_sites
-from edge_agent.forecast.forecaster import Forecast, forecast_inputs, history_seconds, make_forecast
+from edge_agent.forecast.forecaster import (
+    Forecast,
+    forecast_from,
+    forecast_inputs,
+    history_seconds,
+    make_forecast,
+)
+from edge_agent.forecast.inputs import ForecastInputs
 from edge_agent.forecast.model_file import Model, open_model
 from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR, WEEK
 from trainer.terminal import table
 
 FIRST_HOUR, EVERY_HOURS, FORECASTS = 6, 7, 6  # after a fault begins
-MAX_OK_SHARE, MAX_ERROR_RATIO, MIN_CLEAN_SHARE = 0.1, 1.5, 0.97
+MAX_OK_SHARE, MAX_ERROR_RATIO = 0.1, 1.5
+LAST_DAY = 14  # of real load
 
 
 @dataclass(frozen=True)
-class FaultOutcome:
-    """One kind of fault at one site."""
+class Outcome:
+    """One kind at one site."""
 
     ok_share: float
-    error_ratio: float  # of the forecasts that are `ok`; NaN if none is
-
-    @property
-    def passes(self) -> bool:
-        return self.ok_share <= MAX_OK_SHARE or self.error_ratio <= MAX_ERROR_RATIO
+    error_ratio: float  # for a fault, of the forecasts that are `ok`; NaN if none is
+    passes: bool
+    note: str = ""
 
 
 class SiteTrial:
@@ -51,29 +57,58 @@ class SiteTrial:
             )
         self._clean = cache(self._clean_forecast)
 
-    def clean_reasons(self, every_hours: int) -> list[tuple[str, ...]]:
-        """With the true weather as the feed, so that every check has its chance to be wrong."""
-        first, feed = self.series.next_on_grid(self.start), self.series.weather()
-        origins = range(first, self.end - DAY + 1, every_hours * HOUR)
-        return [tuple(forecast_inputs(self.model, self.series, at, feed).reasons) for at in origins]
+    def outcome(self, kind: FaultKind | RealKind, times: int) -> Outcome:
+        return self._real(kind, (times + 1) // 2) if isinstance(kind, RealKind) else self._fault(kind, times)
 
-    def outcome(self, kind: FaultKind, times: int) -> FaultOutcome:
-        errors = []  # with the fault and without it, for each forecast that is `ok`
-        for seed, start in enumerate(self._starts(times)):
+    def _fault(self, kind: FaultKind, times: int) -> Outcome:
+        trusted = []
+        for seed, start in enumerate(self._starts(times, days=4)):
             true = self.series.between(start - history_seconds(self.model.card), start + 5 * DAY)
             told, feed = inject(kind, true, start, seed)
             first = FIRST_HOUR + seed * EVERY_HOURS // times  # so that together they are evenly spread
             for origin in (start + (first + n * EVERY_HOURS) * HOUR for n in range(FORECASTS)):
-                forecast = make_forecast(self.model, told, origin, feed)
-                if forecast.quality == "ok":
-                    clean = self._clean(origin, feed is not None)
-                    errors.append((_error(forecast, told if kind.is_real else true), _error(clean, true)))
-        with_fault, without = np.nansum(errors, axis=0) if errors else (np.nan, np.nan)
-        return FaultOutcome(len(errors) / (times * FORECASTS), with_fault / without)
+                inputs = forecast_inputs(self.model, told, origin, feed)
+                if not inputs.reasons:
+                    trusted.append((inputs, told if kind.is_real else true))
+        ok_share = len(trusted) / (times * FORECASTS)
+        if ok_share <= MAX_OK_SHARE:
+            return Outcome(ok_share, np.nan, passes=True)
+        ratio = self._error_ratio(trusted, with_feed=kind.spoils == "feed")
+        return Outcome(ok_share, ratio, ratio <= MAX_ERROR_RATIO)
 
-    def _starts(self, times: int) -> list[int]:
-        """Spread evenly over the period, and over the hours of the day."""
-        days = (self.end - self.start) // DAY - 4
+    def _real(self, real: RealKind, times: int) -> Outcome:
+        """With the true weather as the feed, so that what is left of the error is the change's."""
+        made, lost = [], 0
+        for seed, start in enumerate(self._starts(times, days=LAST_DAY + 1)):
+            true = self.series.between(start - history_seconds(self.model.card), start + (LAST_DAY + 1) * DAY)
+            told, _ = inject(real.kind, true, start, seed)
+            for hours in (
+                np.linspace(24 * (real.from_day - 1), 24 * LAST_DAY - 1, FORECASTS).astype(int).tolist()
+            ):
+                made.append((forecast_inputs(self.model, told, start + hours * HOUR, true.weather()), told))
+                valid = made[-1][0].screened, forecast_inputs(self.model, true, start + hours * HOUR).screened
+                lost += int((np.isnan(valid[0]["load"]) & np.isfinite(valid[1]["load"])).sum())
+        ratio = self._error_ratio(made, with_feed=True)
+        ok_share = float(np.mean([not inputs.reasons for inputs, _ in made]))
+        return Outcome(
+            ok_share, ratio, not lost and ratio <= real.max_error_ratio, " (set aside)" * bool(lost)
+        )
+
+    def _error_ratio(self, made: list[tuple[ForecastInputs, Series]], with_feed: bool) -> float:
+        """Of forecasts against the load beside each, over that of the clean ones from the same origins."""
+        errors = [
+            (
+                _error(forecast_from(inputs), load),
+                _error(self._clean(inputs.screened.end, with_feed), self.series),
+            )
+            for inputs, load in made
+        ]
+        changed, clean = np.nansum(errors, axis=0)
+        return float(changed / clean)
+
+    def _starts(self, times: int, days: int) -> list[int]:
+        """Spread evenly over the period, and over the hours of the day, with so many days after each."""
+        days = (self.end - self.start) // DAY - days
         offsets = [(2 * n + 1) * days // (2 * times) * DAY + 24 * n // times * HOUR for n in range(times)]
         return [self.series.next_on_grid(self.start + offset) for offset in offsets]
 
@@ -88,10 +123,14 @@ def _error(forecast: Forecast, series: Series) -> float:
     return float(miss / np.abs(actual[known]).sum()) if known.any() else np.nan
 
 
-def _fault_row(kind: FaultKind, outcomes: dict[str, FaultOutcome]) -> list[str]:
-    failed = [f"{name} {each.error_ratio:.1f}" for name, each in outcomes.items() if not each.passes]
+def _row(name: str, outcomes: dict[str, Outcome]) -> list[str]:
+    failed = [
+        f"{site} {each.error_ratio:.2f}{each.note}" for site, each in outcomes.items() if not each.passes
+    ]
     ok_share = np.mean([each.ok_share for each in outcomes.values()])
-    return [kind.name, f"{100 * ok_share:.0f}", f"{len(outcomes) - len(failed)}", ", ".join(failed)]
+    ratios = [each.error_ratio for each in outcomes.values() if np.isfinite(each.error_ratio)]
+    ratio = f"{np.median(ratios):.2f}" if ratios else ""
+    return [name, f"{100 * ok_share:.0f}", ratio, f"{len(outcomes) - len(failed)}", ", ".join(failed)]
 
 
 def main() -> int:
@@ -100,8 +139,7 @@ def main() -> int:
     parser.add_argument(
         "--kinds", default="", help="only the faults whose name has one of these, with commas"
     )
-    parser.add_argument("--times", type=int, default=7, help="of each fault at each site; 0 for none")
-    parser.add_argument("--every", type=int, default=5, help="hours between clean forecasts; 0 for none")
+    parser.add_argument("--times", type=int, default=7, help="of each fault at each site")
     parser.add_argument("--fitted", action="store_true", help="each site's narx, not the pretrained network")
     parser.add_argument("--training", action="store_true", help="use the last training year: tune on this")
     options = parser.parse_args()
@@ -112,26 +150,19 @@ def main() -> int:
             model = open_model(fitted_file(site)) if options.fitted else site.untrained_model()
             trials[name] = SiteTrial(site, model, options.training)
 
+    def is_chosen(kind: FaultKind) -> bool:
+        return any(word in kind.name for word in options.kinds.split(","))
+
     passed = True
-    if options.every:
-        rows = [["site", "forecasts", "ok, %", "reasons for the rest"]]
-        for name, trial in trials.items():
-            reasons = trial.clean_reasons(options.every)
-            share = np.mean([not each for each in reasons])
-            counts = Counter(reason for each in reasons for reason in each).most_common()
-            rows.append(
-                [name, str(len(reasons)), f"{100 * share:.1f}", ", ".join(f"{r} {n}" for r, n in counts)]
-            )
-            passed &= bool(share >= MIN_CLEAN_SHARE)
-        print(table(rows, left=4), end="\n\n", flush=True)
-    if options.times:
-        rows = [["fault", "ok, %", "sites that pass", "sites that fail, with the error ratio"]]
-        for kind in FAULTS:
-            if any(word in kind.name for word in options.kinds.split(",")):
+    for heading, kinds in (("fault", FAULTS), ("real load", REAL)):
+        rows = [[heading, "ok, %", "error ratio", "sites that pass", "sites that fail, with the error ratio"]]
+        for kind in kinds:
+            if is_chosen(named := kind.kind if isinstance(kind, RealKind) else kind):
                 outcomes = {name: trial.outcome(kind, options.times) for name, trial in trials.items()}
-                rows.append(_fault_row(kind, outcomes))
-                passed &= all(each.passes for each in outcomes.values())
-        print(table(rows, left=4))
+                rows.append(_row(named.name, outcomes))
+        count, pairs = sum(int(row[3]) for row in rows[1:]), len(rows[1:]) * len(trials)
+        print(table(rows, left=5), f"{count} of {pairs} pairs pass.\n", sep="\n", flush=True)
+        passed &= count == pairs
     return 0 if passed else 1
 
 

@@ -13,6 +13,7 @@ from edge_agent.forecast.inputs import ForecastInputs, forecast_inputs, history_
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.network import Arrays
 from edge_agent.forecast.reasons import Quality, Reason, quality_of
+from edge_agent.forecast.sensors.habits import sign_limits
 from edge_agent.series import Floats, Series
 
 __all__ = [
@@ -28,7 +29,6 @@ __all__ = [
 
 SIGNIFICANT_DIGITS = 5
 _WILDEST_FORECAST = 10  # times the largest load that the site is known to have had
-_OWN_USE_SHARE = 0.02  # of the largest load: a solar park that draws this at night has not changed sign
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def _finished(inputs: ForecastInputs, outputs: Arrays | None) -> Forecast:
         reasons = [Reason.MODEL_FAILED, *reasons]
     weather: Literal["forecast", "none"] = "forecast" if result and inputs.has_weather_forecast else "none"
     load, quantiles = result or recent_profile(inputs.valid_load, inputs.typical, model.card)
-    floor, ceiling = _sign_limits(inputs)
+    floor, ceiling = sign_limits(inputs.valid_load, inputs.habits)
     load, quantiles = load.clip(floor, ceiling), None if quantiles is None else quantiles.clip(floor, ceiling)
 
     decimals = published_decimals(load)
@@ -136,14 +136,3 @@ def wildest_forecast(inputs: ForecastInputs) -> float:
     return _WILDEST_FORECAST * float(
         np.fmax.reduce(np.abs(inputs.windows["load"]), initial=inputs.habits.size)
     )
-
-
-def _sign_limits(inputs: ForecastInputs) -> tuple[float, float]:
-    """A load that has never changed sign does not in the forecast."""
-    low, high = inputs.habits.low, inputs.habits.high
-    if np.isfinite(inputs.valid_load).any():
-        seen = float(np.fmin.reduce(inputs.valid_load)), float(np.fmax.reduce(inputs.valid_load))
-        is_another_scale = Reason.LEVEL_OUT_OF_RANGE in inputs.reasons
-        low, high = seen if is_another_scale else (min(low, seen[0]), max(high, seen[1]))
-    slack = _OWN_USE_SHARE * max(abs(low), abs(high))
-    return min(low, 0.0) if low >= -slack else -math.inf, max(high, 0.0) if high <= slack else math.inf

@@ -11,7 +11,7 @@ from edge_agent.forecast.card import Card
 from edge_agent.forecast.load_window import LoadWindow
 from edge_agent.forecast.network import Arrays, Network
 from edge_agent.forecast.reasons import Reason
-from edge_agent.forecast.rescaling import Rescaling, at_latest_level
+from edge_agent.forecast.rescaling import Rescaling
 from edge_agent.quantities import MAX_SIGNALS, WEATHER
 from edge_agent.series import Floats
 
@@ -55,9 +55,8 @@ class GraphFormat:
 
     def show(self, card: Card, load: LoadWindow, typical: Callable[[Floats], Floats]) -> ShownLoad:
         """`typical` gives the typical week over the window, from the valid readings."""
-        window = card.window_steps
-        shown = at_latest_level(load.believed, load.shifts, card.day_steps)
-        return ShownLoad(shown[-window:], Rescaling(), load.believed[-window:], load.reasons)
+        shown = load.shown[-card.window_steps :]
+        return ShownLoad(shown, Rescaling(), shown, load.reasons)
 
     def arrays(self, network: Network, card: Card, batch: Sequence[Inputs]) -> list[Arrays]:
         """What the graph is given, for each run that the batch takes."""

@@ -1,6 +1,7 @@
 """What is known at an origin, screened and laid out for a network."""
 
 import copy
+import math
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -20,7 +21,7 @@ from edge_agent.forecast.signal_window import signal_window
 from edge_agent.forecast.weather_window import follows, weather_window
 from edge_agent.quantities import signal_column
 from edge_agent.series import WEATHER_HOLD_SECONDS, Floats, Series
-from edge_agent.times import HOUR, WEEK
+from edge_agent.times import DAY, HOUR, WEEK
 
 _MIN_LOOK_BACK_SECONDS = 2 * WEEK  # the sensor checks need this, however little a network reads
 
@@ -47,7 +48,7 @@ class ForecastInputs:
 
 def history_seconds(card: Card, split: bool = False) -> int:
     """How far back from its origin a forecast looks."""
-    window = LONGEST_WINDOW_SECONDS if split else card.window_steps * card.step_seconds
+    window = LONGEST_WINDOW_SECONDS if split else math.ceil(card.window_steps / card.day_steps) * DAY
     return max(window, _MIN_LOOK_BACK_SECONDS) + WEATHER_HOLD_SECONDS
 
 
@@ -60,10 +61,11 @@ def forecast_inputs(
     if past.step_seconds != step or (origin - past.start) % step:
         raise ValueError("the series and the origin must be on the model's grid")
     past = past.between(origin - history_seconds(card), origin)
-    instants = np.arange(origin - card.window_steps * step, origin + card.ahead_steps * step, step)
-    calendar = model.calendar.table(instants)
+    instants = np.arange(past.start + WEATHER_HOLD_SECONDS, origin + card.ahead_steps * step, step)
+    checked = model.calendar.table(instants)
+    calendar = checked[-card.window_steps - card.ahead_steps :]
     weather = weather_window(card, past, outlook, model.format.takes_short_outlook)
-    load = load_window(card, past, weather.temperature)
+    load = load_window(card, past, checked[: -card.ahead_steps], weather.temperature)
     shown = model.format.show(card, load, partial(_typical, model, calendar))
     reasons = [*shown.reasons, *weather.reasons]
     if card.holidays_until and model.calendar.day_of(origin + card.horizon_seconds) > card.holidays_until:

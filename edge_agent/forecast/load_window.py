@@ -1,111 +1,122 @@
-"""The load before an origin: what of it a network may read, and what harm the rest does to a forecast."""
+"""The load before an origin: what of it a network is shown, and what harm the rest does to a forecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge_agent.forecast.card import Card, LoadHabits
 from edge_agent.forecast.reasons import Reason
-from edge_agent.forecast.rescaling import at_latest_level
+from edge_agent.forecast.sensors.changes import LevelChange, as_it_is_now
 from edge_agent.forecast.sensors.load import ScreenedLoad, screen_load
-from edge_agent.forecast.sensors.shifts import LevelShift
-from edge_agent.forecast.sensors.unusual import is_unusual
-from edge_agent.series import Flags, Floats, Series
+from edge_agent.forecast.sensors.scale import NEW_LEVEL_SECONDS
+from edge_agent.quantities import SIGNAL_PREFIX, WEATHER
+from edge_agent.series import Flags, Floats, Instants, Series
 from edge_agent.times import DAY, HOUR, WEEK
 
 _MIN_HISTORY_SECONDS = DAY
 _GOOD_HISTORY_SECONDS = 6.5 * DAY  # each day of the week once, give or take a gap
 _LONGEST_SILENCE_SECONDS = 12 * HOUR
-NEW_LEVEL_SECONDS = 4 * HOUR  # readings out of range for this long are a new level, not outliers
 # A forecast suffers when it lacks the newest reading, or this share of the last hours, day or week.
 _HARMFUL_SHARES = {3 * HOUR: 0.5, DAY: 0.4, WEEK: 0.5}
 # A changed ratio in the meter looks just like a real change, so someone should look: the larger the change,
 # as a factor either way, the longer it is reported.
-_SHIFT_REPORTED_SECONDS = {5.0: WEEK, 1.18: 2 * DAY, 1.0: 12 * HOUR}
+_CHANGE_REPORTED_SECONDS = {5.0: WEEK, 1.18: 2 * DAY, 1.0: 12 * HOUR}
+_LONGEST_STEP_SECONDS = 12 * HOUR  # a slower change is a drift
+# Sun and wind, which move a net load as much as the temperature does.
+_GENERATING = tuple(name for name, quantity in WEATHER.items() if quantity.feed_is_enough)
 
 
 @dataclass(frozen=True)
 class LoadWindow:
-    believed: Floats  # NaN for a gap or a doubted reading
+    screened: Floats  # the readings that passed the checks, with gaps for the rest, on the rows of the past
+    shown: Floats  # as if the site had always been as it is now, on the rows of the calendar; with gaps
     habits: LoadHabits
-    shifts: list[LevelShift]
     reasons: list[Reason]
-    doubts: dict[str, str]  # by input
-    screened: Floats  # the readings that passed the checks, with nothing put in the others' place
+    doubts: dict[str, str] = field(default_factory=dict)  # by input
+    changes: list[LevelChange] = field(default_factory=list)  # oldest first
 
 
-def load_window(card: Card, past: Series, temperature: Floats) -> LoadWindow:
-    """`past` ends at the origin, and `temperature` is the believed one, on the same rows."""
-    load, step = past["load"], card.step_seconds
-    screened = screen_load(past, card.habits)
-    arrived = np.flatnonzero(np.isfinite(load))
+def load_window(card: Card, past: Series, calendar: NDArray[np.float32], temperature: Floats) -> LoadWindow:
+    """`past` and the screened `temperature` end at the origin, as do the whole days of `calendar`."""
+    step, rows = card.step_seconds, np.s_[-len(calendar) :]
+    screened, load = screen_load(past, card.habits), past["load"]
+    arrived = np.isfinite(load).nonzero()[0]
     if not len(arrived):
-        return LoadWindow(load, screened.habits, [], [Reason.SHORT_HISTORY], {}, load)
-    faults, newest = screened.faults, arrived[-1]
-
-    if faults.off_scale[arrived[-NEW_LEVEL_SECONDS // step :]].all():
+        return LoadWindow(load, load[rows], screened.habits, [Reason.SHORT_HISTORY])
+    if screened.faults.off_scale[arrived[-NEW_LEVEL_SECONDS // step :]].all():
         # Only the readings at the new level say anything about tomorrow.
-        doubt = {"load": "it is far outside the site's range; check the unit and the sign"}
-        at_new_level = np.where(faults.off_scale, load, np.nan)
-        return LoadWindow(
-            at_new_level, screened.habits, [], [Reason.LEVEL_OUT_OF_RANGE], doubt, screened.believed
-        )
+        doubts = {"load": "it is far outside the site's range; check the unit and the sign"}
+        shown = np.where(screened.faults.off_scale, load, np.nan)[rows]
+        return LoadWindow(screened.valid, shown, screened.habits, [Reason.LEVEL_OUT_OF_RANGE], doubts)
 
-    believed, doubts = _with_parts_mended(screened, newest)
-    reasons = (
-        [Reason.LOAD_PART_FAULTY] if any(p.is_harmful and p.when[newest] for p in screened.parts) else []
-    )
-    is_flat = (faults.stuck | faults.zeros)[arrived[-screened.habits.stuck_steps :]]
-    if is_stuck := bool(is_flat.all() and len(is_flat) == screened.habits.stuck_steps):
-        reasons.append(Reason.METER_STUCK)
-        doubts["load"] = "it reads zero" if faults.zeros[newest] else "it is stuck"
-    elif faults.erratic[newest]:
-        reasons.append(Reason.METER_ERRATIC)
-        doubts["load"] = "it leaps up and down as the load never has"
-    if (len(load) - 1 - newest) * step >= _LONGEST_SILENCE_SECONDS:
+    reasons, doubts = _meter_faults(screened, arrived)
+    if (len(load) - 1 - arrived[-1]) * step >= _LONGEST_SILENCE_SECONDS:
         reasons.append(Reason.METER_SILENT)
+    valid = screened.valid
+    for part in screened.parts:
+        if part.stand_in is not None:
+            valid = np.where(part.set_aside & screened.faults.part, part.stand_in, valid)
+    drivers = {"temperature": temperature} | {
+        name: values
+        for name, values in past.columns.items()
+        if name in _GENERATING or name.startswith(SIGNAL_PREFIX)
+    }
+    present = as_it_is_now(valid[rows], calendar, drivers, step)
 
-    window = np.s_[-card.window_steps :]
-    usable_seconds = np.isfinite(believed[window]).sum() * step
-    is_young = card.trained_from is None and np.isfinite(believed).sum() * step < _GOOD_HISTORY_SECONDS
-    if usable_seconds < _MIN_HISTORY_SECONDS:
+    is_usable = np.isfinite(valid)
+    is_young = card.trained_from is None and np.count_nonzero(is_usable) * step < _GOOD_HISTORY_SECONDS
+    if np.count_nonzero(is_usable[-card.window_steps :]) * step < _MIN_HISTORY_SECONDS:
         reasons.append(Reason.SHORT_HISTORY)
     elif is_young:
         reasons.append(Reason.HISTORY_UNDER_A_WEEK)
     # The time before a young site's first reading is no gap.
-    counted = np.s_[max(len(load) - card.window_steps, arrived[0] if is_young else 0) :]
-    gaps, lacking = np.isnan(load[counted]), np.isnan(believed[counted])
+    counted = np.s_[-min(card.window_steps, len(load) - arrived[0] if is_young else len(load)) :]
+    gaps, lacking = np.isnan(load[counted]), np.isnan(present.load[counted])
     for span in harmful_spans(lacking, step):
         if gaps[span].any():
             reasons.append(Reason.LOAD_GAPS_FILLED)
-        if (lacking & ~gaps)[span].any() and not is_stuck and not faults.erratic[newest]:
+        if (lacking & ~gaps)[span].any() and "load" not in doubts:
             reasons.append(Reason.LOAD_OUTLIERS_IGNORED)
 
-    if any((len(load) - shift.place) * step <= _reported_seconds(shift) for shift in screened.shifts):
+    news = [
+        each for each in present.changes if (len(calendar) - each.place) * step <= _reported_seconds(each)
+    ]
+    if any((change.reached - change.place) * step <= _LONGEST_STEP_SECONDS for change in news):
         reasons.append(Reason.LEVEL_CHANGED)
         doubts.setdefault("load", "its level changed abruptly; if no load was switched, check the meter")
-    elif is_unusual(at_latest_level(believed, screened.shifts, card.day_steps), temperature, step):
+    elif news or present.is_unusual:
         reasons.append(Reason.LOAD_UNUSUAL)
         doubts.setdefault("load", "it is like no recent day, and the weather does not explain it")
-    return LoadWindow(believed, screened.habits, screened.shifts, reasons, doubts, screened.believed)
+    return LoadWindow(screened.valid, present.load, screened.habits, reasons, doubts, present.changes)
 
 
 def harmful_spans(lacking: Flags, step_seconds: int) -> list[slice]:
     """Those of the last interval, hours, day and week in which too much is lacking."""
+    if not lacking[-WEEK // step_seconds :].any():
+        return []
     shares = {step_seconds: 1.0, **_HARMFUL_SHARES}
     spans = [(np.s_[-seconds // step_seconds :], share) for seconds, share in shares.items()]
     return [span for span, share in spans if np.count_nonzero(lacking[span]) >= share * len(lacking[span])]
 
 
-def _with_parts_mended(screened: ScreenedLoad, newest: int) -> tuple[Floats, dict[str, str]]:
-    believed = screened.believed
-    for part in screened.parts:
-        if part.stand_in is not None:
-            believed = np.where(part.set_aside & screened.faults.part, part.stand_in, believed)
-    return believed, {part.name: f"it {part.cause}" for part in screened.parts if part.when[newest]}
+def _meter_faults(screened: ScreenedLoad, arrived: Instants) -> tuple[list[Reason], dict[str, str]]:
+    """What is wrong with the meters at their newest reading."""
+    faults, newest, steps = screened.faults, arrived[-1], screened.habits.stuck_steps
+    parts = [part for part in screened.parts if part.when[newest]]
+    reasons = [Reason.LOAD_PART_FAULTY] if any(part.is_harmful for part in parts) else []
+    doubts = {part.name: f"it {part.cause}" for part in parts}
+    if screened.is_flat or np.count_nonzero((faults.stuck | faults.zeros)[arrived[-steps:]]) == steps:
+        reasons.append(Reason.METER_STUCK)
+        is_zero = faults.zeros[newest] or screened.valid[newest] == 0
+        doubts["load"] = "it reads zero" if is_zero else "it is stuck"
+    elif faults.erratic[newest]:
+        reasons.append(Reason.METER_ERRATIC)
+        doubts["load"] = "it leaps up and down as the load never has"
+    return reasons, doubts
 
 
-def _reported_seconds(shift: LevelShift) -> int:
-    sizes = sorted([abs(shift.before), abs(shift.after)])
-    factor = sizes[1] / sizes[0] if shift.before * shift.after > 0 else 2.0
-    return next(seconds for least, seconds in _SHIFT_REPORTED_SECONDS.items() if factor >= least)
+def _reported_seconds(change: LevelChange) -> int:
+    if not change.is_clear:
+        return 0
+    return next(seconds for ratio, seconds in _CHANGE_REPORTED_SECONDS.items() if change.ratio >= ratio)

@@ -11,11 +11,12 @@ from edge_agent.forecast.card import Card
 from edge_agent.forecast.fallback import scale_of_readings
 from edge_agent.forecast.gaps import LOAD_DAYS, WEATHER_DAYS, fill_gaps
 from edge_agent.forecast.graph_format import GraphFormat, Inputs, Shapes, ShownLoad, shapes_fit
-from edge_agent.forecast.load_window import NEW_LEVEL_SECONDS, LoadWindow
+from edge_agent.forecast.load_window import LoadWindow
 from edge_agent.forecast.network import Arrays, Network
 from edge_agent.forecast.reasons import Reason
 from edge_agent.forecast.rescaling import rescaled
 from edge_agent.forecast.sensors.habits import beyond_range
+from edge_agent.forecast.sensors.scale import NEW_LEVEL_SECONDS
 from edge_agent.series import Floats
 
 WEATHER_COLUMNS = ("temperature", "dew_point", "humidity", "irradiance")  # frozen
@@ -83,14 +84,14 @@ class Format1(Format2):
     """Its graphs know one level of load and take no gaps, so their windows are rescaled and filled."""
 
     def show(self, card: Card, load: LoadWindow, typical: Callable[[Floats], Floats]) -> ShownLoad:
-        window, rows = card.window_steps, len(load.believed)
-        valid, reasons = load.believed[-window:], load.reasons
+        window, rows = card.window_steps, len(load.shown)
+        valid, reasons = load.shown[-window:], load.reasons
         week = typical(valid)
         usual = np.concatenate([np.full(rows - window, week.mean()), week[:window]])
-        shown, rescaling = rescaled(load.believed, usual, load.shifts, card)
+        shown, rescaling = rescaled(load.shown, usual, load.changes, card)
         shown = shown[-window:]
         if _has_just_left_its_range(load, card):
-            valid = np.where(np.arange(rows - window, rows) >= load.shifts[-1].place, valid, np.nan)
+            valid = np.where(np.arange(rows - window, rows) >= load.changes[-1].place, valid, np.nan)
             reasons = [Reason.LEVEL_OUT_OF_RANGE]
         usual = scale_of_readings(shown, week, card.day_steps) * week[:window]
         return ShownLoad(fill_gaps(shown, usual, card.step_seconds, LOAD_DAYS), rescaling, valid, reasons)
@@ -110,5 +111,5 @@ def _has_just_left_its_range(load: LoadWindow, card: Card) -> bool:
     """A network that knows one level is not shown a far different one until that has lasted."""
     if card.habits is None or Reason.LEVEL_CHANGED not in load.reasons:
         return False
-    latest = load.believed[np.isfinite(load.believed)][-NEW_LEVEL_SECONDS // card.step_seconds :]
+    latest = load.shown[np.isfinite(load.shown)][-NEW_LEVEL_SECONDS // card.step_seconds :]
     return bool(beyond_range(latest, card.habits).all())

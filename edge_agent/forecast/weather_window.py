@@ -112,39 +112,32 @@ def _covers(coming: Floats, card: Card) -> bool:
 
 
 def _quantity(name: str, card: Card, past: Series, feed: Series | None, takes_short: bool) -> _Quantity:
-    step, mean = card.step_seconds, card.weather[name] if card.trained_from else None
-    nothing = np.full(card.ahead_steps, np.nan)
+    step, nothing = card.step_seconds, np.full(card.ahead_steps, np.nan)
     if feed is None:
-        sensor = screen_weather(name, past[name], step, mean=mean)
-        return _Quantity(sensor, sensor.believed, nothing, is_covered=False, feed_doubt=None)
+        sensor = screen_weather(name, past[name], step)
+        return _Quantity(sensor, sensor.valid, nothing, is_covered=False, feed_doubt=None)
 
     # The feed itself keeps only its last day. Before that, there is what the history kept of it.
     kept = np.concatenate([past[f"{name}_forecast"], nothing])
     said = hold_weather(possible(name, np.where(np.isfinite(feed[name]), feed[name], kept)), step)
     was_fed = bool(np.isfinite(said).any())
     said, coming = said[: len(past)], said[len(past) :]
-    sensor = screen_weather(name, past[name], step, witness=said, mean=mean)
+    sensor = screen_weather(name, past[name], step, witness=said)
     is_covered, doubt = _covers(coming, card), None
     is_usable = is_covered or (takes_short and bool(np.isfinite(coming).any()))
     if name == "temperature":
-        offset = feed_checks.steady_offset(said, sensor.believed, step)
+        offset, doubt = feed_checks.judge_feed(said, coming if is_covered else nothing, sensor.valid, step)
         said, coming = said - offset, coming - offset
-        if feed_checks.disagrees(said, sensor.believed, step):
-            doubt = "it does not agree with the thermometer; check its place and its unit"
-        elif is_usable and feed_checks.is_out_of_phase(said, coming, sensor.believed, step):
-            doubt = "its warm hours are not the site's; check its time zone"
-        elif is_usable and feed_checks.is_flat(coming[: card.day_steps]):
-            doubt = "it gives one temperature for the whole day"
 
-    readings = sensor.believed
+    readings = sensor.valid
     stands_in = np.isnan(readings) & np.isfinite(said)
     if doubt is None and stands_in.any():
         # In the thermometer's place, the feed is held to the thermometer's checks.
-        joined = screen_weather(name, np.where(stands_in, said, readings), step, mean=mean)
-        readings = np.where(stands_in, joined.believed, readings)
+        joined = screen_weather(name, np.where(stands_in, said, readings), step)
+        readings = np.where(stands_in, joined.valid, readings)
         if stands_in[-1] and np.isnan(readings[-1]) and name == "temperature":
             doubt = "its temperatures are not those of the site; check its place and its unit"
-    apart = np.abs(said - sensor.believed)[-_FEED_ERROR_SECONDS // step :]
+    apart = np.abs(said - sensor.valid)[-_FEED_ERROR_SECONDS // step :]
     error = float(np.nansum(apart)) / max(int(np.isfinite(apart).sum()), 1)
     coming = coming if is_usable and not doubt else nothing
     return _Quantity(sensor, readings, coming, is_covered, doubt, error, was_fed)

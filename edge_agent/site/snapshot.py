@@ -45,7 +45,7 @@ def take_snapshot(
 
 def screened_load(card: Card, series: Series) -> Series:
     """The load alone, with a meter's faults as gaps."""
-    return load_alone(series).with_columns(load=screen_load(series, card.habits).believed)
+    return load_alone(series).with_columns(load=screen_load(series, card.habits).valid)
 
 
 def load_alone(series: Series) -> Series:

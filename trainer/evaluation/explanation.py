@@ -190,7 +190,7 @@ def _ordinary_weeks(model: Model, series: Series, origin: int) -> Series:
     by_time_of_week = means_by(np.where(holiday, np.nan, earlier["load"]), earlier_slots)
     load = np.where(np.isnan(by_time_of_week[slots]), by_time_of_day[slots % day], by_time_of_week[slots])
     weather = {
-        name: means_by(screen_weather(name, earlier[name], step).believed, earlier_slots % day)[slots % day]
+        name: means_by(screen_weather(name, earlier[name], step).valid, earlier_slots % day)[slots % day]
         for name in WEATHER
         if earlier.has(name)
     }

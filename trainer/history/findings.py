@@ -28,7 +28,6 @@ def findings(history: History) -> list[str]:
         "stuck stretches": history.faults.stuck,
         "readings off the scale": history.faults.off_scale,
         "erratic stretches": history.faults.erratic,
-        "one-off events and spikes": history.faults.passing,
     }
     lines += [_describe(kind, flags, history, zone) for kind, flags in kinds.items() if flags.any()]
     for index, name in enumerate(WEATHER):

@@ -1,6 +1,6 @@
 """The training history that every recipe starts from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,10 +12,9 @@ from edge_agent.forecast.card import QUANTILES, LoadHabits, SiteFacts
 from edge_agent.forecast.gaps import LOAD_DAYS, WEATHER_DAYS, fill_gaps, typical_week
 from edge_agent.forecast.sensors.habits import habits_of
 from edge_agent.forecast.sensors.load import LoadFaults, ScreenedLoad, screen_load
-from edge_agent.forecast.sensors.shifts import SPIKE_READINGS
 from edge_agent.forecast.sensors.weather import screen_weather
 from edge_agent.quantities import signal_names
-from edge_agent.series import WEATHER, Flags, Floats, Series, runs_of
+from edge_agent.series import WEATHER, Flags, Floats, Series
 from edge_agent.times import DAY, HOUR, WEEK, utc_text
 from trainer.site import site_days
 
@@ -61,19 +60,6 @@ class History:
         return float(np.isfinite(self.load).sum() / self.steps_per_day)
 
     @property
-    def events(self) -> Flags:
-        """Readings that were set aside as one-off events, and are too many in a row for a spike."""
-        events = np.zeros(len(self), dtype=np.bool_)
-        for first, end in runs_of(self.faults.passing):
-            events[first:end] = end - first > SPIKE_READINGS
-        return events
-
-    def with_events(self) -> "History":
-        events, readings = self.events, self.series["load"]
-        load, filled = (np.where(events, readings, each) for each in (self.load, self.filled_load))
-        return replace(self, load=load, filled_load=filled)
-
-    @property
     def signals(self) -> tuple[str, ...]:
         """The names of the site's signals, in the order of a model's card."""
         return tuple(sorted(signal_names(filter(self.series.has, self.series.columns))))
@@ -82,7 +68,7 @@ class History:
         """The load, the weather and the signals, with gaps for all that is suspect."""
         weather = dict(zip(WEATHER, np.where(self.weather_is_real, self.weather, np.nan).T, strict=True))
         for name in self.series.weather().columns.keys() - weather.keys():
-            weather[name] = screen_weather(name, self.series[name], self.step_seconds).believed
+            weather[name] = screen_weather(name, self.series[name], self.step_seconds).valid
         return self.series.with_columns(load=self.load, **weather)
 
 
@@ -92,7 +78,7 @@ def prepare_history(series: Series, site: SiteFacts) -> History:
     slots = slot_of_week(calendar, step)
 
     screened, habits = _screened(series)
-    load, faults = screened.believed, screened.faults
+    load, faults = screened.valid, screened.faults
     week = typical_week(load, slots, step)
     misses = (load - week[slots])[np.isfinite(load)]
     band = np.quantile(misses[-_BAND_SECONDS // step :], QUANTILES)
@@ -101,7 +87,7 @@ def prepare_history(series: Series, site: SiteFacts) -> History:
     is_real = np.zeros(weather.shape, dtype=np.bool_)
     means = {}
     for index, name in enumerate(WEATHER):
-        values = screen_weather(name, series[name], step).believed
+        values = screen_weather(name, series[name], step).valid
         if np.isfinite(values[np.isfinite(load)]).mean() >= _MIN_WEATHER_SHARE and np.nanstd(values) > 0:
             means[name] = float(np.nanmean(values))
             is_real[:, index] = np.isfinite(values)
@@ -129,7 +115,7 @@ def _screened(series: Series) -> tuple[ScreenedLoad, LoadHabits]:
         )
     # With no prior, the last fortnight would set the scale for all the years before it.
     screened = screen_load(series, habits_of(load, step))
-    valid = screened.believed[np.isfinite(screened.believed)]
+    valid = screened.valid[np.isfinite(screened.valid)]
     if len(valid) < min(DAY // step, np.isfinite(load).sum() / 2):
         raise InputError(
             "the load is stuck or zero nearly all the time. Export a period when the meter worked."
@@ -140,7 +126,7 @@ def _screened(series: Series) -> tuple[ScreenedLoad, LoadHabits]:
 
 
 def _spike_size(load: Floats) -> float:
-    """What counts as a spike on a gateway that has too few days of its own to judge by."""
+    """What counts as a spike on a gateway of an earlier release."""
     around = sliding_window_view(np.pad(load, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
     apart = np.abs(load - np.median(around, axis=1))
     return float(max(3 * np.quantile(apart, 0.99), 0.3 * np.ptp(np.quantile(load, [0.005, 0.995])), 1e-9))

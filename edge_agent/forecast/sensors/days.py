@@ -1,8 +1,14 @@
 """Looking at readings a day at a time. Every function takes NaN as a gap, and warns of none."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from edge_agent.series import Flags, Floats, Instants
+from edge_agent.times import DAY, HOUR
+
+HOURS = DAY // HOUR  # of a day
+Hourly = TypeVar("Hourly", Floats, Flags)
 
 
 def by_day(values: Floats, day_steps: int) -> Floats:
@@ -11,23 +17,45 @@ def by_day(values: Floats, day_steps: int) -> Floats:
     >>> by_day(np.array([1.0, 2, 3]), 2).tolist()
     [[nan, 1.0], [2.0, 3.0]]
     """
-    lacking = -len(values) % day_steps
+    if not (lacking := -len(values) % day_steps):
+        return values.reshape(-1, day_steps)
     padded = np.empty(lacking + len(values))
     padded[:lacking], padded[lacking:] = np.nan, values
     return padded.reshape(-1, day_steps)
 
 
-def on_every_day(profile: Floats, length: int) -> Floats:
-    """The reverse of `by_day`, for one row that stands for all days."""
-    return profile[None].repeat(-(-length // len(profile)), axis=0).ravel()[-length:]
+def hourly_means(values: Floats, step_seconds: int) -> Floats:
+    """The mean of each hour, counted back from the newest value.
+
+    >>> hourly_means(np.array([1.0, 2, 4, np.nan, 6]), 1800).tolist()
+    [1.0, 3.0, 6.0]
+    """
+    if step_seconds == HOUR:
+        return values
+    table = by_day(values, HOUR // step_seconds)
+    means = table @ np.full(table.shape[1], step_seconds / HOUR)
+    if len(gaps := np.isnan(means).nonzero()[0]):
+        means[gaps] = column_means(table[gaps].T)
+    return means
+
+
+def on_steps(hourly: Hourly, step_seconds: int, length: int) -> Hourly:
+    """The reverse of `hourly_means`: each hour's value for each of its intervals."""
+    return hourly.repeat(HOUR // step_seconds)[-length:]
 
 
 def daily_extremes(values: Floats, day_steps: int) -> tuple[Floats, Floats]:
     """The lowest and the highest value of each day that has any."""
-    firsts = np.maximum(np.arange(-(-len(values) % day_steps), len(values), day_steps), 0)
+    firsts = np.arange(-(-len(values) % day_steps), len(values), day_steps)
+    firsts[:1] = 0
     lows, highs = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
     has_any = np.isfinite(lows)
     return lows[has_any], highs[has_any]
+
+
+def extremes(values: Floats) -> tuple[float, float]:
+    """The lowest and the highest of what is there; NaN if nothing is."""
+    return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
 
 
 def ranked(values: Floats, share: float) -> float:
@@ -36,7 +64,9 @@ def ranked(values: Floats, share: float) -> float:
     >>> ranked(np.array([5.0, 1, 3]), 0.5)
     3.0
     """
-    return float(np.sort(values)[round(share * (len(values) - 1))])
+    ordered = values.copy()
+    ordered.sort()
+    return float(ordered.item(round(share * (len(values) - 1))))
 
 
 def mean_of(values: Floats) -> float:
@@ -46,35 +76,14 @@ def mean_of(values: Floats) -> float:
 
 
 def column_means(table: Floats) -> Floats:
-    present = np.isfinite(table)
-    if present.all() and len(table):
-        return np.ones(len(table)) @ table / len(table)
-    counts = present.sum(axis=0)
-    return np.asarray(np.where(present, table, 0.0).sum(axis=0) / np.where(counts > 0, counts, np.nan))
+    ones, present = np.ones(len(table)), np.isfinite(table)
+    counts = ones @ present
+    return np.asarray(ones @ np.where(present, table, 0.0) / np.where(counts > 0, counts, np.nan))
 
 
 def latest_place(flags: Flags) -> Instants:
     """For each position, the last at or before it whose flag is set; -1 where there is none."""
     return np.maximum.accumulate(np.where(flags, np.arange(len(flags)), -1))
-
-
-def held(values: Floats, steps: int) -> Floats:
-    """Let each value stand for up to so many missing ones after it."""
-    present = np.isfinite(values)
-    if present.all():
-        return values
-    latest = latest_place(present)
-    return np.where((latest >= 0) & (np.arange(len(values)) - latest <= steps), values[latest], np.nan)
-
-
-def rolling_range(values: Floats, steps: int) -> Floats:
-    """Highest less lowest of the `steps` values that end at each position; NaN if any is missing.
-
-    >>> rolling_range(np.array([1.0, 4, 2, 2, 3]), 3).tolist()
-    [nan, nan, 3.0, 2.0, 1.0]
-    """
-    ranges = rolling_extreme(np.maximum, values, steps) - rolling_extreme(np.minimum, values, steps)
-    return np.concatenate([np.full(len(values) - len(ranges), np.nan), ranges])
 
 
 def rolling_extreme(pick: np.ufunc, values: Floats, steps: int) -> Floats:
@@ -93,15 +102,6 @@ def rolling_extreme(pick: np.ufunc, values: Floats, steps: int) -> Floats:
 
 def rolling_sum(values: Floats | Flags, steps: int) -> Floats:
     """The sum of the `steps` values that end at each position, or of as many as there are."""
-    total = np.cumsum(values, dtype=np.float64)
+    total = values.cumsum(dtype=np.float64)
     total[steps:] -= total[:-steps].copy()
     return total
-
-
-def spread_back(ends: Flags, steps: int) -> Flags:
-    """Flag the `steps` positions that end at each flagged one.
-
-    >>> spread_back(np.array([False, False, True, False]), 2).tolist()
-    [False, True, True, False]
-    """
-    return rolling_sum(ends[::-1], steps)[::-1] > 0 if ends.any() else ends

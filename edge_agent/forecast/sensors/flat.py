@@ -1,60 +1,63 @@
-"""Sensors that have stopped following what they measure: dead at zero, frozen, or frozen but for noise."""
+"""Sensors that have stopped following what they measure: frozen, or frozen but for their last digit."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from edge_agent.forecast.sensors.days import daily_extremes, held, ranked, rolling_range, spread_back
 from edge_agent.series import Flags, Floats, Instants
-from edge_agent.times import DAY, HOUR
 
-_STILL_SECONDS = 5 * HOUR
-_STILL_SHARE = 0.2  # of the least that the site moves in that time on its quiet days
-_DEAD_DAY_SHARE = 0.01  # of a lively day's range
-_MIN_DAYS = 3  # to know how quiet a site can be
+ROUNDING = 1e-9  # of a value: averaging a constant over time can change its last bits
+_STILL_HOURS = 6  # a sensor that stands all but still for less may be right
+_DAYS_TO_A_HABIT = 10  # what happens once in so many days is a habit, so a weekly one is
 
 
-def repeat_lengths(values: Floats) -> Instants:
-    """For each reading, how many equal readings stand in a row with it.
+class Runs(NamedTuple):
+    """Stretches of a series, oldest first."""
 
-    >>> repeat_lengths(np.array([5.0, 5.0, np.nan, 5.0, 7.0])).tolist()
-    [2, 2, 1, 1, 1]
-    """
-    repeats = np.zeros(len(values) + 1, dtype=np.bool_)  # of the reading before
-    # Averaging a constant over time can change its last bits.
-    repeats[1:-1] = np.abs(values[1:] - values[:-1]) <= 1e-9 * np.abs(values[1:])
-    in_run = repeats[:-1] | repeats[1:]
-    edges = np.flatnonzero(repeats[:-1] != repeats[1:])
-    run_lengths = edges[1::2] - edges[::2] + 1
-    lengths = np.ones(len(values), dtype=np.int64)
-    lengths[in_run] = run_lengths.repeat(run_lengths)
-    return lengths
+    firsts: Instants
+    lengths: Instants
+
+    @classmethod
+    def of(cls, flags: Flags) -> "Runs":
+        padded = np.zeros(len(flags) + 2, dtype=np.bool_)
+        padded[1:-1] = flags
+        edges = (padded[1:] != padded[:-1]).nonzero()[0]
+        return cls(edges[::2], edges[1::2] - edges[::2])
+
+    @classmethod
+    def within(cls, values: Floats, tolerance: Floats | float) -> "Runs":
+        """The stretches in which no value is further than `tolerance` from the one before it.
+
+        >>> Runs.within(np.array([5.0, 5.1, 5.0, np.nan, 7.0, 7.0]), 0.2).lengths.tolist()
+        [3, 2]
+        """
+        firsts, steps = cls.of(np.abs(values[1:] - values[:-1]) <= tolerance)
+        return cls(firsts, steps + 1)
+
+    def unusual_length(self, days: int) -> int:
+        """Twice the length that runs reach by habit in so many days.
+
+        A coarse meter, an inverter at its limit and a solar park by night stand still every day.
+        Runs are counted, and not their days, so one fault, however long, is never a habit.
+        """
+        times = max(2, days // _DAYS_TO_A_HABIT)
+        return 2 * int(np.sort(self.lengths)[-times]) if times <= len(self.lengths) else 1
+
+    def are_unusual(self, days: int) -> Flags:
+        """Which of these runs of still hours are long, and longer than the site's are by habit."""
+        is_long = self.lengths >= _STILL_HOURS
+        return is_long & (self.lengths >= self.unusual_length(days)) if np.count_nonzero(is_long) else is_long
+
+    def flags(self, chosen: Flags, length: int) -> Flags:
+        """A flag for each row of the series: whether it is in one of the chosen runs."""
+        flags = np.zeros(length, dtype=np.bool_)
+        for run in chosen.nonzero()[0].tolist():
+            flags[self.firsts[run] : self.firsts[run] + self.lengths[run]] = True
+        return flags
 
 
-def usual_run(repeats: Instants, among: Flags, day_steps: int, times: int) -> int:
-    """The length that runs of equal readings reach on at least `times` days.
-
-    A run counts for the day on which it begins, so one fault, however long, is never a habit.
-    """
-    begins = among.copy()
-    begins[1:] &= ~among[:-1] | (repeats[1:] != repeats[:-1])
-    places = np.flatnonzero(begins)
-    longest = np.zeros(len(repeats) // day_steps + 1, dtype=np.int64)
-    np.maximum.at(longest, places // day_steps, repeats[places])
-    return int(np.sort(longest)[-times]) if times <= len(longest) else 0
-
-
-def find_still(values: Floats, step_seconds: int) -> Flags:
-    """Stretches that move far less than the site does at its quietest, whatever their last digit does."""
-    day, steps = DAY // step_seconds, _STILL_SECONDS // step_seconds
-    lows, highs = daily_extremes(values, day)
-    if len(lows) < _MIN_DAYS:
-        return np.zeros(len(values), dtype=np.bool_)
-    bridged = held(values, HOUR // step_seconds)
-    # A site that rests for part of each day, as a solar park does, shows a fault only over a whole day.
-    dead = spread_back(rolling_range(bridged, day) < _DEAD_DAY_SHARE * ranked(highs - lows, 0.8), day)
-    movement = rolling_range(bridged, steps)
-    quietest, _ = daily_extremes(np.where(dead, np.nan, movement), day)
-    if len(quietest) < _MIN_DAYS:
-        return dead
-    # The two newest days may be the fault itself.
-    limit = _STILL_SHARE * ranked(quietest[:-2], 0.2)
-    return dead | spread_back(movement < limit, steps)
+def repeats(values: Floats) -> Runs:
+    """The runs of equal readings, other than zeros."""
+    runs = Runs.within(values, ROUNDING * np.abs(values[1:]))
+    is_nonzero = values[runs.firsts] != 0
+    return Runs(runs.firsts[is_nonzero], runs.lengths[is_nonzero])

@@ -3,114 +3,50 @@
 The readings at hand say most of it. What training found, if there was any, is a prior.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from edge_agent.forecast.card import Card, LoadHabits
 from edge_agent.forecast.sensors.days import daily_extremes, ranked
-from edge_agent.forecast.sensors.flat import repeat_lengths, usual_run
+from edge_agent.forecast.sensors.flat import Runs, repeats
 from edge_agent.series import Flags, Floats
 from edge_agent.times import DAY, HOUR
 
 ANY_LOAD = 1e12  # beyond any load in any unit, and well within float32
-_MIN_STUCK_SECONDS = 3 * HOUR
+MIN_DAYS = 3  # to know anything of a site
+NEW_DAYS = 2  # the newest, which may be the fault in question and so are no precedent
+ODD_DAY = 0.9  # the share of days that are less extreme than one that still comes by habit
+BELOW_TRAINING = 4  # a site whose load is this many times under its lowest in training is another site
+_MIN_STUCK_SECONDS, _MIN_STUCK_STEPS = 3 * HOUR, 4
 _NEAR_ZERO_SHARE = 0.05  # of the largest load
-_DAYS_TO_A_HABIT = 10  # what happens on one day in so many is a habit, so a weekly one is
-_LEVEL_DAYS = 14  # the median of these is the site's level, so a new one takes over after a week
-_MIN_LEVEL_DAYS = 3
-
-# A wrong unit is off by 60, 100 or 1000. How far the load may be from what is known, as a factor:
-_FROM_OWN_LEVEL = 30  # a calm or dull fortnight can be followed by a windy or sunny day
-_ABOVE_TRAINING = 8
-_BELOW_TRAINING = 4
-
-
-@dataclass(frozen=True)
-class Scale:
-    """Readings outside these are in another unit, of the wrong sign, or from another site."""
-
-    floor: float
-    ceiling: float
-    least_size: float = 0.0
-
-    def excludes(self, load: Floats) -> Flags:
-        return (load < self.floor) | (load > self.ceiling) | (np.abs(load) < self.least_size)
-
-
-def scale_of(load: Floats, step_seconds: int, prior: LoadHabits | None) -> Scale:
-    lows, highs = daily_extremes(np.where(load == 0, np.nan, load), DAY // step_seconds)
-    level = None
-    if len(lows) >= _MIN_LEVEL_DAYS:
-        level = ranked(lows[-_LEVEL_DAYS:], 0.5), ranked(highs[-_LEVEL_DAYS:], 0.5)
-    if prior is None:
-        if level is None:
-            sizes = np.abs(load[np.isfinite(load) & (load != 0)])
-            ceiling = _FROM_OWN_LEVEL**2 * ranked(sizes, 0.5) if len(sizes) else ANY_LOAD
-            return Scale(-min(ceiling, ANY_LOAD), min(ceiling, ANY_LOAD))
-        low, high = level
-        ceiling = min(_FROM_OWN_LEVEL * max(abs(low), abs(high)), ANY_LOAD)
-        if not _keeps_from_zero(low, high):
-            return Scale(-ceiling, ceiling)
-        # New generation can take a load a little past zero, but not to its mirror image.
-        if low > 0:
-            return Scale(-low, ceiling, low / _FROM_OWN_LEVEL)
-        return Scale(-ceiling, -high, -high / _FROM_OWN_LEVEL)
-
-    ceiling = _ABOVE_TRAINING * prior.size
-    scale = Scale(-ceiling, ceiling)
-    if prior.zero_steps == 1 and prior.low > 0:
-        scale = Scale(prior.low / _BELOW_TRAINING, ceiling)
-        if level and scale.floor <= level[1] <= ceiling:  # it has shrunk, but is still the same site
-            floor = level[0] / _BELOW_TRAINING if _keeps_from_zero(*level) else -ceiling
-            scale = Scale(min(scale.floor, floor), ceiling)
-    elif prior.zero_steps == 1 and prior.high < 0:
-        scale = Scale(-ceiling, prior.high / _BELOW_TRAINING)
-    return scale
+_RESTING_SHARE = 0.1  # of the readings: with so many near zero, the load rests there
+_BEYOND_RANGE_SHARE = 0.75  # of the range
 
 
 def habits_of(load: Floats, step_seconds: int, prior: LoadHabits | None = None) -> LoadHabits:
-    """The habits that `load` shows. The range is that of nine days in ten, without the wild ones."""
-    day = DAY // step_seconds
-    lows, highs = daily_extremes(np.where(load == 0, np.nan, load), day)
-    if not len(lows):
-        flat = max(4, day)
-        return prior or LoadHabits(low=0, high=0, spike_size=ANY_LOAD, stuck_steps=flat, zero_steps=flat)
-    low, high = ranked(lows, 0.1), ranked(highs, 0.9)
-
-    times = max(2, len(lows) // _DAYS_TO_A_HABIT)
-    repeats = repeat_lengths(load)
-    # A coarse meter, or an inverter at its limit, repeats itself every day; that is not being stuck.
-    usual_repeats = usual_run(repeats, (load != 0) & (repeats > 1), day, 2 * times)
-    stuck_steps = max(4, _MIN_STUCK_SECONDS // step_seconds, 2 * usual_repeats + 1)
-    zero_run = usual_run(repeats, load == 0, day, times)
-    rests_at_zero = zero_run * step_seconds > HOUR and not (
-        prior and prior.zero_steps == 1 and len(lows) < 28
-    )
-    zero_steps = max(stuck_steps, 2 * zero_run + 1) if rests_at_zero or not _keeps_from_zero(low, high) else 1
-    if prior is None:
-        spike_size = ANY_LOAD
-        if np.isfinite(load).sum() >= day:
-            readings = load[np.isfinite(load)][-_MIN_LEVEL_DAYS * day :]
-            spike_size = max(
-                2 * (ranked(readings, 0.95) - ranked(readings, 0.05)), abs(ranked(readings, 0.5))
-            )
-        if len(lows) <= _MIN_LEVEL_DAYS:  # too soon to know that it does not rest at night
-            zero_steps = max(zero_steps, day) if zero_steps > 1 or (load == 0).sum() > 1 else 1
-        return LoadHabits(
-            low=low,
-            high=high,
-            spike_size=spike_size or ANY_LOAD,
-            stuck_steps=stuck_steps,
-            zero_steps=zero_steps,
-        )
-    return LoadHabits(
-        low=min(low, prior.low),
-        high=max(high, prior.high),
-        spike_size=prior.spike_size * max(1.0, (high - low) / max(prior.high - prior.low, 1e-9)),
-        stuck_steps=max(stuck_steps, prior.stuck_steps),
-        zero_steps=max(zero_steps, prior.zero_steps),
-    )
+    """The habits that `load` shows. The range leaves out the wildest days."""
+    day, is_zero = DAY // step_seconds, load == 0
+    lows, highs = daily_extremes(without_zeros(load), day)
+    days, zero_steps = len(lows), 1
+    if not days:
+        return prior or LoadHabits(low=0, high=0, spike_size=ANY_LOAD, stuck_steps=day, zero_steps=day)
+    low, high = ranked(lows, 1 - ODD_DAY), ranked(highs, ODD_DAY)
+    # Twice the days, since a meter that clips stands still twice a day.
+    unusual = repeats(load).unusual_length(2 * days)
+    stuck_steps = max(_MIN_STUCK_STEPS, _MIN_STUCK_SECONDS // step_seconds, unusual)
+    if not keeps_from_zero(low, high):
+        zero_steps = stuck_steps
+    if np.count_nonzero(is_zero):
+        unusual, moves = Runs.of(is_zero).unusual_length(days), np.abs(load[1:] - load[:-1])
+        # On a coarse counter, or at a load that is on or off, zero is the next value to the lowest.
+        is_coarse = min(abs(low), abs(high)) < 2 * moves[moves > 0].min(initial=ANY_LOAD) < ANY_LOAD
+        if is_coarse or zero_steps > 1 or unusual > stuck_steps:
+            zero_steps = max(stuck_steps, unusual)
+        if prior is None and days <= MIN_DAYS and is_zero.sum() > 1:  # it may yet prove to rest at night
+            zero_steps = max(zero_steps, day)
+    if prior:
+        low, high = min(low, prior.low), max(high, prior.high)
+        stuck_steps, zero_steps = max(stuck_steps, prior.stuck_steps), max(zero_steps, prior.zero_steps)
+    return LoadHabits(low=low, high=high, spike_size=ANY_LOAD, stuck_steps=stuck_steps, zero_steps=zero_steps)
 
 
 def habits_for(card: Card, load: Floats) -> LoadHabits:
@@ -118,15 +54,36 @@ def habits_for(card: Card, load: Floats) -> LoadHabits:
     return card.habits or habits_of(load, card.step_seconds)
 
 
+def without_zeros(load: Floats) -> Floats:
+    """With gaps for the zeros, which say nothing of the load's scale."""
+    return np.where(is_zero, np.nan, load) if np.count_nonzero(is_zero := load == 0) else load
+
+
+def keeps_from_zero(low: float, high: float) -> bool:
+    return low * high > 0 and min(abs(low), abs(high)) >= _NEAR_ZERO_SHARE * max(abs(low), abs(high))
+
+
+def sign_limits(load: Floats, habits: LoadHabits) -> tuple[float, float]:
+    """The floor and ceiling of a forecast. Only a load that rests at zero is held to its sign.
+
+    That is a solar park or a charger, with or without a little use of its own. Any other load may be
+    about to export for the first time.
+    """
+    readings = load[np.isfinite(load)]
+    if not len(readings):
+        readings = np.array([habits.low, habits.high])
+    low, high = float(readings.min(initial=0)), float(readings.max(initial=0))
+    near = _NEAR_ZERO_SHARE * max(-low, high)
+    if np.count_nonzero(np.abs(readings) <= near) <= _RESTING_SHARE * len(readings):
+        return -np.inf, np.inf
+    return low if low >= -near else -np.inf, high if high <= near else np.inf
+
+
 def beyond_range(load: Floats, habits: LoadHabits) -> Flags:
     """Loads so far outside the range that a network fitted to it has no say about them."""
-    margin = 0.75 * max(habits.high - habits.low, 0.2 * abs(habits.high))
+    margin = _BEYOND_RANGE_SHARE * max(habits.high - habits.low, abs(habits.high) / BELOW_TRAINING)
     floor = habits.low - margin
     if habits.zero_steps == 1 and habits.low > 0:
         # A wrong unit can shrink a load a thousand times and still leave it within the margin.
-        floor = max(floor, habits.low / _BELOW_TRAINING)
+        floor = max(floor, habits.low / BELOW_TRAINING)
     return (load > habits.high + margin) | (load < floor)
-
-
-def _keeps_from_zero(low: float, high: float) -> bool:
-    return low * high > 0 and min(abs(low), abs(high)) >= _NEAR_ZERO_SHARE * max(abs(low), abs(high))

@@ -27,6 +27,8 @@ def test_an_older_file_gets_the_inputs_and_gives_the_digits_that_it_did_in_its_r
     model, (past, outlook) = open_model(FIXTURES / f"model-v{version}.onnx"), CASES[case]
     (given,) = model.arrays([forecast_inputs(model, past, ORIGIN, outlook).windows])
     forecast = make_forecast(model, past, ORIGIN, outlook)
+    # That release cut every forecast off at zero, which these loads never come near.
+    published = np.maximum(np.vstack([forecast.load, forecast.quantiles]), 0)
     with np.load(FIXTURES / "forecasts-0.2.0.npz") as released:
-        for name, values in {**given, "published": np.vstack([forecast.load, forecast.quantiles])}.items():
+        for name, values in {**given, "published": published}.items():
             np.testing.assert_array_equal(values, released[f"{version}/{case}/{name}"], err_msg=name)

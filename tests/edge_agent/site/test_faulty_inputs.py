@@ -75,9 +75,13 @@ def test_a_solar_site_keeps_its_zeros_and_negative_readings_and_is_not_flagged_a
     assert loads.count(0) > 30
 
 
-@pytest.mark.parametrize("value", [2400, 9e14, -9e14])
-def test_one_huge_reading_does_not_drive_the_forecast(gateway, value):
-    assert verdict(gateway.run(1, load=value)) == ("degraded", "load_outliers_ignored")
+@pytest.mark.parametrize(
+    ("value", "reason"),
+    [(2400, "load_outliers_ignored"), (9e14, "load_gaps_filled"), (-9e14, "load_gaps_filled")],
+)
+def test_one_huge_reading_does_not_drive_the_forecast(gateway, value, reason):
+    """An impossible one is dropped as it arrives, and leaves a gap."""
+    assert verdict(gateway.run(1, load=value)) == ("degraded", reason)
     assert_near_the_truth(gateway)
 
 

@@ -14,7 +14,9 @@ SERIES = made_up_series(days=140)
 
 
 def history_with(load):
-    return prepare_history(SERIES.with_columns(load=load), SITE)
+    return prepare_history(
+        SERIES.with_columns(load=load), SITE.model_copy(update={"holiday_region": "DE-BE"})
+    )
 
 
 def test_a_clean_history_has_no_findings_but_its_span():
@@ -26,7 +28,7 @@ def test_a_clean_history_has_no_findings_but_its_span():
 
 @pytest.mark.parametrize(
     ("kind", "length", "value"),
-    [("gaps", 12, np.nan), ("false zeros", 1, 0.0), ("stuck stretches", 20, 431.0), ("spikes", 2, 900.0)],
+    [("gaps", 12, np.nan), ("false zeros", 1, 0.0), ("stuck stretches", 20, 431.0)],
 )
 def test_each_kind_of_fault_is_reported_with_its_time_and_not_trained_on(kind, length, value):
     load = SERIES["load"].copy()
@@ -44,6 +46,12 @@ def test_days_in_the_wrong_unit_are_left_out():
     history = history_with(load)
     assert np.isnan(history.load[960:1104]).all()
     assert history.habits.high < 700
+
+
+def test_a_rare_peak_is_kept():
+    load = SERIES["load"].copy()
+    load[480:482] = 900
+    assert np.array_equal(history_with(load).load, load)
 
 
 def test_a_heat_wave_peak_is_kept():

@@ -58,7 +58,6 @@ class Design:
     choices: Callable[[Sequence[Tap], TrainingSet], list[InputSet]] = every_input
     history_days: int | None = None  # learn from the latest days only
     learns_holidays: bool = True
-    learns_events: bool = False  # such as a transfer for some days
     cleaning: float = 0.0  # readings this far off their typical curve are not learnt; 0 keeps all
     corrects_growth: bool = False
 

@@ -50,7 +50,7 @@ def _design(wiring: Wiring, history: History, settings: Settings) -> Design:
     )
     # These networks read no clock. Unless they have seen the load leave its usual course and come back,
     # their loop drifts as soon as it does.
-    return Design(by_kind_of_day(history, WEEKDAY_INPUTS, WEEKEND_INPUTS), network, learns_events=True)
+    return Design(by_kind_of_day(history, WEEKDAY_INPUTS, WEEKEND_INPUTS), network)
 
 
 MODELS = {

@@ -41,7 +41,7 @@ class Published:
     def fit(self, history: History, job: FitSettings) -> Trained:
         job.progress(0.0)
         design = self.design(history, job.settings)
-        patterns = Patterns(history.with_events() if design.learns_events else history, design)
+        patterns = Patterns(history, design)
         earlier: _Fit = job.earlier.state if job.earlier else _Fit(0, [])
         for attempt in range(earlier.attempt, earlier.attempt + _ATTEMPTS):
             reseeded = replace(job, seed=job.seed + attempt * _SEED_STRIDE)
@@ -61,8 +61,6 @@ class Published:
             if attempt == earlier.attempt + _ATTEMPTS - 1 or not isinstance(design.learner, NeuralLearner):
                 raise diverged("the model")
         notes = patterns.notes
-        if design.learns_events and history.events.any():
-            notes.append("This model does learn from the one-off events, though not from spikes.")
         if attempt:
             notes.append(f"Random start {attempt + 1} was used: those before it ran away in closed loop.")
         curve: dict[str, tuple[float, ...]] = {}
