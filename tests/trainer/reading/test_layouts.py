@@ -69,6 +69,12 @@ def test_ontarios_demand_is_on_standard_time_and_in_megawatts():
     assert (at(result, "load", "2024-07-08T01:00-04:00"), result.unit) == (13514, "MW")
 
 
+def test_ontarios_report_is_known_with_its_headings_in_another_case_and_order(read):
+    lines = "".join(f"{100 + hour % 5},2024-07-08,{hour}\n" for hour in range(1, 25))
+    result = read(f"ONTARIO DEMAND,DATE,HOUR\n{lines}", timezone="America/Toronto")
+    assert (at(result, "load", "2024-07-08T01:00-04:00"), result.unit) == (101, "MW")
+
+
 def test_numbered_hours_in_summer_alone_draw_a_warning_that_either_clock_ends(read):
     text = (FILES / "ontario-summer.csv").read_text().replace("Ontario", "Zonal")
     flags = {"timezone": "America/Toronto", "column": "load=Zonal Demand"}
@@ -118,6 +124,8 @@ def test_a_column_of_exponents_is_applied(flags):
     [
         ("W,W_SF,A,A_SF", ["2486,1,35,-2", "24860,0,36,-2"], {"column": "load=W", "load_unit": "W"}, 24860),
         ("AC_Power_A,AC_Power_SF", ["2486,-1", "2486,-1"], {}, 248.6),
+        ("Power,Power_SF", ["2486,\u22121", "24860,(2)"], {}, 248.6),
+        ("Power,Power scale", ["2486,1-", "24.86,+1"], {}, 248.6),
         ("Power,Power scale", ["2486,-1.0", "248.6,0.0"], {}, 248.6),
         ("Power,PowerScaleFactor", ["2486,0.1", "24860,0.01"], {}, 248.6),
         ("Power,Power factor", ["2486,1", "2486,1"], {}, 2486),

@@ -53,6 +53,11 @@ def test_events_hold_until_the_next_row_however_late_and_may_be_words(read):
     assert series["signal.event"] == pytest.approx([0, 0, 2 / 3, 1, 0, 0, NAN, NAN], nan_ok=True)
 
 
+def test_a_price_may_carry_its_currency(read):
+    prices = rows("price", ["$81.2", "-$5.5", "€ 7", "9.25 £"])
+    assert read(LOAD, prices, signal="price").series["signal.price"][:4].tolist() == [81.2, -5.5, 7, 9.25]
+
+
 def test_events_that_never_end_draw_a_warning(read):
     notes = read(LOAD, "time,event\n2024-07-01T00:30Z,1\n2024-07-01T01:30Z,1\n", signal="event").notes
     assert "end each event with a 0" in notes[-1]

@@ -23,7 +23,7 @@ Cells: TypeAlias = Any  # a pyarrow array of strings, with no nulls
 Rows = NDArray[np.int64]
 
 _SAMPLE_SIZE = 150
-_POWER = re.compile(r"(-?\d|-?10+|0[.,]0*1)([.,]0+)?")
+_POWER = re.compile(r"\W?(\d|10+|0[.,]0*1)([.,]0+)?\W?")  # with its sign in any writing
 
 
 @dataclass(frozen=True, eq=False)

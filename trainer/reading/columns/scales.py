@@ -15,6 +15,7 @@ from trainer.reading.read_report import listed, quoted
 from trainer.reading.times.titles import mentioned_multiplier
 
 _FACTOR_WORDS = vocabulary.FACTOR_OF_COLUMN | vocabulary.SCALE
+_NOT_POSITIVE = r"[-\u2212(]\d.*|\d.*-|0([.,]0+)?"
 _FRACTIONS = (1, 0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
@@ -79,7 +80,7 @@ def _stated_factor(own: Column | None, prefix: str, table: Table) -> float | Flo
 def _holds_exponents(column: Column) -> bool:
     """By its heading, or because a scale factor is never 0 or negative."""
     is_scale = column.heading.words & {"scale", "scaling", "scalefactor"}
-    is_no_factor = is_scale and any(re.fullmatch(r"-\d.*|0([.,]0+)?", text) for text in column.sample)
+    is_no_factor = is_scale and any(re.fullmatch(_NOT_POSITIVE, text) for text in column.sample)
     return bool(column.heading.words & vocabulary.EXPONENT or is_no_factor)
 
 

@@ -29,7 +29,7 @@ from trainer.reading.times.titles import mentioned_unit, stated_multiple, stated
 from trainer.reading.units import FILE_UNITS, POWER_UNITS, RADIATION_UNITS, REACTIVE_UNITS, reactive_unit
 
 _UNIT_FLAGS = {"°C": "temperature_unit", "m/s": "wind_unit"}  # by the unit of the series
-_SWITCHES = (("(?i)^(true|yes|on)$", "1"), ("(?i)^(false|no|off)$", "0"))
+_SIGNAL_WORDS = (("(?i)^(true|yes|on)$", "1"), ("(?i)^(false|no|off)$", "0"), (r"\s*\p{Sc}\s*", ""))
 _MILLIWATTS = re.compile(r"(?<![A-Za-z])mWh?(?![A-Za-z])")  # or a slip for MW
 _SHORT_WORD_IN_BRACKETS = re.compile(r"(?<=[(\[])(?!(?i:net|avg|mean|sum|max|min)\W)[^\W\d]{2,4}(?=[)\]]$)")
 
@@ -64,7 +64,7 @@ def read_track(role: str, channel: FileChannel, leads: bool) -> Track:
     if channel.rows is not None:
         table, timeline, bad = table.take(channel.rows), timeline.take(channel.rows), bad[channel.rows]
         column = column.take(channel.rows)
-    for words, number in _SWITCHES if is_signal(role) else ():
+    for words, number in _SIGNAL_WORDS if is_signal(role) else ():
         column = replace(column, cells=pc.replace_substring_regex(column.cells, words, number))
     values, stated = read_numbers(column, table)
     stated, scale = stated or heading.unit, 1.0 if is_signal(role) else heading.scale
