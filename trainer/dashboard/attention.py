@@ -62,6 +62,7 @@ _OF_ALERT = {
     "export": (Concern.EXPORT_NOW, Concern.EXPORT_EXPECTED, Concern.EXPORT_POSSIBLE),
     "thermal": (Concern.HOT_NOW, Concern.HOT_EXPECTED, Concern.HOT_POSSIBLE),
 }
+_BLOCK_OF = {concern: name for name, concerns in _OF_ALERT.items() for concern in concerns}
 
 
 class JudgedSite(NamedTuple):
@@ -85,15 +86,18 @@ class JudgedSite(NamedTuple):
         return max((one.share for one in self.site.loadings.values() if one.share is not None), default=None)
 
     @property
+    def tone(self) -> str:
+        """The colour of its worst concern about a limit."""
+        return next((one.tone for one in self.concerns if one.group == "limit"), "good")
+
+    @property
     def place(self) -> tuple[tuple[float, ...], float, str]:
         """By its worst concerns, and then by how bad and how soon. Calm sites keep still, by name."""
         if not self.concerns:
             return (math.inf,), 0, self.site.name
         first, site, urgency = self.concerns[0], self.site, 0.0
-        if first.group == "limit":
-            urgency = max(
-                (one.urgency for one in site.loadings.values() if one.alert.level != "none"), default=0
-            )
+        if first.group == "limit":  # only concerns of one rank have urgencies that can be compared
+            urgency = max(site.urgency(_BLOCK_OF[one]) for one in self.concerns if one.rank == first.rank)
         elif first is Concern.LATER:
             urgency = max((day.chance or 0) / ahead for ahead, (_, day) in enumerate(site.week, start=1))
         return (first.rank, Concern.EMERGENCY_EXPECTED not in self.concerns), -urgency, site.name

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from edge_agent.times import DAY, HOUR, utc_text
-from tests.support.site_messages import NOW, alert_of, forecast, interval, peaking, status, watching
+from tests.support.site_messages import NOW, THERMAL, alert_of, forecast, interval, peaking, status, watching
 from tests.support.viewer import chart, rows
 
 
@@ -21,15 +21,32 @@ def test_overloads_are_ordered_by_how_bad_and_how_soon_and_say_when_and_how_like
     tell_overload(viewer, "d-much-and-late", 500, 538, hour=20)
     tell_overload(viewer, "e-much-and-soon", 500, 538, hour=0)
     assert [name[0] for name, *_ in rows(viewer.page())] == list("baedc")
-    assert "Over limit now 121 kW now" in viewer.text()
-    assert "2.00 kW from Mon 21:00 UTC 90 %" in viewer.text()
+    assert "Over limit now 121 kW over now" in viewer.text()
+    assert "2.00 kW over from Mon 21:00 UTC · 90 % likely" in viewer.text()
+
+
+def test_the_chance_of_a_second_limit_is_not_taken_for_the_size_of_an_overload(viewer):
+    tell_overload(
+        viewer, "a-little", 500, 510, emergency=watching(520, 510, chance=0.4) | {"level": "possible"}
+    )
+    tell_overload(viewer, "b-much", 500, 600)
+    assert [name for name, *_ in rows(viewer.page())] == ["b-much", "a-little"]
+
+
+def test_overheating_is_ordered_among_overloads_by_the_load_beyond_what_can_be_carried(viewer):
+    tell_overload(viewer, "b-tenth-over", 500, 550)
+    for name, peak in (("a-just-too-hot", 660), ("c-far-too-hot", 900)):  # each can carry 650
+        viewer.tell(f"{name}/forecast", peaking(peak))
+        viewer.tell(f"{name}/thermal", THERMAL)
+        viewer.tell(f"{name}/alert", alert_of(thermal={"level": "expected", "at": utc_text(NOW + 5 * HOUR)}))
+    assert [name[0] for name, *_ in rows(viewer.page())] == list("cba")
 
 
 def test_an_expected_emergency_shows_beside_an_overload_now_with_its_chance_and_the_load_to_shed(viewer):
     tell_overload(viewer, "a", 400, 626, now=570)
     tell_overload(viewer, "b", 500, 626, now=570, emergency=watching(600, 626, now=570, chance=0.87))
     assert rows(viewer.page())[0] == ("b", "Over limit now", "Emergency expected")
-    assert "Emergency 26.0 kW from Mon 17:00 UTC 87 %" in viewer.text()
+    assert "Emergency 26.0 kW over from Mon 17:00 UTC · 87 % likely" in viewer.text()
     assert "To shed for emergency 26.0 kW Chance of emergency 87 %" in viewer.text("/sites/b")
 
 
@@ -38,7 +55,8 @@ def test_an_export_overload_has_the_exports_figures(viewer, others):
     viewer.tell("a/forecast", peaking(-403, level=132))
     viewer.tell("a/alert", alert_of(export=watching(350, 403, now=132), **others))
     assert rows(viewer.page()) == [("a", "Export overload expected")]
-    assert "Export 53.0 kW from Mon 17:00 UTC 90 % 132 kW 403 kW export, Mon 17:00 UTC 115 %" in viewer.text()
+    assert "Export 53.0 kW over from Mon 17:00 UTC · 90 % likely" in viewer.text()
+    assert "132 kW 403 kW export, Mon 17:00 UTC 115 %" in viewer.text()
     assert 'class="bar bad"' in viewer.page()
     assert "Peak export, Mon 17:00 UTC 403 kW" in viewer.text("/sites/a")
 

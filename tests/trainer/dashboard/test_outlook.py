@@ -41,6 +41,14 @@ def test_the_list_marks_the_days_at_risk_and_the_page_gives_each_days_chance(vie
     assert 'day_chance_ratio{days_ahead="2",limit="import",site="z"} 0.8' in viewer.page("/metrics")
 
 
+def test_an_emergency_on_a_later_day_is_not_hidden_by_the_likelier_overload(viewer):
+    normal = watching(550, 500) | {"days": [later_day(2, "expected", 0.99, 640)]}
+    emergency = watching(600, 500) | {"days": [later_day(2, "expected", 0.8, 640)]}
+    viewer.tell("a/forecast", forecast())
+    viewer.tell("a/alert", alert_of(import_=normal, emergency=emergency))
+    assert "Tue 2 expected emergency 80 %" in viewer.text("/sites/a")
+
+
 def test_a_long_forecast_is_drawn_for_two_days_or_whole(viewer):
     viewer.tell("a/forecast", forecast(load=[400] * 168, quantiles={}))
     ends = [chart(viewer.page("/sites/a", **query))["until"] for query in ({}, {"span": "all"})]
@@ -84,7 +92,7 @@ def test_a_transformers_heat_and_what_it_can_carry_are_shown(viewer):
     viewer.tell("a/forecast", forecast())
     viewer.tell("a/thermal", THERMAL)
     viewer.tell("a/alert", alert_of(thermal={"level": "expected", "chance": 0.7}))
-    assert "Overheating expected Hot spot 128 °C at Mon 18:00 UTC 70 %" in viewer.text()
+    assert "Overheating expected Hot spot 128 °C at Mon 18:00 UTC · 70 % likely" in viewer.text()
     for words in ("hot spot is at 88 °C", "It can carry 910 kW 780 kW 650 kW", "0.250 in the last day"):
         assert words in viewer.text("/sites/a")
     for sample in ('alert_level{limit="thermal",site="a"} 2.0', 'forecast_hot_spot_celsius{site="a"} 128.0'):

@@ -108,9 +108,7 @@ def test_the_figures_are_those_of_the_nearest_limit_and_of_the_season_to_come(vi
     export = {"level": "expected", "limit": 0, "headroom": -20, "chance": 0.9}
     viewer.tell("a/forecast", forecast())
     viewer.tell("a/alert", alert() | {"import": block, "export": export})
-    assert "Forecast over the limit by 20.0 kW Chance of overload, 24 h 90 %" in text_of(
-        viewer.page("/sites/a")
-    )
+    assert "Forecast over by 20.0 kW Chance of overload, 24 h 90 %" in text_of(viewer.page("/sites/a"))
     assert "80 %" in text_of(viewer.page())
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_agent.times import HOUR
-from trainer.remote.fleet_state.received import ShownForecast, ShownLimit
+from trainer.remote.fleet_state.received import ShownForecast, ShownLimit, ShownWatch
 
 _MIN_LIMIT = 1e-9  # in the site's unit; a share of less would overflow
 _HALF_AS_URGENT_SECONDS = 6 * HOUR
@@ -22,7 +22,6 @@ class Loading:
     load: float
     limit: float
     starts: int | None  # when the forecast, or else its band, first passes the limit
-    wait_seconds: int  # until then
 
     @classmethod
     def of(cls, name: str, alert: ShownLimit, forecast: ShownForecast) -> "Loading":
@@ -33,8 +32,7 @@ class Loading:
             limits[instants >= change.at] = change.limit
         row, over = int((loads - limits).argmax()), instants[loads > limits]
         starts = int(over[0]) if len(over) else alert.at
-        wait = 0 if alert.is_over else max((starts or int(instants[row])) - forecast.start, 0)
-        return cls(name, alert, int(instants[row]), float(loads[row]), float(limits[row]), starts, wait)
+        return cls(name, alert, int(instants[row]), float(loads[row]), float(limits[row]), starts)
 
     @property
     def excess(self) -> float:
@@ -62,8 +60,8 @@ class Loading:
         now = 0.0 if self.excess_now is None else 1 + self.excess_now / self.alert.limit
         return max(self.load / self.limit, now)
 
-    @property
-    def urgency(self) -> float:
-        """The overload as a share of the limit, or the chance of a possible one, discounted for the wait."""
-        size = self.alert.chance if self.alert.level == "possible" else (self.share or 2.0) - 1
-        return (size or 0.0) / (1 + self.wait_seconds / _HALF_AS_URGENT_SECONDS)
+
+def urgency_of(watch: ShownWatch, share: float | None, wait_seconds: int) -> float:
+    """The overload as a share of the limit, or the chance of a possible one, discounted for the wait."""
+    size = watch.chance if watch.level == "possible" and not watch.is_over else (share or 2.0) - 1
+    return (size or 0.0) / (1 + (0 if watch.is_over else max(wait_seconds, 0)) / _HALF_AS_URGENT_SECONDS)

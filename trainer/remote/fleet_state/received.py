@@ -255,11 +255,6 @@ class ShownDay(Shown):
     peak: ShownPeak | None = None
     headroom: Number | None = None
 
-    @property
-    def risk(self) -> tuple[int, float, float]:
-        """A key to sort by."""
-        return LEVELS.get(self.level, 0), self.chance or 0, -(self.headroom or 0)
-
 
 class ShownWatch(Shown):
     """A block of the alert."""

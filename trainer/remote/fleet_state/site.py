@@ -12,7 +12,7 @@ from edge_agent.messages.forecast import LATE_SECONDS
 from edge_agent.series import Series
 from edge_agent.times import DAY, HOUR
 from trainer.remote.fleet_state import received
-from trainer.remote.fleet_state.loading import Loading
+from trainer.remote.fleet_state.loading import Loading, urgency_of
 
 PAST_SECONDS = 2 * DAY  # of measured load
 _SAME_ROUND_SECONDS = 120  # an alert that is older than its forecast is left over from a removed limit
@@ -91,11 +91,27 @@ class SiteState:
             self.loadings.values(), key=lambda one: (one.alert.is_over, one.worst_excess), default=None
         )
 
+    def urgency(self, block: str) -> float:
+        """Of that block of the current alert. A transformer's limit is the load that it can carry all day."""
+        alert, forecast = self.current_alert, self.forecast
+        assert alert and forecast
+        if one := self.loadings.get(block):
+            return urgency_of(one.alert, one.share, (one.starts or one.at) - forecast.start)
+        watch, heat = alert.blocks[block], self.beside_forecast(self.thermal)
+        most = heat and heat.can_carry.get("24h")
+        share = float(np.abs(forecast.next_day).max()) / most if most else None
+        return urgency_of(watch, share, (watch.at or forecast.start) - forecast.start)
+
     @cached_property
     def week(self) -> list[tuple[str, received.ShownDay]]:
         """For each later day, the limit that is most at risk, and what the alert says of it."""
+
+        def risk(name: str, day: received.ShownDay) -> tuple[int, bool, float, float]:
+            level = received.LEVELS.get(day.level, 0)
+            return level, level > 0 and name == "emergency", day.chance or 0, -(day.headroom or 0)
+
         days = [(name, day) for name, one in self.loadings.items() for day in one.alert.days]
-        days.sort(key=lambda one: (one[1].date, *one[1].risk))
+        days.sort(key=lambda one: (one[1].date, *risk(*one)))
         return list({day.date: (name, day) for name, day in days}.values())
 
     @property
