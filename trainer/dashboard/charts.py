@@ -1,7 +1,9 @@
 """The numbers behind a site's chart, which the browser draws, and the small curve in the list."""
 
 import math
+from datetime import datetime, time
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -53,7 +55,7 @@ def chart_data(site: SiteState, forecast: ShownForecast, whole: bool) -> dict[st
         "step": step,
         "lines": lines,
         "limits": {
-            name: _steps(one, -1 if name == "export" else 1, start - PAST_SECONDS, int(end))
+            name: _steps(one, -1 if name == "export" else 1, start, int(end), site.zone)
             for name, one in limits.items()
         },
         "episodes": [[one.at, one.until] for limit in limits.values() for one in limit.episodes],
@@ -96,8 +98,14 @@ def _line(start: int, step: int, values: Floats) -> dict[str, Any]:
     }
 
 
-def _steps(limit: ShownLimit, sign: int, since: int, until: int) -> list[tuple[int, float]]:
-    now = sign * limit.limit
-    if (change := limit.next_limit) and since < change.at < until:
-        return [(since, now), (change.at, sign * change.limit), (until, sign * change.limit)]
-    return [(since, now), (until, now)]
+def _steps(limit: ShownLimit, sign: int, start: int, until: int, zone: ZoneInfo) -> list[tuple[int, float]]:
+    """Each change of the limit. The alert names one within 24 hours, and its later days imply the rest."""
+    steps = [(start - PAST_SECONDS, sign * limit.limit)]
+    if change := limit.next_limit:
+        steps.append((change.at, sign * change.limit))
+    for day in limit.days:
+        midnight = int(datetime.combine(day.date, time(), zone).timestamp())
+        if day.peak and day.headroom is not None and midnight >= start + DAY:
+            steps.append((midnight, day.peak.load + sign * day.headroom))
+    steps = steps[:1] + [step for step in steps[1:] if steps[0][0] < step[0] < until]
+    return [*steps, (until, steps[-1][1])]

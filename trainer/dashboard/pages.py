@@ -130,6 +130,7 @@ def _prepare_templates(templates: jinja2.Environment) -> None:
     templates.filters.update(
         figure=wording.figure,
         percent=wording.percent,
+        chance=wording.chance,
         duration=wording.duration,
         clock=wording.clock,
         utc=lambda instant: utc_text(int(instant)),

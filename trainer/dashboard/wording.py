@@ -82,6 +82,17 @@ def percent(share: float | None) -> str:
     return "-" if share is None else f"{100 * share:.0f}\N{NO-BREAK SPACE}%"
 
 
+def chance(share: float | None) -> str:
+    """Rounding never makes it certain.
+
+    >>> [chance(share).replace("\\N{NO-BREAK SPACE}", " ") for share in (0.001, 0.87, 0.999)]
+    ['<1 %', '87 %', '>99 %']
+    """
+    if share is None or 0.01 <= share <= 0.99:
+        return percent(share)
+    return f"<{percent(0.01)}" if share < 0.01 else f">{percent(0.99)}"
+
+
 def duration(seconds: float) -> str:
     """
     >>> duration(20), duration(1500), duration(9000), duration(400_000)

@@ -64,6 +64,7 @@ def _row(fleet: FleetState, site: SiteState, now: float) -> dict[str, Any]:
         "quality": forecast and forecast.quality,
         "reasons": forecast.reasons if forecast else [],
         "peak": peak,
+        "export_peak": site.exporting and {"at": utc_text(site.exporting.at), "load": -site.exporting.load},
         "unit": forecast and forecast.unit,
         "alert": alert and alert.level,
         "nmae": score and score.nmae,
@@ -81,7 +82,7 @@ def _day_and_time(text: str) -> str:
 
 
 def _cells(row: dict[str, Any]) -> list[str]:
-    peak, model = row["peak"], row["model"]
+    peak, model = row["export_peak"] or row["peak"], row["model"]
     trouble = f" ({row['model_trouble']})" if row["model_trouble"] else ""
     cells = [
         row["site"],

@@ -79,6 +79,14 @@ def test_an_old_reading_has_its_age_and_is_not_the_load(viewer):
     viewer.tell("a/forecast", forecast())
     assert "Last reading, 3 h ago 333 kW" in viewer.text("/sites/a")
     assert "333" not in viewer.text() + viewer.text("/metrics")
+    assert "none for 3 h" in viewer.text()
+
+
+def test_the_reading_of_a_stuck_meter_is_called_suspect(viewer):
+    viewer.tell("a/interval", interval(NOW - HOUR, 333))
+    viewer.tell("a/forecast", forecast(quality="fallback", reasons=["meter_stuck"]))
+    assert "333 kW suspect" in viewer.text()
+    assert "Last reading, which is suspect 333 kW" in viewer.text("/sites/a")
 
 
 def test_the_load_that_an_alert_holds_is_shown_before_any_interval_has_come(viewer):

@@ -49,6 +49,14 @@ def test_an_emergency_on_a_later_day_is_not_hidden_by_the_likelier_overload(view
     assert "Tue 2 expected emergency 80 %" in viewer.text("/sites/a")
 
 
+def test_the_chart_follows_a_limit_that_changes_on_a_later_day(viewer):
+    days = [later_day(2, "none", 0, 500) | {"headroom": 200}, later_day(3, "none", 0, 500)]
+    viewer.tell("a/forecast", forecast(load=[400] * 72, quantiles={}))
+    viewer.tell("a/alert", alert_of(import_=watching(700, 400) | {"days": days}))
+    steps = chart(viewer.page("/sites/a", span="all"))["limits"]["import"]
+    assert steps == [[NOW - 2 * DAY, 700], [NOW + 36 * HOUR, 600], [NOW + 3 * DAY, 600]]
+
+
 def test_a_long_forecast_is_drawn_for_two_days_or_whole(viewer):
     viewer.tell("a/forecast", forecast(load=[400] * 168, quantiles={}))
     ends = [chart(viewer.page("/sites/a", **query))["until"] for query in ({}, {"span": "all"})]

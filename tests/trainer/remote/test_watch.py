@@ -13,6 +13,7 @@ from edge_agent.times import HOUR, utc_text
 from tests.support.broker import Mosquitto, wait_for
 from tests.support.gateway import INPUTS, THURSDAY, site_settings
 from tests.support.places import TRAINER
+from tests.support.site_messages import alert_of, peaking, watching
 from tests.support.toy_model import toy_model
 from tests.support.trainer_cli import trainer
 from tests.support.updating import reading
@@ -69,6 +70,12 @@ def test_a_row_shows_the_peak_of_24_hours_with_its_day_the_error_and_the_advice(
     assert " ".join(line.split()).startswith(
         "a online fallback 588.5 kW Thu 07 17:45 - 7.3 % 6.5 % advised toy"
     )
+
+
+def test_a_site_that_is_nearest_to_its_export_limit_shows_the_exports_peak():
+    said = {"forecast": peaking(-403, level=132), "alert": alert_of(export=watching(350, 403, now=132))}
+    fleet = fleet_of({f"feedercast/a/{kind}": message for kind, message in said.items()})
+    assert "-403 kW Mon 01 17:00" in fleet_text(fleet_rows(fleet, NOW))
 
 
 @pytest.mark.parametrize(("seconds_later", "shown"), [(60, "new"), (-60, "toy")])

@@ -7,9 +7,11 @@ const HOUR = 3600;
 const NARROW_PX = 640;
 const TICK_PX = 72; // a date beside a time needs this much
 const MARGIN = { l: 46, r: 8, t: 8, b: 24 };
+const DEGREES_PX = 44; // for the axis on the right
 const LINES = {
   solar: { width: 1.4 },
   wind: { width: 1.4 },
+  "hot-spot": { width: 1.4, yaxis: "y2" },
   yesterday: { dash: "dot", width: 1.8 },
   schedule: { dash: "dashdot", width: 1.4 },
   measured: { width: 2 },
@@ -43,12 +45,12 @@ function traces() {
     const line = { color: colour(name), width: 1.5, dash: "dash", shape: "hv" };
     drawn.push({ name, x: steps.map(([at]) => at), y: steps.map(([, y]) => y), mode: "lines", line });
   }
-  for (const [name, { dash, width }] of Object.entries(LINES)) {
+  for (const [name, { dash, width, yaxis }] of Object.entries(LINES)) {
     if (!lines[name]) continue;
     // A reading between two gaps has no line to show it.
     const alone = lines[name].values.map((_, row, all) => (all[row - 1] ?? all[row + 1] ?? null) === null);
     const marker = { size: alone.map((one) => (one ? 5 : 0)), color: colour(name), line: { width: 0 }, opacity: 1 };
-    drawn.push(trace(lines[name], { name, mode: "lines+markers", marker, line: { color: colour(name), dash, width } }));
+    drawn.push(trace(lines[name], { name, yaxis, mode: "lines+markers", marker, line: { color: colour(name), dash, width } }));
   }
   return drawn;
 }
@@ -68,7 +70,8 @@ function ticks(from) {
 }
 
 const firstShown = () => (plot.clientWidth < NARROW_PX ? data.start - 24 * HOUR : data.from);
-const pxPerSecond = () => (plot.clientWidth - MARGIN.l - MARGIN.r) / (data.until - firstShown());
+const rightMargin = () => (data.lines["hot-spot"] ? DEGREES_PX : MARGIN.r);
+const pxPerSecond = () => (plot.clientWidth - MARGIN.l - rightMargin()) / (data.until - firstShown());
 
 function layout() {
   const axis = { gridcolor: colour("grid"), zerolinecolor: colour("quiet") };
@@ -76,13 +79,14 @@ function layout() {
   return {
     height: plot.clientHeight,
     width: plot.clientWidth,
-    margin: MARGIN,
+    margin: { ...MARGIN, r: rightMargin() },
     font: { family: "system-ui, sans-serif", size: 12, color: colour("quiet") },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     showlegend: false,
     xaxis: { ...axis, ...ticks(firstShown()), range: [firstShown(), data.until], tickangle: 0 },
     yaxis: { ...axis, tickformat: Math.max(...data.lines.forecast.values.map(Math.abs)) < 1e4 ? ",~r" : "~s", ticksuffix: " " },
+    yaxis2: { overlaying: "y", side: "right", showgrid: false, zeroline: false, tickmode: "auto", ticksuffix: "°C", color: colour("hot-spot") },
     shapes: [
       ...data.episodes.map(([x0, x1]) => (
         { ...upright, type: "rect", x0, x1, fillcolor: colour("episode"), line: { width: 0 } }

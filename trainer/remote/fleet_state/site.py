@@ -91,6 +91,12 @@ class SiteState:
             self.loadings.values(), key=lambda one: (one.alert.is_over, one.worst_excess), default=None
         )
 
+    @property
+    def exporting(self) -> Loading | None:
+        """The export limit, if the site will export and that limit is its nearest."""
+        nearest = self.nearest
+        return nearest if nearest and nearest.name == "export" and nearest.load > 0 else None
+
     def urgency(self, block: str) -> float:
         """Of that block of the current alert. A transformer's limit is the load that it can carry all day."""
         alert, forecast = self.current_alert, self.forecast
@@ -136,6 +142,10 @@ class SiteState:
         return reading[0] if reading and not reading[1] else None
 
     @property
+    def is_meter_suspect(self) -> bool:
+        return bool(self.forecast and _METER_FAULTS.intersection(self.forecast.reasons))
+
+    @property
     def yesterday(self) -> Series | None:
         """The forecast of a day before the newest, or else the oldest known."""
         oldest = self.earlier[0] if self.earlier else None
@@ -143,7 +153,7 @@ class SiteState:
 
     def with_forecast(self, forecast: received.ShownForecast, now: float) -> Self:
         site = replace(self._in_unit(forecast.unit), forecast=forecast, received_at=now)
-        if _METER_FAULTS.intersection(forecast.reasons):
+        if site.is_meter_suspect:
             site = replace(site, suspect_until=forecast.start)
         return site.with_earlier(forecast)
 
