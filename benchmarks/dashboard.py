@@ -27,7 +27,7 @@ from edge_agent.topics import site_topic, status_topic
 from trainer.remote.connection import connected
 
 STEP_SECONDS, LIMIT = 900, 570
-REQUESTS = 5
+REQUESTS = 20
 _QUEUE = "max_queued_messages 1000"  # Mosquitto's default, which the retained messages overrun
 
 

@@ -72,6 +72,8 @@ class OverloadScores:
     chance: ChanceScores | None  # None if no forecast's 24 hours were measured
     missed_at: list[int]  # the starts of the overloads before which no alert of any level stood
     longest_alarm_seconds: int  # of any level
+    only_possible_at: list[int]  # the starts of the overloads before which the level was only `possible`
+    idle_share: float  # of the forecasts that warned at any level, those that no overload followed
 
 
 def replay_limits(
@@ -108,11 +110,16 @@ def score_overloads(alerts: Alerts, limit: Limit, calendar: SiteCalendar, measur
         "expected": alerts.level == EXPECTED,
     }
     warnings = {name: _score_warnings(alerts, warned, onsets) for name, warned in rules.items()}
-    missed = onsets[~rules["possible"][np.searchsorted(origins, onsets, side="right") - 1]]
+    level = alerts.level[np.searchsorted(origins, onsets, side="right") - 1]
+    missed, only_possible = onsets[level < POSSIBLE].tolist(), onsets[level == POSSIBLE].tolist()
+    outcomes = alerts.passed[rules["possible"] & np.isfinite(alerts.passed)]
+    idle = float(1 - outcomes.mean()) if len(outcomes) else 0.0
     longest = max(
         (int(origins[end - 1] - origins[first]) for first, end in runs_of(rules["possible"])), default=0
     )
-    return OverloadScores(limit, len(onsets), warnings, score_chance([alerts]), missed.tolist(), longest)
+    return OverloadScores(
+        limit, len(onsets), warnings, score_chance([alerts]), missed, longest, only_possible, idle
+    )
 
 
 def score_chance(all_alerts: list[Alerts]) -> ChanceScores | None:

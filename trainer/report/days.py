@@ -101,15 +101,7 @@ def worst_days_section(study: Study) -> Section:
         return Section("worst", "The worst days", [_NO_FULL_DAY])
     worst = sorted(days, key=lambda rows: -np.abs(errors[rows]).mean())[:_WORST_LISTED]
 
-    heading = (
-        "day",
-        "weekday",
-        f"{study.name} error %",
-        "naive error %",
-        f"bias {study.unit}",
-        "mean °C",
-        "",
-    )
+    heading = ("day", "", "error %", "naive error %", f"bias {study.unit}", "mean °C", "")
     table = [heading] + [
         (
             _date_of(study, rows).isoformat(),
@@ -123,9 +115,9 @@ def worst_days_section(study: Study) -> Section:
         for rows in worst
     ]
     how = (
-        f"Errors are percentages of the whole test's mean load, for forecasts made {study.usual_lead}. Where "
-        "the naive forecast failed too, the day itself was unusual: look for switching, an outage or a "
-        "local event. Click a date to see it in the first chart."
+        f"Errors are percentages of the whole test's mean load, for what {study.name} forecast "
+        f"{study.usual_lead}. Where the naive forecast failed too, the day itself was unusual: look for "
+        "switching, an outage or a local event. Click a date to see it in the first chart."
     )
     charts = [] if study.is_daily else [_day_chart(study, rows) for rows in worst[:_WORST_DRAWN]]
     return Section(

@@ -24,9 +24,14 @@ def over_time_section(study: Study) -> Section:
         limit, red = scores.limit, RIVAL_COLOURS[0]
         line = limit.sign * limit.at(timeline.instants, study.model.calendar)
         add_line(figure, "limit" if limit.sign > 0 else "export limit", red, line, 1.3, line={"dash": "dash"})
-        if scores.missed_at:
-            missed = np.where(np.isin(timeline.instants, scores.missed_at), line, np.nan)
-            add_line(figure, "missed", red, missed, mode="markers", marker={"symbol": "x", "size": 10})
+        misses = (
+            ("missed", scores.missed_at, "x"),
+            ("only possible", scores.only_possible_at, "circle-open"),
+        )
+        for name, starts, symbol in misses:
+            if starts:
+                marks = np.where(np.isin(timeline.instants, starts), line, np.nan)
+                add_line(figure, name, red, marks, mode="markers", marker={"symbol": symbol, "size": 10})
     how = f"Black is the meter, and blue is what {study.name} forecast {study.usual_lead}. "
     if backtest.forecast.size > np.unique(timeline.row_of).size:
         how += "Where the test starts, the forecast is newer than that. "

@@ -19,6 +19,7 @@ from trainer.report.study import Study
 
 # An operator can lean on warnings that miss at most one overload in ten, and are right more often than not.
 _MOST_MISSED, _MOST_FALSE = 0.1, 0.5
+_MOST_IDLE = 0.75  # an alarm that always stands misses nothing, and is only one alarm
 _LONG_ALARM_SECONDS = 3 * DAY
 
 
@@ -42,6 +43,11 @@ def warnings_verdict(scores: OverloadScores, unit: str) -> Verdict:
         return Verdict("bad", f"{subject} cannot be relied on: {figures}", details)
     if any_level.false_alarms > _MOST_FALSE * any_level.alarms:
         return Verdict("unsure", f"{subject} miss little, but are mostly false: {figures}", details)
+    if scores.idle_share > _MOST_IDLE:
+        idle = (
+            f"{100 * scores.idle_share:.0f} % of the time that one stood, no overload followed within a day."
+        )
+        return Verdict("unsure", f"{subject} miss little, but stand too long: {idle}", [figures, *details])
     return Verdict("good", f"{subject} can be trusted: {figures}", details)
 
 
@@ -53,11 +59,13 @@ def overloads_section(scores: OverloadScores, study: Study) -> Section:
     )
     name, chance = scores.limit.name, scores.chance
     tables = [PageTable(warning_rows(scores), how, remarks=brier_text(chance).splitlines() if chance else [])]
-    if scores.missed_at:
-        starts = (datetime.fromtimestamp(at, study.model.calendar.zone) for at in scores.missed_at)
-        rows = [("missed on", "from"), *((f"{at:%Y-%m-%d}", f"{at:%a %H:%M}") for at in starts)]
-        how = "No alert of any level stood before these. Click a date to see it in the first chart."
-        tables.append(PageTable(rows, how, (0, 1), zooms_to_day=True))
+    if levels := dict.fromkeys(scores.missed_at, "none") | dict.fromkeys(scores.only_possible_at, "possible"):
+        rows = [("missed on", "from", "the alert before it")]
+        for at in sorted(levels):
+            start = datetime.fromtimestamp(at, study.model.calendar.zone)
+            rows.append((f"{start:%Y-%m-%d}", f"{start:%a %H:%M}", levels[at]))
+        how = "The overloads that were not expected. Click a date to see it in the chart of the whole test."
+        tables.append(PageTable(rows, how, (0, 1, 2), zooms_to_day=True))
     title = "Overloads" if name == "import" else f"Overloads: {name}"
     charts = [_reliability(chance), _counts(chance)] if chance else []
     return Section(f"overloads-{name}", title, [overloads_text(scores, study.unit)], tables, charts)

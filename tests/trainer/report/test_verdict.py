@@ -7,7 +7,7 @@ import pytest
 from tests.support.gateway import INPUTS, site_settings
 from tests.support.toy_model import toy_model, toy_series
 from tests.support.toy_study import study_of
-from trainer.evaluation.overloads import OverloadScores, WarningScores
+from trainer.evaluation.overloads import Alerts, OverloadScores, WarningScores, score_overloads
 from trainer.report.over_time import over_time_section
 from trainer.report.overloads import overloads_section
 from trainer.report.verdict import backtest_verdict, warnings_for
@@ -80,12 +80,14 @@ def test_a_peak_forecast_worse_than_the_naive_one_is_pointed_out():
     assert "peak by 32.0 kW, more than the naive forecast's 8.0 kW" in details[2]
 
 
-def overloads_with(misses, false_alarms, overloads=35):
+def overloads_with(misses, false_alarms, overloads=35, idle_share=0.5):
     warned = WarningScores(overloads - misses, misses, 44, false_alarms, 20.0)
     missed_at = [SERIES.start + 10 * 86400 + 17 * 3600] * bool(misses)
     rules = dict.fromkeys(("possible", "likely", "expected"), warned)
     (limit,) = site_settings(INPUTS + "limit = 480").limits_in("kW")
-    return OverloadScores(limit, overloads, rules, None, missed_at, 19 * 86400)
+    return OverloadScores(
+        limit, overloads, rules, None, missed_at, 19 * 86400, [SERIES.start + 9 * 86400], idle_share
+    )
 
 
 @pytest.mark.parametrize(
@@ -94,6 +96,7 @@ def overloads_with(misses, false_alarms, overloads=35):
         ((7, 35), "bad", "cannot be relied on: 7 of 35 overloads came with no warning, and 35 of 44"),
         ((1, 35), "unsure", "are mostly false"),
         ((0, 0, 3), "unsure", "cannot be judged"),
+        ((0, 0, 35, 0.9), "unsure", "stand too long: 90 % of the time"),
         ((1, 9), "good", "can be trusted"),
     ],
 )
@@ -113,4 +116,21 @@ def test_the_limit_and_the_misses_are_on_the_chart_and_the_misses_have_dates():
     study = replace(study_of(toy_model(step_seconds=3600), toy_series(12, 3600)), overloads=[scores])
     traces = {trace.name: trace.y for trace in over_time_section(study).charts[0].figure.data}
     assert (set(traces["limit"]), np.flatnonzero(np.isfinite(traces["missed"])).tolist()) == ({480}, [65])
-    assert overloads_section(scores, study).tables[1].rows[1] == ("2024-03-14", "Thu 18:00")
+    assert np.flatnonzero(np.isfinite(traces["only possible"])).tolist() == [24]
+    assert overloads_section(scores, study).tables[1].rows[1:] == [
+        ("2024-03-13", "Wed 01:00", "possible"),
+        ("2024-03-14", "Thu 18:00", "none"),
+    ]
+
+
+def test_each_overload_is_dated_with_the_level_before_it_and_idle_alarms_are_counted():
+    series = toy_series(5, 3600)
+    origins, load = series.instants[::24], np.zeros(len(series))
+    load[[10, 34, 58]] = 500
+    levels, passed = np.array([0, 1, 2, 1, 1]), np.array([1, 1, 1, 0, np.nan])
+    alerts = Alerts(origins, levels, *np.zeros((3, 5)), passed)
+    scores = score_overloads(
+        alerts, overloads_with(0, 0).limit, toy_model().calendar, series.with_columns(load=load)
+    )
+    assert (scores.missed_at, scores.only_possible_at) == ([series.instants[10]], [series.instants[34]])
+    assert scores.idle_share == pytest.approx(1 / 3)
