@@ -1,29 +1,36 @@
 """The trials behind docs/accuracy.md. Each gives named figures for one site, which are kept on disk."""
 
-import hashlib
 import json
 import time
 from collections.abc import Callable
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.fingerprints import code_fingerprint, fingerprint
+from benchmarks.invented_inputs import with_gaps, with_invented_forecasts, with_useless_signals
 from benchmarks.peers.results import chronos_sample
-from benchmarks.sites import OUT, ROOT, BenchmarkSite
+from benchmarks.sites import OUT, BenchmarkSite
 from edge_agent.forecast.forecaster import history_seconds, make_forecast
 from edge_agent.forecast.model_file import Model, open_model
-from edge_agent.series import Instants, Series
+from edge_agent.series import Floats, Instants, Series
 from edge_agent.system.files import write_atomically
 from edge_agent.times import DAY, HOUR, WEEK
-from trainer.evaluation.backtest import PROTOCOL_EVERY_SECONDS, WeatherMode, run_backtest, weather_forecast_of
+from trainer.evaluation.backtest import (
+    PROTOCOL_EVERY_SECONDS,
+    Backtest,
+    WeatherMode,
+    outlook_at,
+    run_backtest,
+)
 from trainer.evaluation.scores import band_scores, errors_of, score
 from trainer.export.training import ExportPlan, fit_once, history_for
 from trainer.networks.recipe import Effort
 from trainer.terminal import tell
 
 Figures = dict[str, float]
-MODES: tuple[WeatherMode, ...] = ("observed", "none")
 # A factor, and a flat addition as a share of the mean load.
 LEVEL_STEPS = {
     "times 0.6": (0.6, 0.0),
@@ -33,59 +40,78 @@ LEVEL_STEPS = {
 }
 _STEPS_A_SITE = 3
 _MISSING_SHARE = 0.05
-_FORECASTING_CODE = ("edge_agent/forecast", "trainer/networks/narx", "trainer/networks/pretrained")
+SPARSE = 5  # costly trials take every fifth origin, which still meets every hour and weekday
+_MARKET_HOURS = (18, 42)  # tomorrow, as seen at six in the morning
 
 
-@cache
-def results_folder() -> Path:
-    """It is named after the code and the weights, so a change to either starts afresh."""
-    paths = sorted(path for folder in _FORECASTING_CODE for path in (ROOT / folder).rglob("*.*"))
-    content = b"".join(path.read_bytes() for path in paths if path.suffix != ".pyc")
-    folder = OUT / "accuracy" / hashlib.sha256(content).hexdigest()[:12]
-    folder.mkdir(parents=True, exist_ok=True)
-    return folder
-
-
-def fitted_file(site: BenchmarkSite, effort: Effort = "default", weeks: int | None = None) -> Path:
-    """What `trainer export` makes of the training period or its last weeks, less the card's holdout score."""
-    path = results_folder() / f"{site.name}-{site.test_from}-{effort}-{weeks or 'all'}.onnx"
+def _kept(name: str, suffix: str, make: Callable[[], bytes], *depends_on: object) -> Path:
+    path = OUT / "accuracy" / f"{name}-{fingerprint(*depends_on)}{suffix}"
     if not path.exists():
-        series = (
-            site.series.between(site.test_from - weeks * WEEK, site.test_from) if weeks else site.training
-        )
-        plan, began = ExportPlan(site.site, effort=effort), time.perf_counter()
-        write_atomically(path, fit_once(history_for(series, plan), plan).content)
-        tell(f"{site.name}: fitted in {time.perf_counter() - began:.0f} s")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        began = time.process_time()
+        write_atomically(path, make())
+        tell(f"{name}: {time.process_time() - began:.0f} s of CPU")
     return path
 
 
-def with_gaps(series: Series, share: float) -> Series:
-    """Blank all readings in runs of one hour to one day, at random places, until `share` of them is gone."""
-    random = np.random.default_rng(0)
-    lost = np.zeros(len(series), dtype=np.bool_)
-    while lost.mean() < share:
-        first = random.integers(len(series))
-        lost[first : first + random.integers(HOUR, DAY) // series.step_seconds] = True
-    return series.with_columns(**{name: np.where(lost, np.nan, series[name]) for name in series.columns})
+def kept_figures(name: str, make: Callable[[], Figures], *depends_on: object) -> Figures:
+    return json.loads(_kept(name, ".json", lambda: json.dumps(make()).encode(), *depends_on).read_text())
 
 
+def fitted_file(site: BenchmarkSite, effort: Effort = "default", series: Series | None = None) -> Path:
+    """What `trainer export` makes of the training period or of `series`, less the card's holdout score."""
+    history, plan = series or site.training, ExportPlan(site.site, effort=effort)
+
+    def fit() -> bytes:
+        return fit_once(history_for(history, plan), plan).content
+
+    return _kept(f"{site.name}-fit", ".onnx", fit, code_fingerprint(fit_once.__module__), history, plan)
+
+
+def figures_of(forecast: Floats, quantiles: Floats | None, actual: Floats, step_seconds: int) -> Figures:
+    errors = errors_of(forecast, actual)
+    assert errors and quantiles is not None
+    bands = band_scores(quantiles, actual, step_seconds)
+    return {"nmae": errors.nmae, "80": bands.coverage_80, "90": bands.coverage_90, "pinball": bands.pinball}
+
+
+def _part(
+    test: Backtest, name: str, origins: Instants | None = None, hours: tuple[int, int] = (0, 24)
+) -> Figures:
+    """The figures for some of the origins, by their numbers, and for a span of leads."""
+    assert test.quantiles is not None
+    rows = slice(None) if origins is None else origins
+    leads = slice(*(each * HOUR // test.step_seconds for each in hours))
+    forecast, quantiles, actual = (
+        each[rows][..., leads] for each in (test.forecast, test.quantiles, test.actual)
+    )
+    figures = figures_of(forecast, quantiles, actual, test.step_seconds)
+    return {" ".join(filter(None, (test.weather, name, key))): value for key, value in figures.items()}
+
+
+@dataclass(frozen=True)
 class SiteTrials:
-    def __init__(
-        self, site: BenchmarkSite, effort: Effort, every_seconds: int = PROTOCOL_EVERY_SECONDS
-    ) -> None:
-        self.site, self.effort, self.every_seconds = site, effort, every_seconds
-        series = self.series = site.series
-        self.origins = np.arange(series.next_on_grid(site.test_from), series.end - DAY + 1, every_seconds)
+    site: BenchmarkSite
+    modes: tuple[WeatherMode, ...]
+    effort: Effort = "default"
+    every_seconds: int = PROTOCOL_EVERY_SECONDS
 
     def figures(self, trial: str) -> Figures:
-        site = self.site
-        path = (
-            results_folder() / f"{site.name}-{site.test_from}-{self.effort}-{self.every_seconds}-{trial}.json"
-        )
-        if not path.exists():
-            write_atomically(path, json.dumps(TRIALS[trial](self)).encode())
-            tell(f"{site.name}: {trial} done")
-        return json.loads(path.read_text())
+        """Each is named by its weather mode, and then by what it is."""
+        return kept_figures(f"{self.site.name}-{trial}", lambda: TRIALS[trial](self), self._key)
+
+    @cached_property
+    def _key(self) -> str:
+        site, settings = self.site, (self.modes, self.effort, self.every_seconds)
+        return fingerprint(code_fingerprint(__name__), self.series, site.site, site.test_from, settings)
+
+    @property
+    def series(self) -> Series:
+        return self.site.series
+
+    @property
+    def origins(self) -> Instants:
+        return self.site.origins(self.every_seconds)
 
     @cached_property
     def model(self) -> Model:
@@ -98,19 +124,52 @@ class SiteTrials:
         return self._protocol(self.site.untrained_model())
 
     def four_weeks(self) -> Figures:
-        return self._protocol(open_model(fitted_file(self.site, self.effort, weeks=4)))
+        weeks = self.series.between(self.site.test_from - 4 * WEEK, self.site.test_from)
+        return self._protocol(open_model(fitted_file(self.site, self.effort, weeks)))
+
+    def useless_untrained(self) -> Figures:
+        told = with_useless_signals(self.series)
+        return self._cost_of(self.site.untrained_model(told), told, "untrained")
+
+    def useless_default(self) -> Figures:
+        told = with_useless_signals(self.series)
+        training = told.between(told.start, self.site.test_from)
+        return self._cost_of(open_model(fitted_file(self.site, self.effort, training)), told, "default")
+
+    def week(self) -> Figures:
+        """Seven days with no training. Here the mode `forecast` has an invented weather forecast."""
+        figures, series = Figures(), with_invented_forecasts(self.series)
+        for mode in ("observed", "forecast", "none"):
+            test = self._backtest(self.site.untrained_model(), series, mode, SPARSE, days=7)
+            figures |= _part(test, "later", hours=(24, 168))
+            for day in range(1, 8):
+                figures |= _part(test, f"day {day}", hours=(24 * day - 24, 24 * day))
+        return figures
+
+    def market_day(self) -> Figures:
+        figures = Figures()
+        for mode in self.modes:
+            test = self._backtest(
+                self.site.untrained_model(), self.series, mode, SPARSE, _MARKET_HOURS[1] / 24
+            )
+            figures |= _part(test, "first day") | _part(test, "", hours=_MARKET_HOURS)
+        return figures
 
     def seven_days(self) -> Figures:
         """Each forecast is that of a new site, a week after its first reading."""
         model = self.site.untrained_model()
         return {
-            mode: self._errors(model, self.series, self.series, self.origins, mode, WEEK)[0] for mode in MODES
+            f"{mode} nmae": self._errors(model, self.series, self.series, self.origins, mode, WEEK)[0]
+            for mode in self.modes
         }
 
     def gaps(self) -> Figures:
         """An outage takes the meter and the thermometer, but not the feed. All real readings are scored."""
         holed = with_gaps(self.series, _MISSING_SHARE)
-        return {mode: self._errors(self.model, holed, self.series, self.origins, mode)[0] for mode in MODES}
+        return {
+            f"{mode} nmae": self._errors(self.model, holed, self.series, self.origins, mode)[0]
+            for mode in self.modes
+        }
 
     def level_steps(self) -> Figures:
         """From the second to the fourteenth day after each step. The error is over the unchanged site's."""
@@ -134,38 +193,46 @@ class SiteTrials:
                 results.append((nmae * size / factor, held))
             return results
 
-        for mode in MODES:
+        for mode in self.modes:
             unchanged = np.nanmean(after_each(mode, 1.0, 0.0), axis=0)[0]
             for name, step in LEVEL_STEPS.items():
                 error, held = np.nanmean(after_each(mode, *step), axis=0)
                 figures |= {f"{mode} {name}": error / unchanged, f"{mode} {name} band": held}
         return figures
 
+    def _backtest(
+        self, model: Model, series: Series, mode: WeatherMode, stride: int = 1, days: float = 1
+    ) -> Backtest:
+        return run_backtest(
+            model, series, self.site.test_from, series.end, mode, stride * self.every_seconds, days
+        )
+
     def _protocol(self, model: Model) -> Figures:
-        figures: Figures = {}
+        figures = Figures()
         real_feed: tuple[WeatherMode, ...] = ("forecast",) if self.series.has("temperature_forecast") else ()
-        for mode in (*MODES, *real_feed):
-            test = run_backtest(
-                model, self.series, self.site.test_from, self.series.end, mode, self.every_seconds
-            )
-            scores, sample = score(test), chronos_sample(np.arange(len(test.origins)))
-            sampled = errors_of(test.forecast[sample], test.actual[sample])
-            assert scores.bands and sampled
-            figures |= {
-                str(mode): scores.model.nmae,
-                f"{mode} sample": sampled.nmae,
-                f"{mode} 80": scores.bands.coverage_80,
-                f"{mode} 90": scores.bands.coverage_90,
-                f"{mode} pinball": scores.bands.pinball,
-                f"{mode} ok": 100 * scores.quality.get("ok", 0) / scores.origins,
-            }
+        for mode in (*self.modes, *real_feed):
+            test = self._backtest(model, self.series, mode)
+            scores, count = score(test), len(test.origins)
+            assert scores.naive
+            figures |= _part(test, "") | _part(test, "sample", chronos_sample(count))
+            figures |= _part(test, "sparse", np.arange(0, count, SPARSE))
+            figures[f"{mode} naive"] = scores.naive.nmae
+            figures[f"{mode} ok"] = 100 * scores.quality.get("ok", 0) / count
+        return figures
+
+    def _cost_of(self, model: Model, told: Series, plain_trial: str) -> Figures:
+        """The error of a model that is `told` more, over that of the plain trial at the same origins."""
+        figures, plain = Figures(), self.figures(plain_trial)
+        for mode in self.modes:
+            figures |= _part(self._backtest(model, told, mode, SPARSE), "")
+            figures[f"{mode} cost"] = figures[f"{mode} nmae"] / plain[f"{mode} sparse nmae"]
         return figures
 
     def _errors(
         self, model: Model, told: Series, true: Series, origins: Instants, mode: WeatherMode, reach: int = 0
     ) -> tuple[float, float]:
         """The nMAE and the 80 % band's coverage, from the last `reach` seconds of what the sensors told."""
-        feed, reach = weather_forecast_of(self.series, mode), reach or history_seconds(model.card)
+        feed, reach = outlook_at(self.series, mode, origins[0]), reach or history_seconds(model.card)
         made = [
             make_forecast(
                 model, told.between(at - reach, at), at, feed and feed.between(at - reach, at + 3 * DAY)
@@ -181,8 +248,12 @@ class SiteTrials:
 
 
 TRIALS: dict[str, Callable[[SiteTrials], Figures]] = {
-    "default": SiteTrials.default,
     "untrained": SiteTrials.untrained,
+    "default": SiteTrials.default,
+    "week": SiteTrials.week,
+    "market-day": SiteTrials.market_day,
+    "useless-untrained": SiteTrials.useless_untrained,
+    "useless-default": SiteTrials.useless_default,
     "seven-days": SiteTrials.seven_days,
     "four-weeks": SiteTrials.four_weeks,
     "gaps": SiteTrials.gaps,

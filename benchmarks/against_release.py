@@ -15,6 +15,7 @@ import numpy as np
 
 from benchmarks import gateway
 from benchmarks.export_cost import site_flags
+from benchmarks.releases import release_tree
 from benchmarks.sites import ROOT, BenchmarkSite, benchmark_sites
 from benchmarks.trainer_process import run_trainer
 from edge_agent.canonical_csv import canonical_text
@@ -63,10 +64,7 @@ def main() -> None:
     given = parser.parse_args()
     site = benchmark_sites()[given.site]
     with tempfile.TemporaryDirectory() as scratch:
-        release = Path(scratch, "release")
-        release.mkdir()
-        archive = subprocess.check_output(["git", "archive", given.commit], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
+        release = release_tree(given.commit)
         then, now = costs_in(release, Path(scratch, "then"), site), costs_in(ROOT, Path(scratch, "now"), site)
     rows = [(name, f"{then[name]:.2f}", f"{now[name]:.2f}", f"{now[name] / then[name]:.2f}") for name in now]
     print(gateway.machine(), table([(site.name, given.commit, "here", "ratio"), *rows]), sep="\n")

@@ -7,12 +7,16 @@ from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from edge_agent.canonical_csv import read_canonical
 from edge_agent.forecast.card import SiteFacts
 from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.pretrained import pretrained_model
-from edge_agent.series import Series
-from edge_agent.times import find_zone
+from edge_agent.quantities import signal_names
+from edge_agent.series import Instants, Series
+from edge_agent.times import DAY, find_zone
+from trainer.evaluation.backtest import PROTOCOL_EVERY_SECONDS
 from trainer.site import site_days
 from trainer.spans import parse_time
 
@@ -28,11 +32,25 @@ class BenchmarkSite:
     site: SiteFacts
     test_from: int
     until: int | None = None
+    signals: tuple[str, ...] = ()
 
     @cached_property
     def series(self) -> Series:
-        series = read_canonical(self.path)
+        series = self._read_with_signals() if self.signals else read_canonical(self.path)
         return series.between(series.start, self.until) if self.until else series
+
+    def _read_with_signals(self) -> Series:
+        # Imported here, since the reader brings pandas into benchmarks that measure memory.
+        from trainer.reading.options import ReadOptions
+        from trainer.reading.reader import read_series
+
+        options = ReadOptions(self.site.timezone, self.site.unit, signal=self.signals)
+        return read_series([self.path], options).series
+
+    def origins(self, every_seconds: int = PROTOCOL_EVERY_SECONDS, horizon_seconds: int = DAY) -> Instants:
+        """The protocol's origins that have the whole horizon after them."""
+        first = self.series.next_on_grid(self.test_from)
+        return np.arange(first, self.series.end - horizon_seconds + 1, every_seconds)
 
     @property
     def training(self) -> Series:
@@ -50,11 +68,29 @@ class BenchmarkSite:
         days = site_days(
             self.site, *(datetime.fromtimestamp(at, UTC).year for at in (series.start, series.end))
         )
-        return pretrained_model(self.site, step, series.start % step, days=days, has_temperature=True)
+        signals = tuple(signal_names(series.columns))
+        return pretrained_model(
+            self.site, step, series.start % step, days=days, has_temperature=True, signals=signals
+        )
 
 
 def benchmark_sites() -> dict[str, BenchmarkSite]:
-    listing = DATA / "sites.toml"
+    """The sites whose load follows the calendar and the temperature."""
+    return _listed_in(DATA)
+
+
+def driven_sites() -> dict[str, BenchmarkSite]:
+    """The sites that wind, sun, prices or events drive. A listed site with none of these is left out."""
+    return {name: site for name, site in _listed_in(DATA / "driven").items() if _has_driver(site)}
+
+
+def _has_driver(site: BenchmarkSite) -> bool:
+    with site.path.open() as lines:
+        return bool({"wind_speed", "irradiance", *site.signals} & {*next(lines).strip().split(",")})
+
+
+def _listed_in(folder: Path) -> dict[str, BenchmarkSite]:
+    listing = folder / "sites.toml"
     if not listing.is_file():
         raise SystemExit(f"{listing} is missing. Set FEEDERCAST_DATA to the folder of benchmark data.")
     sites = {}
@@ -66,5 +102,6 @@ def benchmark_sites() -> dict[str, BenchmarkSite]:
             position=entry["position"],
         )
         test_from = parse_time(entry["test_from"], find_zone(site.timezone), "test_from")
-        sites[name] = BenchmarkSite(name, DATA / entry["file"], site, test_from)
+        signals = tuple(entry.get("signal", ()))
+        sites[name] = BenchmarkSite(name, folder / entry["file"], site, test_from, signals=signals)
     return sites

@@ -1,15 +1,15 @@
-"""Chronos-2, not fitted: its median, from the latest load, with the weather and a day-off flag."""
+"""Chronos-2, not fitted: from the latest load, with the weather, the signals and a day-off flag."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import torch
 from chronos import Chronos2Pipeline
 
-from benchmarks.peers.task import Floats, Task, answer
+from benchmarks.peers.task import LEVELS, Floats, Task, answer
 
-_MIN_CONTEXT_STEPS, _MIN_CONTEXT_DAYS = 2048, 28
-_WEATHER = ("temperature", "irradiance")
+_MIN_CONTEXT_STEPS, _MIN_CONTEXT_DAYS = 2048, 56
 
 
 def open_pipeline() -> Any:
@@ -34,16 +34,26 @@ def quantiles_of(
     return quantiles[0][0].double().numpy()
 
 
+def _with_bfloat16_layers(pipeline: Any) -> Any:
+    """The encoder's matrix products in bfloat16, where the processor has them. All else stays float32."""
+    if torch.cpu._is_avx512_bf16_supported():
+        for layer in pipeline.model.encoder.modules():
+            if isinstance(layer, torch.nn.Linear):
+                layer.bfloat16()
+                layer.register_forward_pre_hook(lambda _, given: (given[0].bfloat16(),))
+                layer.register_forward_hook(lambda _, given, made: made.float())
+    return pipeline
+
+
 def forecast(task: Task, mode: str) -> dict[str, Floats]:
-    pipeline, day, made = open_pipeline(), task.day_steps, []
+    pipeline, day, made = _with_bfloat16_layers(open_pipeline()), task.day_steps, []
+    known_ahead = task.signals | {"day_off": task.calendar["day_off"]}
     for origin in task.origins.tolist():
         first = max(0, origin - context_steps(day))
         weather_until = origin + day if mode == "observed" else origin
-        covariates = {
-            name: task.weather[name][first:weather_until] for name in _WEATHER if name in task.weather
-        }
-        covariates["day_off"] = task.calendar["day_off"][first : origin + day]
-        made.append(quantiles_of(pipeline, task.load[first:origin], covariates, day, [0.5])[:, 0])
+        covariates = {name: values[first:weather_until] for name, values in task.weather.items()}
+        covariates |= {name: values[first : origin + day] for name, values in known_ahead.items()}
+        made.append(quantiles_of(pipeline, task.load[first:origin], covariates, day, LEVELS).T)
     return {"chronos2": np.array(made)}
 
 

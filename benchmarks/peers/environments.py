@@ -18,13 +18,17 @@ _QUIET_ON_ONE_THREAD = {
 }
 
 
+def requirements_of(peer: str) -> Path:
+    return Path(__file__).parent / "requirements" / f"{peer}.txt"
+
+
 def python_of(peer: str) -> Path:
     folder = ENVIRONMENTS / peer
     if not (folder / "bin/python").exists():
         raise SystemExit(
             f"{peer} is not installed in {folder}. Point FEEDERCAST_PEERS at its parent, or run:\n"
             f"python3.12 -m venv {folder}\n"
-            f"{folder}/bin/pip install -r {Path(__file__).parent / 'requirements' / peer}.txt"
+            f"{folder}/bin/pip install -r {requirements_of(peer)}"
         )
     return folder / "bin/python"
 

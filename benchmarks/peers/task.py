@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 HOUR, DAY = 3600, 86400
-MODES = ("observed", "none")
+LEVELS = (0.5, 0.05, 0.1, 0.9, 0.95)  # the median, and then the edges of the bands
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Task:
     step_seconds: int
     load: Floats
     weather: dict[str, Floats]  # the quantities that the site has
+    signals: dict[str, Floats]  # known ahead in every mode
     calendar: dict[str, Floats]  # hour, weekday, day_of_year, holiday and day_off, in local time
     country: str
     position: tuple[float, float]
@@ -42,7 +43,7 @@ class Task:
 
 
 def answer(forecast: Callable[[Task, str], Mapping[str, Floats]]) -> None:
-    """A peer's `main`: TASK MODE ANSWER. `forecast` gives (origins, day_steps) for each of its variants."""
+    """A peer's `main`: TASK MODE ANSWER. `forecast` gives (origins, LEVELS, leads) for each variant."""
     task, mode, path = sys.argv[1:]
     variants: dict[str, Any] = dict(forecast(pickle.loads(Path(task).read_bytes()), mode))
     np.savez(path, **variants)
