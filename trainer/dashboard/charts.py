@@ -9,6 +9,7 @@ import numpy as np
 
 from edge_agent.series import Floats
 from edge_agent.times import DAY
+from trainer.remote.fleet_state.loading import LimitChange, limits_of
 from trainer.remote.fleet_state.received import ShownForecast, ShownLimit
 from trainer.remote.fleet_state.site import PAST_SECONDS, SiteState
 
@@ -54,10 +55,7 @@ def chart_data(site: SiteState, forecast: ShownForecast, whole: bool) -> dict[st
         "until": end,
         "step": step,
         "lines": lines,
-        "limits": {
-            name: _steps(one, -1 if name == "export" else 1, start, int(end), site.zone)
-            for name, one in limits.items()
-        },
+        "limits": {name: _steps(name, one, forecast, site.zone) for name, one in limits.items()},
         "episodes": [[one.at, one.until] for limit in limits.values() for one in limit.episodes],
     }
 
@@ -98,14 +96,14 @@ def _line(start: int, step: int, values: Floats) -> dict[str, Any]:
     }
 
 
-def _steps(limit: ShownLimit, sign: int, start: int, until: int, zone: ZoneInfo) -> list[tuple[int, float]]:
-    """Each change of the limit. The alert names one within 24 hours, and its later days imply the rest."""
-    steps = [(start - PAST_SECONDS, sign * limit.limit)]
-    if change := limit.next_limit:
-        steps.append((change.at, sign * change.limit))
-    for day in limit.days:
+def _steps(name: str, alert: ShownLimit, forecast: ShownForecast, zone: ZoneInfo) -> list[tuple[int, float]]:
+    """Each change of the limit. Beyond 24 hours, each day's peak and headroom imply its limit."""
+    sign, start, step = -1 if name == "export" else 1, forecast.start, forecast.step_seconds
+    later = []
+    for day in alert.days:
         midnight = int(datetime.combine(day.date, time(), zone).timestamp())
         if day.peak and day.headroom is not None and midnight >= start + DAY:
-            steps.append((midnight, day.peak.load + sign * day.headroom))
-    steps = steps[:1] + [step for step in steps[1:] if steps[0][0] < step[0] < until]
-    return [*steps, (until, steps[-1][1])]
+            later.append(LimitChange(midnight, sign * day.peak.load + day.headroom, day.peak.at))
+    limits = (sign * limits_of(alert, forecast, later)).tolist()
+    changes = [(start + row * step, limits[row]) for row in (np.flatnonzero(np.diff(limits)) + 1).tolist()]
+    return [(start - PAST_SECONDS, limits[0]), *changes, (start + len(limits) * step, limits[-1])]

@@ -46,9 +46,11 @@ class DemoFeeder(NamedTuple):
 
 
 FEEDERS = (
-    DemoFeeder("high-street", 0.1, 4, "limit = 600\nemergency_limit = 690"),
+    DemoFeeder("high-street", 0.1, 4, "limit = 600\nemergency_limit = 690\nrisk = 0.05"),
     DemoFeeder("harbour", 0.08, 8, "limit = 630"),
-    DemoFeeder("solar-park", 0.03, 3, "limit = 400\nexport_limit = 350\nsplit = true", solar_kw=560),
+    DemoFeeder(
+        "solar-park", 0.03, 3, "limit = 400\nexport_limit = 300\nrisk = 0.1\nsplit = true", solar_kw=560
+    ),
     DemoFeeder("bus-depot", 0.04, 5, "limit = 450", kw_per_price=2),
     DemoFeeder("pump-station", 0.03, 2, "limit = 250", meter_sticks=True),
     DemoFeeder("new-estate", 0.045, 6, "limit = 400", has_history=False),

@@ -57,6 +57,16 @@ def test_the_chart_follows_a_limit_that_changes_on_a_later_day(viewer):
     assert steps == [[NOW - 2 * DAY, 700], [NOW + 36 * HOUR, 600], [NOW + 3 * DAY, 600]]
 
 
+def test_a_rating_in_kva_leaves_less_for_the_load_where_reactive_power_is_high(viewer):
+    reactive = [140] * 5 + [300] + [140] * 18  # 500 kVA leaves 480 kW, and 400 at the peak of 500
+    viewer.tell("a/forecast", forecast(reactive=reactive))
+    viewer.tell(
+        "a/alert", alert_of(import_=watching(400, 500) | {"limit": 480, "apparent": True, "phase": "L2"})
+    )
+    assert [limit for _, limit in chart(viewer.page("/sites/a"))["limits"]["import"]] == [480, 400, 480, 480]
+    assert ("L2 100 kW over from" in viewer.text(), "125 %" in viewer.text()) == (True, True)
+
+
 def test_a_long_forecast_is_drawn_for_two_days_or_whole(viewer):
     viewer.tell("a/forecast", forecast(load=[400] * 168, quantiles={}))
     ends = [chart(viewer.page("/sites/a", **query))["until"] for query in ({}, {"span": "all"})]

@@ -1,14 +1,24 @@
 """How hard each of a site's limits is pressed, and how soon, in whichever direction the limit lies."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from edge_agent.series import Floats
 from edge_agent.times import HOUR
 from trainer.remote.fleet_state.received import ShownForecast, ShownLimit, ShownWatch
 
 _MIN_LIMIT = 1e-9  # in the site's unit; a share of less would overflow
 _HALF_AS_URGENT_SECONDS = 6 * HOUR
+
+
+class LimitChange(NamedTuple):
+    since: int
+    limit: float
+    at: int  # when the limit is just that, if reactive power makes it vary
 
 
 @dataclass(frozen=True)
@@ -27,9 +37,7 @@ class Loading:
     def of(cls, name: str, alert: ShownLimit, forecast: ShownForecast) -> "Loading":
         loads = forecast.next_day * (-1 if name == "export" else 1)
         instants = forecast.start + forecast.step_seconds * np.arange(len(loads))
-        limits = np.full(len(loads), alert.limit)
-        if change := alert.next_limit:
-            limits[instants >= change.at] = change.limit
+        limits = limits_of(alert, forecast)[: len(loads)]
         row, over = int((loads - limits).argmax()), instants[loads > limits]
         starts = int(over[0]) if len(over) else alert.at
         return cls(name, alert, int(instants[row]), float(loads[row]), float(limits[row]), starts)
@@ -59,6 +67,20 @@ class Loading:
             return None
         now = 0.0 if self.excess_now is None else 1 + self.excess_now / self.alert.limit
         return max(self.load / self.limit, now)
+
+
+def limits_of(alert: ShownLimit, forecast: ShownForecast, later: Iterable[LimitChange] = ()) -> Floats:
+    """The limit in each interval of the forecast. The alert names a change only within 24 hours."""
+    count, start, step = len(forecast.load), forecast.start, forecast.step_seconds
+    reactive = forecast.reactive if alert.apparent and forecast.reactive is not None else np.zeros(count)
+    changes = [LimitChange(start, alert.limit, start)]
+    if change := alert.next_limit:
+        changes.append(LimitChange(change.at, change.limit, change.at))
+    ratings = np.zeros(count)
+    for since, limit, at in (*changes, *later):
+        row = min(max((at - start) // step, 0), count - 1)
+        ratings[max(math.ceil((since - start) / step), 0) :] = math.hypot(limit, reactive[row])
+    return np.sqrt(np.maximum(ratings**2 - reactive**2, 0))
 
 
 def urgency_of(watch: ShownWatch, share: float | None, wait_seconds: int) -> float:

@@ -158,6 +158,8 @@ class ShownTemperatures(Shown):
 class ShownThermal(ShownSpan):
     now: ShownTemperatures | None = None
     hot_spot: Values
+    hot_spot_limit: Number | None = None
+    top_oil_limit: Number | None = None
     chance: Number | None = None
     ageing: Annotated[dict[Word, Number | None], Few] = {}
     can_carry: Annotated[dict[Word, Number | None], Few] = {}
@@ -184,13 +186,14 @@ class ShownForecast(ShownSpan):
     switching: Annotated[list[ShownSwitching], Few] = []
     signals: Annotated[dict[Word, ShownSignal], Few] = {}
     generation: ShownGeneration | None = None
+    reactive: Values | None = None
     headroom: ShownRoom | None = None  # of a schedule
 
     @model_validator(mode="after")
     def _check_table(self) -> Self:
-        bands = [band for _, band in (*self.quantiles, *(self.generation or ())) if band is not None]
+        lists = [self.load, self.reactive, *(one for _, one in (*self.quantiles, *(self.generation or ())))]
         if not len(self.load) or any(
-            len(one) != len(self.load) or np.isnan(one).any() for one in (self.load, *bands)
+            len(one) != len(self.load) or np.isnan(one).any() for one in lists if one is not None
         ):
             raise ValueError("its table is irregular")
         return self
@@ -273,6 +276,8 @@ class ShownWatch(Shown):
 
 class ShownLimit(ShownWatch):
     limit: Number
+    apparent: bool = False  # then reactive power narrows the limit in each interval
+    phase: Word | None = None
     next_limit: ShownNextLimit | None = None
     headroom: Number | None = None
     episodes: Annotated[list[ShownEpisode], Few] = []
