@@ -1,6 +1,8 @@
 """Whether chances come true, a sum's bands hold, and declared switching leaves no trace.
 
 python -m benchmarks.control_room chance [--every 5] [--training]
+python -m benchmarks.control_room depot
+python -m benchmarks.control_room events
 python -m benchmarks.control_room sum [--step 60]
 python -m benchmarks.control_room switching
 
@@ -13,7 +15,7 @@ import csv
 import json
 import logging
 from collections.abc import Iterator, Mapping
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from itertools import count
 from typing import Any
 
@@ -21,12 +23,13 @@ import numpy as np
 
 from benchmarks.sites import DATA, BenchmarkSite, benchmark_sites
 from edge_agent.config.site import SiteSettings, SumSettings
-from edge_agent.forecast.forecaster import history_seconds
+from edge_agent.forecast.forecaster import history_seconds, make_forecast
 from edge_agent.forecast.model_file import Model
-from edge_agent.forecast.switching import Switching
+from edge_agent.forecast.switching import Operation, Switching
 from edge_agent.limits.assessment import Assessor
 from edge_agent.limits.ratings import MONTHS, Limit
 from edge_agent.payloads.payload import Message
+from edge_agent.quantities import signal_column
 from edge_agent.series import Series
 from edge_agent.site.site import Site
 from edge_agent.store.grid import Grid, coarsen
@@ -34,7 +37,7 @@ from edge_agent.store.history import DEFAULT_KEEP_SECONDS
 from edge_agent.sums.plan import plan_sum
 from edge_agent.sums.sum_site import SumSite
 from edge_agent.times import DAY, HOUR, WEEK, utc_text
-from trainer.evaluation.backtest import Backtest, run_backtest
+from trainer.evaluation.backtest import Backtest, outlook_at, run_backtest
 from trainer.evaluation.evaluate import BacktestOptions, evaluate
 from trainer.evaluation.overloads import Alerts, ChanceScores, replay_limits, score_chance
 from trainer.evaluation.snapshots import forecasts_of, snapshots_of
@@ -62,20 +65,46 @@ def alerts_by_share(site: BenchmarkSite, model: Model, backtest: Backtest) -> li
     return replay_limits(assessor, snapshots, site.series)[0]
 
 
+def depot_alerts(every_hours: int, training: bool) -> Alerts:
+    """Stentaway for 90 days, where on one day in six a depot passes the limit for three hours, unwarned."""
+    site = benchmark_sites()["stentaway"]
+    start = site.test_from - 90 * DAY * training
+    series, model = site.series.between(start - 56 * DAY, start + 91 * DAY), site.untrained_model()
+    load, step, random = series["load"].copy(), series.step_seconds, np.random.default_rng(0)
+    peak = float(np.nanmax(load))
+    for day in random.choice(len(load) * step // DAY, len(load) * step // DAY // 6, replace=False):
+        first = (day * DAY + random.integers(21 * HOUR)) // step
+        load[first : first + 3 * HOUR // step] = 1.15 * peak
+    series = series.with_columns(load=load)
+    backtest = run_backtest(model, series, start, series.end, "none", every_hours * HOUR)
+    assessor = Assessor([Limit("import", (1.08 * peak,) * len(MONTHS))], model.calendar)
+    snapshots = snapshots_of(model, series, Switching(), "none", forecasts_of(backtest))
+    return replay_limits(assessor, snapshots, series)[0][0]
+
+
+def depot(alerts: Alerts) -> bool:
+    said, passed = float(alerts.chance.mean()), float(np.nanmean(alerts.passed))
+    middle = "{:.2f} to {:.2f}".format(*np.quantile(alerts.chance, [0.1, 0.9]))
+    print(f"At the depot, chance is {said:.3f} on average, mostly {middle}, and comes true in {passed:.3f}.")
+    return abs(said - passed) <= 0.05
+
+
 def chance(every_hours: int, training: bool) -> bool:
     by_site = {}
     for name, site in benchmark_sites().items():
         model = site.untrained_model()
         by_site[name] = alerts_by_share(site, model, backtest_of(site, model, every_hours, training))
         tell(f"{name}: done")
-    return report_chance(by_site)
+    at_depot = depot_alerts(every_hours, training)
+    return report_chance(by_site, at_depot) & depot(at_depot)
 
 
-def report_chance(by_site: Mapping[str, list[Alerts]]) -> bool:
+def report_chance(by_site: Mapping[str, list[Alerts]], at_depot: Alerts) -> bool:
     pooled = {
         f"all, {share:.0%} of days": [alerts[number] for alerts in by_site.values()]
         for number, share in enumerate(SHARES_OF_DAYS)
     }
+    pooled |= {f"{name}, and the depot": [*alerts, at_depot] for name, alerts in pooled.items()}
     pooled["all"] = [each for alerts in by_site.values() for each in alerts]
     scores = {
         name: found for name, alerts in {**by_site, **pooled}.items() if (found := score_chance(alerts))
@@ -208,9 +237,31 @@ def switching() -> bool:
     return bool((declared.forecast == clean.forecast).all()) and hours["set aside"] < 24
 
 
+def events() -> bool:
+    """A Dutch substation sheds 1 MW from 16:30 to 19:30 on twelve working days, and not on the next."""
+    site = benchmark_sites()["liander_307"]
+    series, calendar = site.series, site.untrained_model().calendar
+    days = [date(2021, 1, 4) + timedelta(later) for later in range(17)]
+    *midnights, origin = (calendar.midnight(day) for day in days if day.weekday() < 5)
+    caps = Switching(tuple(Operation(at + 33 * 1800, at + 39 * 1800, -1.0) for at in midnights))
+    change = caps.change(series.instants, series.step_seconds)
+    capped = series.with_columns(load=series["load"] + change)
+    told = capped.with_columns(**{signal_column("event"): -change})
+
+    def evening(data: Series) -> float:
+        forecast = make_forecast(site.untrained_model(data), data, origin, outlook_at(data, "none", origin))
+        return float(forecast.between(origin + 33 * 1800, origin + 39 * 1800).load.mean())
+
+    ways = {"undeclared": capped, "as switching": caps.taken_off(capped), "as a signal": told}
+    moved = {name: evening(data) - evening(series) for name, data in ways.items()}
+    for name, by in moved.items():
+        print(f"Caps {name} move the next evening's forecast by {by:+.2f} MW.")
+    return abs(moved["as switching"]) < 0.01 and abs(moved["as a signal"]) < 0.25
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", choices=["chance", "sum", "switching"])
+    parser.add_argument("what", choices=["chance", "depot", "events", "sum", "switching"])
     parser.add_argument("--every", type=int, default=5, help="hours between origins")
     parser.add_argument("--training", action="store_true", help="the periods on which chance was tuned")
     parser.add_argument("--step", type=int, default=60, help="minutes")
@@ -218,6 +269,8 @@ def main() -> None:
     logging.disable(logging.WARNING)
     runs = {
         "chance": lambda: chance(given.every, given.training),
+        "depot": lambda: depot(depot_alerts(given.every, given.training)),
+        "events": events,
         "sum": lambda: sum_bands(given.step),
         "switching": switching,
     }

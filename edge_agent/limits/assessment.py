@@ -11,12 +11,12 @@ from edge_agent.forecast.forecaster import published_decimals
 from edge_agent.forecast.snapshot import Snapshot
 from edge_agent.limits.chance import PassingOdds, chance_of_lasting, peak_of
 from edge_agent.limits.exposure import LEVELS, Exposure
-from edge_agent.limits.headroom import deviations_of, deviations_to_keep
+from edge_agent.limits.headroom import DayMargins, deviations_to_keep, recent_peak
 from edge_agent.limits.paths import facing, lines_of
 from edge_agent.limits.ratings import Limit
 from edge_agent.limits.record import ErrorRecord
 from edge_agent.series import Floats
-from edge_agent.times import DAY, WEEK, utc_text
+from edge_agent.times import DAY, utc_text
 
 
 class Assessor:
@@ -27,7 +27,8 @@ class Assessor:
         self.record = ErrorRecord(calendar)
         # What has been worked out from the record as it stands, for each limit and day of lead.
         self._odds: dict[tuple[Limit, int], PassingOdds] = {}
-        self._deviations: dict[tuple[str, int], float] = {}
+        self._deviations: dict[tuple[str, float, int], float] = {}
+        self._days_read, self._highest = 0, {1: 0.0, -1: 0.0}  # of the last weeks' load, times each sign
 
     def follow(self, snapshot: Snapshot) -> bool:
         """Whether the record may have changed."""
@@ -36,6 +37,9 @@ class Assessor:
         is_worthwhile = self.risk or any((one.sign * load > min(one.by_month)).any() for one in self.limits)
         if has_changed := self.record.follow(snapshot, snapshot.hindcasts if is_worthwhile else None):
             self._odds, self._deviations = {}, {}
+            read = load[np.isfinite(load)]
+            self._days_read = len(read) * snapshot.normal_screened.step_seconds // DAY
+            self._highest = {sign: float((sign * read).max(initial=-np.inf)) for sign in (1, -1)}
         return has_changed
 
     def exposure(self, snapshot: Snapshot, limit: Limit) -> Exposure:
@@ -62,7 +66,9 @@ class Assessor:
         odds = self._odds.get((day.limit, lead))
         if odds is None or odds.limit != level:
             past = self.record.past_days(sign, lead)
-            odds = self._odds[day.limit, lead] = PassingOdds(level, past.centres, past.spreads, past.peaks)
+            quiet_days = max(0, self._days_read - len(past.peaks)) if self._highest[sign] <= level else 0
+            odds = PassingOdds(level, past.centres, past.spreads, past.peaks, quiet_days)
+            self._odds[day.limit, lead] = odds
         if day.is_fallback:  # whose errors are not the model's
             chance = max(PassingOdds(level, *np.empty((3, 0))).chance(peak), odds.unwarned)
         else:
@@ -103,32 +109,29 @@ class Assessor:
         }
 
     def _headroom(self, whole: Exposure, snapshot: Snapshot) -> Floats:
-        assert self.risk
-        count, name, sign = DAY // whole.step_seconds, whole.limit.name, whole.limit.sign
-        normal = whole.lines - whole.switched
-        highest = normal[0].copy()  # that the load is taken to reach
-        for lead, first in enumerate(range(0, len(highest), count)):
-            if (name, lead) not in self._deviations:
-                worst_errors = self.record.past_days(sign, lead).worst_errors
-                self._deviations[name, lead] = deviations_to_keep(worst_errors, self.risk)
-            deviations = deviations_of(normal[:, first : first + count], self.record.finest)
-            highest[first : first + count] += self._deviations[name, lead] * deviations
-        past = sign * snapshot.normal_screened["load"]
-        if normal.max() == 0 and not (past > 0).any():  # as chargers, which rest at zero and never export
+        count, sign = DAY // whole.step_seconds, whole.limit.sign
+        normal, peak = whole.lines - whole.switched, recent_peak(snapshot.normal_screened, whole.start, sign)
+        days = (normal[:, first : first + count] for first in range(0, len(whole.limits), count))
+        highest = np.concatenate(  # that the load is taken to reach
+            [
+                DayMargins(day, peak, self.record.finest).load_at(self._deviations_to_keep(whole.limit, lead))
+                for lead, day in enumerate(days)
+            ]
+        )
+        if normal.max() == 0 and peak <= 0:  # as chargers, which rest at zero and never export
             highest = highest.clip(max=0)
         room = whole.limits - whole.switched - highest
         if whole.is_fallback:
-            room = np.minimum(room, _room_beside_recent_peak(whole, past, sign * snapshot.measured["load"]))
+            # The recent peak may come at any hour, and with no recent peak there is no room. That bound is
+            # never negative, since not knowing the load is no reason to buy relief.
+            peaks = np.fmax(peak + whole.switched, np.fmax.reduce(sign * snapshot.measured["load"]))
+            room = np.minimum(room, np.maximum(whole.limits - peaks, 0))
         scale = 10.0**whole.decimals  # it is rounded down, but not for binary noise
         return np.asarray(np.floor((room * scale).round(6)) / scale + 0.0)
 
-
-def _room_beside_recent_peak(whole: Exposure, past: Floats, last_day: Floats) -> Floats:
-    """The room if the last weeks' highest load may come at any hour, and none without a week of readings.
-
-    It is never negative, since not knowing the load is no reason to buy relief.
-    """
-    if np.isfinite(past).sum() * whole.step_seconds < WEEK:
-        return np.zeros(len(whole.limits))
-    highest = np.fmax(np.nanmax(past) + whole.switched, np.fmax.reduce(last_day))
-    return np.asarray(np.maximum(whole.limits - highest, 0))
+    def _deviations_to_keep(self, limit: Limit, lead: int) -> float:
+        assert self.risk
+        if (key := (limit.name, self.risk, lead)) not in self._deviations:
+            worst_errors = self.record.past_days(limit.sign, lead).worst_errors
+            self._deviations[key] = deviations_to_keep(worst_errors, self.risk, lead)
+        return self._deviations[key]

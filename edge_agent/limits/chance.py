@@ -22,15 +22,15 @@ _MIN_SPREAD = 1e-3  # of the largest load: no meter is read more finely
 _SMALLEST_LOAD = 1e-9  # keeps the spread of a forecast of zeros above zero
 _PRIOR_DAYS_FOR_SHIFT, _PRIOR_DAYS_FOR_STRETCH = 20, 10  # a site's record counts for half after this long
 _WILDEST_SURPRISE = 3.0  # in spreads; a peak beyond it came unwarned, and says nothing of the bands
-_STEEPNESS = 1.45  # a normal law has 1.8, but a spread is itself only an estimate
+_STEEPNESS = 1.5  # a normal law has 1.8, but a spread is itself only an estimate
 _MAX_PERSISTENCE = 0.9  # one reading over the limit may be the meter's fault
 _MIN_LIKELIHOOD = 1e-4  # of one day's outcome, so that no single day rules a hypothesis out
 
 # The hypotheses, as a grid. Before any record, one site in ten is taken to pass its limit unwarned. The odds
-# start under even, since the highest forecasts are more often too high than too low, and are held loosely.
+# start under even, since the highest forecasts are more often too high than too low.
 _UNWARNED = np.array([0, 0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.45])[:, None]
 _DEVIATIONS = np.linspace(-2.5, 2.5, 9)
-_LOG_ODDS = -0.8 + _DEVIATIONS
+_LOG_ODDS = -0.6 + 0.5 * _DEVIATIONS
 _LOG_PRIOR = np.log(np.where(_UNWARNED, 0.1 / (len(_UNWARNED) - 1), 0.9)) - _DEVIATIONS**2 / 2
 
 
@@ -48,9 +48,14 @@ def peak_of(lines: Floats, step_seconds: int) -> PeakDistribution:
 
 
 class PassingOdds:
-    """What past days say of passing one limit, from each one's forecast peak and its real one."""
+    """What past days say of passing one limit, from each one's forecast peak and its real one.
 
-    def __init__(self, limit: float, centres: Floats, spreads: Floats, peaks: Floats) -> None:
+    `quiet_days` are further days, which had no forecast and stayed under the limit.
+    """
+
+    def __init__(
+        self, limit: float, centres: Floats, spreads: Floats, peaks: Floats, quiet_days: int = 0
+    ) -> None:
         surprises = np.maximum((peaks - centres) / spreads, -_WILDEST_SURPRISE)
         surprises = surprises[surprises < _WILDEST_SURPRISE]
         self.limit = limit
@@ -60,6 +65,7 @@ class PassingOdds:
         chances = self._by_hypothesis(((limit - centres) / spreads)[:, None, None])  # (days, *hypotheses)
         likelihoods = np.where((peaks > limit)[:, None, None], chances, 1 - chances)
         log_weights = _LOG_PRIOR + np.log(np.maximum(likelihoods, _MIN_LIKELIHOOD)).sum(axis=0)
+        log_weights += quiet_days * np.log(1 - _UNWARNED)
         weights = np.exp(log_weights - log_weights.max())
         self._weights = weights / weights.sum()
 

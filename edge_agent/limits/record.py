@@ -15,7 +15,7 @@ from edge_agent.forecast.calendar import SiteCalendar
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.snapshot import Hindcasts, Snapshot
 from edge_agent.limits.chance import peak_of
-from edge_agent.limits.headroom import deviations_of
+from edge_agent.limits.headroom import RECENT_SECONDS, DayMargins, recent_peak
 from edge_agent.limits.paths import facing, lines_of
 from edge_agent.series import Floats, Instants, Series
 from edge_agent.times import DAY
@@ -67,7 +67,7 @@ class ErrorRecord:
 
         outdated = list(self._outdated(today, screened))
         if hindcasts and any(day not in self._waiting for day, _, _ in outdated):
-            earlier = hindcasts.screened(self._now - (HINDCAST_DAYS + 1) * DAY, self._now)
+            earlier = hindcasts.screened(self._now - (HINDCAST_DAYS + 1) * DAY - RECENT_SECONDS, self._now)
             recent = screened.between(earlier.start, earlier.end)["load"]
             load = np.where(earlier.instants < screened.start, earlier["load"], recent)
             screened = earlier.with_columns(load=load)
@@ -100,10 +100,8 @@ class ErrorRecord:
     def restore(self, state: dict[str, Any]) -> None:
         origins = np.frombuffer(base64.b64decode(state["origins"]), "<i8").reshape(RECORD_DAYS)
         rows = np.frombuffer(base64.b64decode(state["rows"]), "<f4")
-        self._origins, self._rows = (
-            origins.copy(),
-            rows.reshape(RECORD_DAYS, -1, *self._rows.shape[2:]).copy(),
-        )
+        self._rows = rows.reshape(RECORD_DAYS, -1, *self._rows.shape[2:]).copy()
+        self._origins = origins.copy()
 
     def _fit_to(self, leads: int) -> None:
         """A new model may have another horizon."""
@@ -127,9 +125,8 @@ class ErrorRecord:
         rows: Instants = np.arange(self._rows.shape[1] * DAY // step).reshape(-1, DAY // step)
         places = (origins[:, None, None] - screened.start) // step + rows
         readings = np.append(screened["load"], np.nan)[places.clip(0, len(screened))]
-        readings[
-            (np.isfinite(readings).mean(axis=2) < MIN_MEASURED_SHARE) | (places[..., -1] >= len(screened))
-        ] = np.nan
+        is_unfinished = places[..., -1] >= len(screened)
+        readings[is_unfinished | (np.isfinite(readings).mean(axis=2) < MIN_MEASURED_SHARE)] = np.nan
         peaks = np.stack([np.fmax.reduce(sign * readings, axis=2) for sign in _SIGNS], axis=2)
         noted = np.where((self._origins[slots] == origins)[:, None, None], self._rows[slots, :, :, 0], np.nan)
         differs = ~np.isclose(noted, peaks, rtol=0, atol=self.finest, equal_nan=True).all(axis=(1, 2))
@@ -142,20 +139,19 @@ class ErrorRecord:
     def _origin_of(self, day: int, screened: Series) -> int:
         if day in self._waiting:
             return self._waiting[day].start
-        midnight, noted = (
-            self._calendar.midnight(date.fromordinal(day)),
-            int(self._origins[day % RECORD_DAYS]),
-        )
+        midnight = self._calendar.midnight(date.fromordinal(day))
+        noted = int(self._origins[day % RECORD_DAYS])
         return screened.next_on_grid(noted if 0 <= noted - midnight < DAY else midnight)
 
     def _row(self, forecast: Forecast, readings: Floats, screened: Series) -> Floats:
         row, lines = np.full(self._rows.shape[1:], np.nan), lines_of(forecast, screened)
+        past_peaks = [recent_peak(screened, forecast.start, sign) for sign in _SIGNS]
         for lead in np.flatnonzero(np.isfinite(readings).any(axis=1)).tolist():
             count = readings.shape[1]
             for side, sign in enumerate(_SIGNS):
                 load, day = sign * readings[lead], facing(lines[:, lead * count : (lead + 1) * count], sign)
                 row[lead, side, 0] = np.nanmax(load)
                 if day.shape[1] == count and forecast.quality != "fallback":
-                    worst = np.nanmax((load - day[0]) / deviations_of(day, self.finest))
-                    row[lead, side, 1:] = *peak_of(day, forecast.step_seconds), worst
+                    margins = DayMargins(day, past_peaks[side], self.finest)
+                    row[lead, side, 1:] = *peak_of(day, forecast.step_seconds), margins.worst_error(load)
         return row

@@ -37,5 +37,5 @@ class AlertOutput:
         messages[Kind.ALERT] = site.message(fields, wall_time)
 
     def _restore_record(self, state: dict[str, Any]) -> None:
-        if state["subject"] == self._site.scorecard.subject:
+        if state["format"] == 1 and state["subject"] == self._site.scorecard.subject:
             self._site.assessor.record.restore(state)

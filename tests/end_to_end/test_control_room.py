@@ -114,3 +114,53 @@ def test_a_fleet_pulls_each_sites_readings_before_it_trains(tmp_path):
 
     total = edge_agent("history", "--site", "total", "-c", config).stdout.splitlines()
     assert float(total[1].split(",")[1]) == 2 * history["load"][0]
+
+
+@pytest.mark.parametrize(
+    ("eve", "day", "hours"), [("06-02", "06-03", 24), ("03-30", "03-31", 23), ("10-26", "10-27", 25)]
+)
+def test_the_morning_schedule_shows_tomorrows_overload_and_its_relief(tmp_path, eve, day, hours):
+    eight, midnight, noon = (
+        int(datetime.fromisoformat(f"2024-{text}").replace(tzinfo=BERLIN).timestamp())
+        for text in (f"{eve} 08:00", day, f"{day} 12:00")
+    )
+    (tmp_path / "model.onnx").write_bytes(toy_model_bytes(horizon_hours=48))
+    sites = SITES.partition("[sites.b]")[0].replace('"12:00"', '"08:00"\nrisk = 0.05')
+    clock = SetClock(tmp_path, eight + 3)
+    with Mosquitto(tmp_path) as broker:
+        config = write_config(tmp_path, broker.url, sites, top="")
+        read_config(config).store("a").backfill(toy_series(9, start=eight - 9 * DAY), Grid(900, 0, "kW"))
+        heard = broker.client()
+        heard.publish(
+            "plans/a", [{"from": utc_text(noon), "until": utc_text(noon + HOUR), "change": 400}], retain=True
+        )
+        with AgentProcess(config, command=clock.command) as agent:
+            agent.wait_for_log("a new switching list")
+            clock.set(eight + 10)
+            schedule, alert, headroom = (
+                heard.wait_for(f"/a/{kind}") for kind in ("schedule", "alert", "headroom")
+            )
+            agent.stop(signal.SIGKILL)
+        broker.stop()
+        clock.set(eight + HOUR + 3)
+        heard = broker.start().client()
+        heard.publish("plans/a", [], retain=True)
+        with AgentProcess(config, command=clock.command) as agent:
+            agent.wait_for_log("a new switching list")
+            clock.set(eight + HOUR + 10)
+            assert heard.wait_for("/a/schedule") == schedule
+
+    check_message("schedule", schedule)
+    assert (alert["level"], schedule["alert"]["level"]) == ("none", "expected")
+    assert alert["import"]["days"] == [schedule["alert"]["import"]]
+    room, first, overload = (
+        schedule["headroom"]["import"],
+        (midnight - eight) // 900,
+        (noon - midnight) // 900,
+    )
+    assert room == headroom["import"][first : first + 4 * hours]
+    assert [number for number, one in enumerate(room) if one < 0] == [*range(overload, overload + 4)]
+    assert -room[overload] == pytest.approx(toy_load(noon) + 400 - 600 + 40, abs=30)
+    assert headroom["valid_until"] < utc_text(eight + 1200)
+    said = csv.DictReader(edge_agent("history", "--forecasts", "-c", config).stdout.splitlines())
+    assert [float(row["headroom"]) for row in said if row["kind"] == "schedule"] == room

@@ -161,3 +161,18 @@ def test_a_site_with_no_limit_publishes_no_alert(tmp_path):
         "forecast",
     ]
     assert not gateway.all("alert")
+
+
+def test_each_later_day_that_is_covered_whole_has_its_own_alert():
+    load = np.concatenate([day_with(peak) for peak in (500, 500, 590, 700, 500)])
+    noon = int(datetime(2024, 3, 29, 11, tzinfo=UTC).timestamp())  # the clocks go forward on the 31st
+    entry = told(watching(), load, noon)
+    assert [(day["date"], day["level"], day["headroom"]) for day in entry["days"]] == [
+        ("2024-03-30", "none", 100),
+        ("2024-03-31", "possible", 10),
+        ("2024-04-01", "expected", -100),
+        ("2024-04-02", "none", 100),
+    ]
+    assert entry["days"][2]["peak"] == {"at": "2024-04-01T21:00:00Z", "load": 700}
+    quiet, near, over, _ = (day["chance"] for day in entry["days"])
+    assert (entry["level"], quiet < 0.02, 0.1 < near < 0.5, over > 0.95) == ("none", True, True, True)

@@ -67,3 +67,9 @@ def test_a_digest_of_an_earlier_release_is_still_scored(peaks):
     scorecard.add(past.end - HOUR, np.array([*[403.0] * 15, 0, *peaks]))
     latest = Forecast(past.end, HOUR, PLATEAU, None, "none", ())
     assert scorecard.report(past, latest)["leads"]["1h"]["mae"] == pytest.approx(3)
+
+
+def test_weeks_of_readings_under_the_limit_count_though_they_had_no_forecasts():
+    assessor = Assessor([limit := Limit("import", (700,) * 12)], UTC_CALENDAR)
+    assessor.follow(snapshot := snapshot_of(PLATEAU, days_with_errors(0, 10)))
+    assert assessor.chance(assessor.exposure(snapshot, limit)) < 0.002 < chance(700)

@@ -88,3 +88,35 @@ def test_the_horizon_must_reach_the_end_of_the_longest_day():
         check_reach(time(12), BERLIN, 36 * HOUR)
     with pytest.raises(InputError, match=r'Give a later time.*horizon = "49h"'):
         check_reach(time(0), BERLIN, 2 * DAY)
+
+
+@pytest.mark.parametrize("leap", ["2024-03-08 13:00", "2031-01-01 13:00"])
+def test_a_schedule_from_a_clock_that_leapt_ahead_does_not_stand(tmp_path, leap):
+    gateway = gateway_at(tmp_path, "2024-03-07 11:00")
+    gateway.run(2)
+    true = gateway.last("schedule")
+    for now in (local(leap), local(leap) + 5, local("2024-03-07 13:00") + 10):
+        gateway.now = now
+        gateway.tick()
+    assert gateway.last("schedule")["quality"] == "fallback"
+    gateway.run(1)
+    assert gateway.last("schedule") == true
+    at_noon = gateway.run(22)
+    schedule = gateway.last("schedule")
+    assert (schedule["date"], schedule["quality"], schedule["late"]) == ("2024-03-09", "ok", False)
+    assert schedule["load"] == at_noon["load"][12:36]
+    come_back(gateway, "2024-03-08 14:00")
+    assert gateway.last("schedule") == schedule
+
+
+@pytest.mark.parametrize("behind", ["2024-03-07 11:30", "2024-03-07 09:00", "2024-03-05 13:00"])
+def test_a_clock_that_starts_behind_does_not_change_a_schedule(tmp_path, behind):
+    gateway = gateway_at(tmp_path, "2024-03-07 11:00")
+    gateway.run(1)
+    first = gateway.last("schedule")
+    come_back(gateway, behind)
+    gateway.wait_until(gateway.now + 10)
+    gateway.now = local("2024-03-07 13:00")
+    gateway.run(2, load=450)
+    assert [one for one in gateway.all("schedule") if one["date"] == first["date"] and one != first] == []
+    assert gateway.last("schedule") == first

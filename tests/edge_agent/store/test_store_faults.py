@@ -16,7 +16,7 @@ from edge_agent.store.site_store import SiteStore
 from edge_agent.times import DAY, HOUR
 from tests.support.gateway import FEED, INPUTS, THURSDAY, Gateway, verdict, weather_rows
 from tests.support.places import FIXTURES
-from tests.support.toy_model import toy_load
+from tests.support.toy_model import toy_load, toy_model
 
 EVERYTHING = INPUTS + FEED + "limit = 450"
 
@@ -196,3 +196,17 @@ def test_connecting_passes_only_the_file_by_position_as_python_3_15_demands(tmp_
     store = SiteStore(tmp_path / "history.sqlite")
     store.backfill(Series(THURSDAY, HOUR, {"load": np.array([5.0])}), Grid(HOUR, 0, "kW"))
     assert store.extent() == (THURSDAY, THURSDAY + HOUR)
+
+
+def test_a_schedule_that_was_issued_on_a_full_disk_is_the_same_after_a_restart(tmp_path, no_room):
+    settings = INPUTS + 'schedule_at = "04:00"\nswitching = { topic = "plans" }'
+    gateway = Gateway(tmp_path, settings, toy_model(step_seconds=900, horizon_hours=48))
+    gateway.run(1)
+    with no_room():
+        gateway.run(16)
+        assert "disk is full" in gateway.site.history.problem
+        first = gateway.last("schedule")
+        gateway.restart()
+        gateway.send("plans", [{"from": "2024-01-01T00:00Z", "change": 50}])
+        gateway.run(1)
+    assert gateway.all("schedule") == [first, first]

@@ -216,3 +216,15 @@ def test_bands_that_are_too_wide_or_too_narrow_come_to_hold_80_percent(true_devi
         held.append(np.abs(errors) <= upper)
         bands.learn(1.0 - held[-1], HOUR)
     assert np.mean(held[20 * 24 :]) == pytest.approx(0.8, abs=0.02)
+
+
+def test_a_sum_has_its_own_headroom_which_follows_a_feeders_switching(tmp_path):
+    station = Substation(tmp_path, limit="900\nrisk = 0.1")
+    station.run_an_hour()
+    before, upper = station.last("total", "headroom")["import"], station.last("total")["quantiles"]["0.9"]
+    assert (np.add(before, upper) < 900).all()
+    station.send("a", "plans", [{"from": utc_text(THURSDAY + 5 * HOUR), "change": 30}])
+    station.tick(3)
+    assert np.subtract(station.last("total", "headroom")["import"], before) == pytest.approx(
+        [0] * 4 + [-30] * 20, abs=0.1
+    )

@@ -180,3 +180,37 @@ def test_an_explanation_of_two_days_is_of_the_messages_peak_and_energy(tmp_path)
 def test_an_explanation_needs_ordinary_weeks_to_compare_with(model, tmp_path):
     data = saved(tmp_path / "data.csv", toy_series(9, HOUR))
     assert "two weeks" in refusal("forecast", model, data, "--explain")
+
+
+def test_forecast_and_backtest_give_the_same_headroom_and_the_backtest_counts_its_days_over(model, tmp_path):
+    series = toy_series(40, HOUR)
+    series["load"][35 * 24 + 3] += 60
+    data, out, page = saved(tmp_path / "data.csv", series), tmp_path / "out.csv", tmp_path / "page.html"
+    flags = ("--limit", 500, "--export-limit", 0, "--risk", 0.1)
+    period = ("--from", utc_text(MONDAY + 30 * DAY), "--every", "24h")
+    result = printed("backtest", model, data, *period, *flags, "--forecasts", out, "--report", page, "--json")
+    rows, (day,) = rows_of(out), result["headroom"]["import"]["by_day_ahead"]
+    room, actual = (np.reshape([float(row[key]) for row in rows], (10, 24)) for key in ("headroom", "actual"))
+    over = (actual + room > 500).any(axis=1)
+    assert (over[5], day["days"], day["days_over"]) == (True, 10, over.sum())
+    assert (day["freed"], day["relief"]) == pytest.approx(
+        (room[room > 0].sum() / 10, -room[room < 0].sum() / 10)
+    )
+    assert (actual + day["fixed_cap"] > 500 + 1e-9).any(axis=1).sum() == over.sum()
+    assert f"passed the limit on {over.sum()} of 10 days" in page.read_text()
+
+    assert trainer("forecast", model, data, "--at", period[1], *flags, "-o", out).status == 0
+    for column in ("headroom", "export_headroom"):
+        assert [float(row[column]) for row in rows_of(out)] == [float(row[column]) for row in rows[:24]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (("--risk", 0.1), "Give --limit"),
+        (("--limit", 500), "Give --risk"),
+        (("--limit", 5, "--risk", 5), "0.5"),
+    ],
+)
+def test_headroom_needs_a_limit_and_a_risk(model, tmp_path, flags, words):
+    assert words in refusal("forecast", model, saved(tmp_path / "data.csv", toy_series(10, HOUR)), *flags)
