@@ -25,6 +25,12 @@ def test_overloads_are_ordered_by_how_bad_and_how_soon_and_say_when_and_how_like
     assert "2.00 kW over from Mon 21:00 UTC · 90 % likely" in viewer.text()
 
 
+def test_a_site_far_over_now_comes_before_one_just_over_that_will_be_a_little_worse_tomorrow(viewer):
+    tell_overload(viewer, "a-worse-tomorrow", 500, 560, hour=20, now=501)
+    tell_overload(viewer, "b-far-over-now", 500, 550, hour=0, now=550)
+    assert [name[0] for name, *_ in rows(viewer.page())] == list("ba")
+
+
 def test_the_chance_of_a_second_limit_is_not_taken_for_the_size_of_an_overload(viewer):
     tell_overload(
         viewer, "a-little", 500, 510, emergency=watching(520, 510, chance=0.4) | {"level": "possible"}

@@ -68,6 +68,13 @@ class Loading:
         now = 0.0 if self.excess_now is None else 1 + self.excess_now / self.alert.limit
         return max(self.load / self.limit, now)
 
+    def urgency(self, now: int) -> float:
+        """An overload that has begun counts as it is now, or as its peak will be after the wait for that."""
+        if self.excess_now is None or self.share is None:
+            return urgency_of(self.alert, self.share, (self.starts or self.at) - now)
+        at_peak = urgency_of(self.alert, self.load / self.limit, self.at - now)
+        return max(self.excess_now / self.alert.limit, at_peak)
+
 
 def limits_of(alert: ShownLimit, forecast: ShownForecast, later: Iterable[LimitChange] = ()) -> Floats:
     """The limit in each interval of the forecast. The alert names a change only within 24 hours."""
@@ -86,4 +93,4 @@ def limits_of(alert: ShownLimit, forecast: ShownForecast, later: Iterable[LimitC
 def urgency_of(watch: ShownWatch, share: float | None, wait_seconds: int) -> float:
     """The overload as a share of the limit, or the chance of a possible one, discounted for the wait."""
     size = watch.chance if watch.level == "possible" and not watch.is_over else (share or 2.0) - 1
-    return (size or 0.0) / (1 + (0 if watch.is_over else max(wait_seconds, 0)) / _HALF_AS_URGENT_SECONDS)
+    return (size or 0.0) / (1 + max(wait_seconds, 0) / _HALF_AS_URGENT_SECONDS)

@@ -102,7 +102,7 @@ class SiteState:
         alert, forecast = self.current_alert, self.forecast
         assert alert and forecast
         if one := self.loadings.get(block):
-            return urgency_of(one.alert, one.share, (one.starts or one.at) - forecast.start)
+            return one.urgency(forecast.start)
         watch, heat = alert.blocks[block], self.beside_forecast(self.thermal)
         most = heat and heat.can_carry.get("24h")
         share = float(np.abs(forecast.next_day).max()) / most if most else None
