@@ -12,7 +12,7 @@ from typing import Literal
 from edge_agent.errors import InputError
 from edge_agent.times import HOUR
 
-Role = Literal["target", "measured", "known ahead"]
+Role = Literal["target", "measured", "equipment", "known ahead"]  # "measured" is the weather
 # "stuck": one value for a day is a fault. "air": it has a daily cycle, and never leaps.
 Check = Literal["stuck", "air"]
 Conversion = tuple[float, float]  # times the first, plus the second, gives the quantity's own unit
@@ -84,6 +84,7 @@ _DECLARED = (
         open_meteo_unit="km/h",
         feed_is_enough=True,
     ),
+    Quantity("top_oil", "°C", _CELSIUS, role="equipment", plausible=(-50.0, 160.0)),  # of a transformer
 )
 # Every signal. Its feed says how long each value holds, so a gap in its column is a gap.
 SIGNAL = Quantity("signal", "", role="known ahead", hold_seconds=0)
@@ -91,6 +92,7 @@ SIGNAL = Quantity("signal", "", role="known ahead", hold_seconds=0)
 QUANTITIES = {quantity.name: quantity for quantity in _DECLARED}
 TARGETS = tuple(name for name, quantity in QUANTITIES.items() if quantity.role == "target")
 WEATHER = {name: quantity for name, quantity in QUANTITIES.items() if quantity.role == "measured"}
+SENSED = tuple(name for name in QUANTITIES if name not in TARGETS)
 
 
 def forecast_column(name: str, lead_days: int = 1) -> str:

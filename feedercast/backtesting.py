@@ -1,5 +1,6 @@
 """`feedercast.backtest`"""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Unpack
@@ -17,6 +18,7 @@ from feedercast.keywords import (
     flag_text,
     path_of,
     plain,
+    table_or_path,
     weather_mode,
 )
 from feedercast.model import ForecastModel, model_of
@@ -55,6 +57,7 @@ def backtest(
     power_factor: float | None = None,
     voltage: str | None = None,
     risk: float | None = None,
+    transformer: FilePath | Mapping[str, Any] | None = None,
     switching: SwitchingTable = None,
     split: bool = False,
     report: FilePath | None = None,
@@ -85,6 +88,7 @@ def backtest(
         power_factor=power_factor,
         voltage=flag_text("voltage", voltage),
         risk=risk,
+        transformer=table_or_path("transformer", transformer),
         switching=switching_of(switching),
         split=split,
     )
@@ -98,7 +102,12 @@ def backtest(
         from trainer.report.study import Study
 
         study = Study(
-            runnable, evaluation.series, outcome, overloads=evaluation.overloads, headroom=evaluation.headroom
+            runnable,
+            evaluation.series,
+            outcome,
+            overloads=evaluation.overloads,
+            headroom=evaluation.headroom,
+            heat=evaluation.heat,
         )
         page = backtest_page(study, Path(opened.source), [Path(one.name) for one in files])
         write_atomically(page_path, page.html().encode())

@@ -76,6 +76,10 @@ def path_of(keyword: str, value: object) -> Path:
     return Path(text_of(keyword, os.fspath(value))).expanduser()
 
 
+def table_or_path(keyword: str, value: object) -> Path | Mapping[str, Any] | None:
+    return plain(value) if value is None or isinstance(value, Mapping) else path_of(keyword, value)
+
+
 def weather_mode(weather: WeatherMode) -> WeatherMode:
     if not isinstance(weather, str) or weather not in get_args(WeatherMode):
         raise InputError(

@@ -1,6 +1,6 @@
 """`feedercast.load`, and the model that it and `feedercast.train` give."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any, Unpack
 
@@ -10,7 +10,7 @@ import pandas as pd
 from edge_agent.forecast.card import Card
 from edge_agent.forecast.daily import DailyForecast
 from edge_agent.forecast.model_file import Model
-from edge_agent.outputs.table import BAND_COLUMNS, headroom_columns
+from edge_agent.outputs.table import BAND_COLUMNS, further_columns
 from edge_agent.system.files import check_writable, read_bytes, write_atomically
 from feedercast.frames import Data, SwitchingTable, frame_of, inputs_of, switching_of
 from feedercast.keywords import (
@@ -22,6 +22,7 @@ from feedercast.keywords import (
     flag_text,
     path_of,
     plain,
+    table_or_path,
     weather_mode,
 )
 from trainer.evaluation.backtest import WeatherMode
@@ -65,6 +66,7 @@ class ForecastModel:
         power_factor: float | None = None,
         voltage: str | None = None,
         risk: float | None = None,
+        transformer: FilePath | Mapping[str, Any] | None = None,
         verbose: bool = False,
         **keywords: Unpack[ReadKeywords],
     ) -> pd.DataFrame:
@@ -72,6 +74,7 @@ class ForecastModel:
 
         The columns are `forecast` and, if the model has bands, `q05`, `q10`, `q90` and `q95`. `split` adds
         `solar` and `wind`, and `risk` adds `headroom` and `export_headroom`. A daily model gives one row.
+        `transformer` adds `top_oil` and `hot_spot`, and `attrs["thermal"]`.
         Look at `attrs["quality"]` and `attrs["reasons"]` before relying on it.
         """
         model, notes = self.runnable, Notes(verbose)
@@ -104,6 +107,7 @@ class ForecastModel:
                 power_factor=power_factor,
                 voltage=flag_text("voltage", voltage),
                 risk=risk,
+                transformer=table_or_path("transformer", transformer),
             ),
         )
         notes.tell(*result.warnings)
@@ -116,7 +120,7 @@ class ForecastModel:
             columns = {"forecast": made.load}
             if made.quantiles is not None:
                 columns |= dict(zip(BAND_COLUMNS, made.quantiles, strict=True))
-            columns |= {**made.generation, **headroom_columns(result.headroom or {})}
+            columns |= further_columns(result.message(""))
         return frame_of(
             instants,
             columns,
@@ -125,6 +129,7 @@ class ForecastModel:
             weather=made.weather,
             unit=self.card.site.unit,
             notes=notes.lines,
+            **({"thermal": result.thermal} if result.thermal else {}),
             **({"explanation": result.explanation.json()} if result.explanation else {}),
         )
 

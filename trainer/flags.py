@@ -71,6 +71,10 @@ Limit = Annotated[str | None, Option("--limit", metavar="RATING", help='The rati
 ExportLimit = Annotated[
     str | None, Option("--export-limit", metavar="RATING", help="The same for reverse flow.")
 ]
+Transformer = Annotated[
+    Path | None,
+    Option("--transformer", metavar="FILE.toml", help="A site's transformer table, for its temperatures."),
+]
 PowerFactor = Annotated[
     float | None, Option("--power-factor", metavar="N", help="For a limit in kVA or A, such as 0.95.")
 ]

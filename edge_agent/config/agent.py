@@ -123,7 +123,7 @@ class Config(Settings):
             raise ValueError("two sites' names differ only in case, and could share a folder. Rename one.")
         for name in self.sums:
             try:
-                self.feeders_of(name)
+                self.sums[name].note_feeders(self.sites[feeder] for feeder in self.feeders_of(name))
             except InputError as error:
                 raise ValueError(f"sites.{name}.sum: {error}") from None
         return self
@@ -169,15 +169,23 @@ def read_config(path: Path) -> Config:
 
 
 def read_settings(path: Path, kind: type[S]) -> S:
+    return checked_settings(path, read_toml(path), kind)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        document = tomllib.loads(read_text(path))
-        return kind.model_validate(document, context={"folder": path.absolute().parent})
+        return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{path}: not valid TOML: {error}. Text needs straight quotes, as in "kW".'
         ) from None
+
+
+def checked_settings(place: Path | str, document: dict[str, Any], kind: type[S]) -> S:
+    try:
+        return kind.model_validate(document, context={"folder": Path(place).absolute().parent})
     except ValidationError as error:
-        raise InputError(f"{path}: {_describe(error.errors()[0], document)}") from None
+        raise InputError(f"{place}: {_describe(error.errors()[0], document)}") from None
 
 
 def _describe(problem: Any, document: dict[str, Any]) -> str:

@@ -1,8 +1,8 @@
 """A site's table in `agent.toml`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import time
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, PlainValidator, model_validator
@@ -11,12 +11,17 @@ from edge_agent.config.description import SiteDescription
 from edge_agent.config.schedule_time import check_reach, parse_time_of_day
 from edge_agent.errors import InputError, did_you_mean
 from edge_agent.forecast.model_file import Model
-from edge_agent.ingest.sources import Inputs, ZoneName
+from edge_agent.ingest.sources import Inputs, Source, ZoneName
 from edge_agent.limits.headroom import parse_risk
 from edge_agent.limits.ratings import AnyRating, Limit, PositiveRating, SupplyCircuit, Volts, limits_of
-from edge_agent.settings import FilePath, Seconds, Settings, Topic, checked_by
+from edge_agent.settings import FilePath, Seconds, Settings, Topic, checked_by, imported_on_use
 from edge_agent.topics import check_name
 from edge_agent.units import check_load_unit
+
+if TYPE_CHECKING:
+    from edge_agent.thermal.settings import TransformerSettings
+else:
+    TransformerSettings = imported_on_use("edge_agent.thermal.settings", "TransformerSettings")
 
 
 class SwitchingSource(Settings):
@@ -40,13 +45,30 @@ class ReportSettings(Settings):
             raise ValueError("risk is that of passing a limit. Give limit, export_limit or both.")
         return self
 
+    transformer: TransformerSettings | None = None
+
+    @property
+    def has_reactive(self) -> bool:
+        return False
+
+    @property
+    def phases(self) -> list[str]:
+        """Where each phase is read, if the load is the highest of them."""
+        return []
+
+    @property
+    def circuit(self) -> SupplyCircuit:
+        return SupplyCircuit(self.power_factor, self.voltage, self.has_reactive)
+
     def limits_in(self, unit: str) -> list[Limit]:
         ratings = {key: getattr(self, key) for key in ("limit", "export_limit", "emergency_limit")}
-        return limits_of(ratings, unit, SupplyCircuit(self.power_factor, self.voltage))
+        return limits_of(ratings, unit, self.circuit)
 
     def check_against(self, unit: str, zone: ZoneInfo, horizon_seconds: int) -> None:
         """Raise InputError unless these settings suit such a site."""
         self.limits_in(unit)
+        if self.transformer:
+            self.transformer.rating_in(unit, self.circuit)
         if self.schedule_at:
             check_reach(self.schedule_at, zone, horizon_seconds)
 
@@ -59,8 +81,23 @@ class SiteSettings(ReportSettings, Inputs, SiteDescription):
     split: bool = False
     training: dict[str, Any] | None = None  # `trainer fleet` reads and checks it
 
+    @property
+    def has_reactive(self) -> bool:
+        return bool(self.reactive)
+
+    @property
+    def phases(self) -> list[str]:
+        return [source.place for source in self.load] if self.combine == "highest" else []
+
+    @property
+    def by_name(self) -> dict[str, Source]:
+        top_oil = self.transformer and self.transformer.top_oil
+        return super().by_name | ({"top_oil": top_oil} if top_oil else {})
+
     def rating_in(self, unit: str) -> float:
-        return max((max(one.by_month) for one in self.limits_in(unit) if one.sign > 0), default=0.0)
+        limits = self.limits_in(unit)
+        limits += [self.transformer.rating_in(unit, self.circuit)] if self.transformer else []
+        return max((max(one.by_month) for one in limits if one.sign > 0), default=0.0)
 
     def shipped_model(self) -> Model:
         return self.described_model(self.load[0].power_unit, self.temperature is not None, self.signals)
@@ -86,6 +123,21 @@ class SumSettings(ReportSettings):
     sum: Annotated[list[Annotated[str, checked_by(check_name)]], Field(min_length=1)]
     unit: Annotated[str, checked_by(check_load_unit)] | None = None
     timezone: ZoneName | None = None
+    _has_reactive: bool = False
+
+    @property
+    def has_reactive(self) -> bool:
+        return self._has_reactive
+
+    def note_feeders(self, feeders: Iterable[SiteSettings]) -> None:
+        """Its reactive power is known only if that of every feeder is."""
+        self._has_reactive = all(feeder.reactive for feeder in feeders)
+
+    @model_validator(mode="after")
+    def _check_no_inputs(self) -> Self:
+        if self.transformer and self.transformer.top_oil:
+            raise ValueError("a sum has no inputs. Remove top_oil from its transformer.")
+        return self
 
 
 def feeders_of(name: str, sites: Mapping[str, SiteSettings | SumSettings]) -> list[str]:

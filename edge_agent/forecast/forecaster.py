@@ -42,6 +42,7 @@ class Forecast:
     doubts: Mapping[str, str] = field(default_factory=dict)  # what is wrong with an input, by its name
     signals_until: Mapping[str, int | None] = field(default_factory=dict)  # when each one's last value ends
     generation: Mapping[str, Floats] = field(default_factory=dict)  # `solar` and `wind`, if asked for
+    reactive: Floats | None = None  # at a site that measures it
 
     @property
     def quality(self) -> Quality:
@@ -52,7 +53,10 @@ class Forecast:
         rows = slice((start - self.start) // self.step_seconds, (end - self.start) // self.step_seconds)
         bands = None if self.quantiles is None else self.quantiles[:, rows]
         generation = {name: values[rows] for name, values in self.generation.items()}
-        return replace(self, start=start, load=self.load[rows], quantiles=bands, generation=generation)
+        reactive = None if self.reactive is None else self.reactive[rows]
+        return replace(
+            self, start=start, load=self.load[rows], quantiles=bands, generation=generation, reactive=reactive
+        )
 
 
 def make_forecast(

@@ -53,4 +53,5 @@ def named_forecast_message(
         "model": model,
         **({"signals": signals} if signals else {}),
         **({"generation": generation} if generation else {}),
+        **({} if forecast.reactive is None else {"reactive": forecast.reactive.tolist()}),
     }

@@ -30,6 +30,7 @@ class Reason(StrEnum):
     WEATHER_UNUSUAL = "weather_unusual"
     WEATHER_FORECAST_STALE = "weather_forecast_stale"
     WIND_MISSING = "wind_missing"
+    REACTIVE_MISSING = "reactive_missing"
     SIGNAL_STALE = "signal_stale"
     SWITCHING_NOT_SIZED = "switching_not_sized"
     HOLIDAYS_EXPIRED = "holidays_expired"

@@ -23,7 +23,7 @@ class Snapshot:
 
     forecast: Forecast  # as published
     switching: Switching  # what falls within the forecast
-    measured: Series  # the last day's load, as the meter gave it
+    measured: Series  # the last day's load as the meter gave it, with any parts, `reactive` and `top_oil`
     screened: Series  # the load of the weeks that are scored, with faults and readings set aside as gaps
     normal_forecast: Forecast  # these two are without the declared switching
     normal_screened: Series

@@ -11,7 +11,7 @@ from edge_agent.payloads.quality import bad_flag_in, judge_flag
 from edge_agent.payloads.refusal import Refusal, Refused, quoted
 from edge_agent.payloads.samples import Sample
 from edge_agent.payloads.values import ABSENT, as_text, find, read_instant, read_number
-from edge_agent.quantities import QUANTITIES, SIGNAL, WEATHER
+from edge_agent.quantities import QUANTITIES, SENSED, SIGNAL
 from edge_agent.times import find_zone
 from edge_agent.units import LOAD_UNITS, load_factor
 
@@ -36,7 +36,7 @@ class Decoder:
     def __init__(self, quantity: str, source: Source, load_unit: str, site_zone: ZoneInfo) -> None:
         self._source = source
         self._zone = find_zone(source.timezone) if source.timezone else site_zone
-        self._plausible = WEATHER[quantity].plausible if quantity in WEATHER else None
+        self._plausible = QUANTITIES[quantity].plausible if quantity in SENSED else None
         self._takes_bare_value = "value" not in source.model_fields_set
         factor, self.offset = QUANTITIES.get(quantity, SIGNAL).conversions.get(source.unit, (1.0, 0.0))
         if isinstance(source, LoadSource):

@@ -106,6 +106,13 @@ class Source(Settings):
     trust_time: bool = False
     rebirth: bool = True
 
+    @property
+    def place(self) -> str:
+        """Its topic, and what is picked from it."""
+        if self.metric is not None or self.modbus:
+            return f"{self.topic}, metric {self.value[0] if self.modbus else self.metric}"
+        return self.topic if self.value == ("value",) else f"{self.topic}, value {'.'.join(self.value)}"
+
     @model_validator(mode="before")
     @classmethod
     def _spell_out_sparkplug(cls, given: Any) -> Any:
@@ -198,7 +205,7 @@ class ReactiveSource(Source):
     ]
 
 
-def weather_source(quantity: Quantity) -> type[Source]:
+def sensor_source(quantity: Quantity) -> type[Source]:
     """The settings of that quantity's sensor. Its unit must be given wherever there is a choice."""
     units = tuple(quantity.conversions)
     default = units[0] if len(set(quantity.conversions.values())) == 1 else ...
@@ -215,7 +222,7 @@ else:
     _WeatherSensors = create_model(
         "WeatherSensors",
         __base__=Settings,
-        **{name: (weather_source(quantity) | None, None) for name, quantity in WEATHER.items()},
+        **{name: (sensor_source(quantity) | None, None) for name, quantity in WEATHER.items()},
     )
 
 

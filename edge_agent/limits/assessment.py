@@ -49,7 +49,9 @@ class Assessor:
             limit,
             forecast.start,
             step,
-            limits=limit.at(forecast.start + step * np.arange(len(forecast.load)), self.calendar),
+            limits=limit.at(
+                forecast.start + step * np.arange(len(forecast.load)), self.calendar, forecast.reactive
+            ),
             lines=facing(lines_of(forecast, snapshot.normal_screened), limit.sign),
             switched=limit.sign * (forecast.load - snapshot.normal_forecast.load),
             has_bands=forecast.quantiles is not None,

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
 
@@ -15,6 +16,7 @@ from edge_agent.units import LOAD_UNITS
 
 MONTHS = range(1, 13)
 _MAX_AMOUNT = 1e15  # the 15 digits of one with a unit; TOML's integers can be too large for a float
+_DIGITS = 8  # of a limit that is worked out
 _QUANTITY = re.compile(r"(\d{1,15}(?:\.\d+)?)\s*([A-Za-z]*)", re.ASCII)
 _VOLTS = {"V": 1.0, "kV": 1e3}
 _SEASONS_EXAMPLE = "[{ months = [6, 7, 8], limit = 560 }, { limit = 630 }]"
@@ -30,6 +32,7 @@ class SupplyCircuit(NamedTuple):
 
     power_factor: float | None = None
     volts: float | None = None  # between lines
+    has_reactive: bool = False  # measured and forecast, which then takes the power factor's place
 
 
 Rating = tuple[Amount, ...]  # as it was written: an amount for each month, from January
@@ -41,17 +44,34 @@ class Limit:
 
     name: str  # import, export or emergency
     by_month: tuple[float, ...]  # in the site's unit, from January
+    apparent_months: tuple[int, ...] = ()  # in which reactive power takes up some of it
 
     @property
     def sign(self) -> int:
         """Times this, a higher load is always worse."""
         return -1 if self.name == "export" else 1
 
-    def at(self, instants: Instants, calendar: SiteCalendar) -> Floats:
-        """The limit in force in each interval, by the site's own months. `instants` ascend."""
-        if len(set(self.by_month)) == 1:
-            return np.full(len(instants), self.by_month[0])
-        return np.array(self.by_month)[calendar.table(instants)[:, CalendarColumn.MONTH].astype(np.int64) - 1]
+    def at(self, instants: Instants, calendar: SiteCalendar, reactive: Floats | None = None) -> Floats:
+        """The limit in force in each interval, by the site's own months. `instants` ascend.
+
+        Beside a reactive power Q, a rating S in kVA or A leaves √(S² - Q²) for the load.
+        """
+        rated = _in_months(self.by_month, instants, calendar)
+        if not self.apparent_months:
+            return rated
+        left = np.sqrt(np.maximum(rated**2 - self.counted_reactive(instants, calendar, reactive) ** 2, 0))
+        return left.round(_DIGITS - 1 - math.floor(math.log10(max(self.by_month) or 1)))
+
+    def counted_reactive(self, instants: Instants, calendar: SiteCalendar, reactive: Floats | None) -> Floats:
+        """What of it counts against this limit. A gap counts as none."""
+        counts = _in_months([month in self.apparent_months for month in MONTHS], instants, calendar)
+        return counts * (0.0 if reactive is None else np.nan_to_num(reactive))
+
+
+def _in_months(by_month: Sequence[float], instants: Instants, calendar: SiteCalendar) -> Floats:
+    if len(set(by_month)) == 1:
+        return np.full(len(instants), by_month[0])
+    return np.array(by_month)[calendar.table(instants)[:, CalendarColumn.MONTH].astype(np.int64) - 1]
 
 
 def parse_rating(given: Any) -> Rating:
@@ -150,7 +170,15 @@ def _convert(amount: Amount, unit: str, circuit: SupplyCircuit) -> float:
                 f"it is in {amount.unit}, and the site's load in {unit}. Give {', and '.join(needed)}."
             )
         value *= source / target
-    return float(f"{value:.8g}")
+    return float(f"{value:.{_DIGITS}g}")
+
+
+def limit_of(name: str, rating: Rating, unit: str, circuit: SupplyCircuit) -> Limit:
+    shares = circuit.has_reactive and LOAD_UNITS[unit][0] == "active power"
+    kinds = (LOAD_UNITS[amount.unit or unit][0] for amount in rating)
+    apparent = [month for month, kind in zip(MONTHS, kinds, strict=True) if shares and kind != "active power"]
+    circuit = circuit._replace(power_factor=1.0) if shares else circuit
+    return Limit(name, tuple(_convert(amount, unit, circuit) for amount in rating), tuple(apparent))
 
 
 def limits_of(ratings: dict[str, Rating | None], unit: str, circuit: SupplyCircuit) -> list[Limit]:
@@ -160,7 +188,7 @@ def limits_of(ratings: dict[str, Rating | None], unit: str, circuit: SupplyCircu
     for key, rating in ratings.items():
         try:
             if rating:
-                limits[key] = Limit(names[key], tuple(_convert(amount, unit, circuit) for amount in rating))
+                limits[key] = limit_of(names[key], rating, unit, circuit)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     if "limit" in limits and "emergency_limit" in limits:

@@ -4,7 +4,18 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
-from edge_agent.messages.fields import AlertLevel, Date, Number, Peak, Quality, Share, SiteMessage, Time, Unit
+from edge_agent.messages.fields import (
+    AlertLevel,
+    Date,
+    Number,
+    Peak,
+    Quality,
+    Reasons,
+    Share,
+    SiteMessage,
+    Time,
+    Unit,
+)
 
 
 class MeasuredNow(TypedDict):
@@ -48,6 +59,38 @@ class LimitAlert(TypedDict):
     episodes: NotRequired[list[OverloadEpisode]]
     days: NotRequired[list[DayAlert]]
     next_limit: NotRequired[NextLimit]
+    apparent: NotRequired[bool]
+    phase: NotRequired[str]
+    phase_input: NotRequired[str]
+
+
+class TemperaturesNow(TypedDict):
+    top_oil: Number | None
+    hot_spot: Number | None
+
+
+class HeatNow(TemperaturesNow):
+    over: bool | None
+
+
+class HeatPeak(TypedDict):
+    at: Time
+    hot_spot: Number
+    top_oil: Number
+
+
+class ThermalAlert(TypedDict):
+    level: AlertLevel
+    since: Time | None
+    clearing: bool
+    hot_spot_limit: Number
+    top_oil_limit: Number
+    at: Time | None
+    until: Time | None
+    chance: Share
+    peak: HeatPeak
+    now: HeatNow
+    reasons: Reasons
 
 
 # `import` cannot be written as an attribute.
@@ -70,3 +113,4 @@ class AlertMessage(SiteMessage, _ByLimit):
     active: bool
     level: AlertLevel
     quality: Quality
+    thermal: NotRequired[ThermalAlert]

@@ -91,6 +91,7 @@ class ForecastMessage(SiteMessage):
     sum: NotRequired[list[str]]
     signals: NotRequired[dict[str, SignalReach]]
     generation: NotRequired[Generation]
+    reactive: NotRequired[Loads]
 
 
 class ScheduleMessage(ForecastMessage):
@@ -110,3 +111,4 @@ class IntervalMessage(_Weather, SiteMessage):
     step_seconds: StepSeconds
     load: Number | None
     reactive: NotRequired[Number | None]
+    top_oil: NotRequired[Number | None]

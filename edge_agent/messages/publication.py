@@ -17,8 +17,9 @@ class Kind(StrEnum):
     INTERVAL = "interval"
     ACCURACY = "accuracy"
     SCHEDULE = "schedule", "schedule_at"
-    ALERT = "alert", "limit", "export_limit", "emergency_limit"
+    ALERT = "alert", "limit", "export_limit", "emergency_limit", "transformer"
     HEADROOM = "headroom", "risk"
+    THERMAL = "thermal", "transformer"
     FORECAST = "forecast"
 
     asked_for_by: tuple[str, ...]  # with none, every site has it

@@ -1,13 +1,10 @@
-"""Reading messages by their definitions, and the JSON Schemas that follow from those."""
+"""The JSON Schemas that follow from the messages' definitions."""
 
-import functools
 import json
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
-from pydantic_core import from_json
 
 from edge_agent.messages.accuracy import AccuracyMessage
 from edge_agent.messages.alert import AlertMessage
@@ -15,9 +12,8 @@ from edge_agent.messages.forecast import ForecastMessage, IntervalMessage, Sched
 from edge_agent.messages.headroom import HeadroomMessage
 from edge_agent.messages.history import HistoryReply, HistoryRequest
 from edge_agent.messages.status import StatusMessage, StatusPartMessage
+from edge_agent.messages.thermal import ThermalMessage
 from edge_agent.messages.updates import ModelProgressMessage, ModelResultMessage, WithdrawalMessage
-
-Definition = TypeVar("Definition")
 
 
 class MessageKind(NamedTuple):
@@ -32,6 +28,7 @@ KINDS = {
     "accuracy": MessageKind("<site>/accuracy", AccuracyMessage, "topics.md"),
     "alert": MessageKind("<site>/alert", AlertMessage, "topics.md"),
     "headroom": MessageKind("<site>/headroom", HeadroomMessage, "topics.md"),
+    "thermal": MessageKind("<site>/thermal", ThermalMessage, "transformer.md"),
     "schedule": MessageKind("<site>/schedule", ScheduleMessage, "topics.md"),
     "status": MessageKind("agents/<id>/status", StatusMessage, "topics.md"),
     "status-part": MessageKind("agents/<id>/status/<number>", StatusPartMessage, "topics.md"),
@@ -42,21 +39,6 @@ KINDS = {
     "history-reply": MessageKind("<site>/history/reply", HistoryReply, "updates.md"),
 }
 
-_adapter: Callable[[Any], TypeAdapter[Any]] = functools.cache(TypeAdapter)
-
-
-def parse_message(definition: type[Definition], payload: bytes) -> Definition:
-    """Fields that the definition lacks are left out. Raises pydantic's ValidationError."""
-    return _adapter(definition).validate_json(payload)
-
-
-def read_message(definition: type[Definition], payload: bytes, **assumed: Any) -> Definition | None:
-    """None for anything else, such as a cleared topic. The fields in `assumed` may be absent."""
-    try:
-        return _adapter(definition).validate_python(assumed | from_json(payload))
-    except (ValueError, TypeError):
-        return None
-
 
 class _WithoutFieldTitles(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
@@ -65,7 +47,7 @@ class _WithoutFieldTitles(GenerateJsonSchema):
 
 def schema_text(name: str) -> str:
     kind = KINDS[name]
-    schema = _adapter(kind.definition).json_schema(schema_generator=_WithoutFieldTitles)
+    schema = TypeAdapter(kind.definition).json_schema(schema_generator=_WithoutFieldTitles)
     about = {
         "$schema": GenerateJsonSchema.schema_dialect,
         "title": f"feedercast/{kind.topic}",

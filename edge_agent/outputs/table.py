@@ -42,9 +42,16 @@ def forecast_rows(message: Mapping[str, Any], zone: ZoneInfo) -> Iterator[list[A
         yield [stamp, f"{stamp[:10]} {stamp[11:16]}", *values, *about]
 
 
+def further_columns(message: Mapping[str, Any]) -> dict[str, list[float]]:
+    """Those that it has of `solar`, `wind`, the headroom, `reactive`, `top_oil` and `hot_spot`."""
+    beside = {**message, **message.get("thermal", {})}
+    named = {name: beside[name] for name in ("reactive", "top_oil", "hot_spot") if name in beside}
+    return message.get("generation", {}) | headroom_columns(message.get("headroom", {})) | named
+
+
 def forecast_csv(message: Mapping[str, Any], zone: ZoneInfo) -> str:
-    """Its rows, with `solar`, `wind` and the headroom after them if it has those."""
-    more = message.get("generation", {}) | headroom_columns(message.get("headroom", {}))
+    """Its rows, with any further columns after them."""
+    more = further_columns(message)
     rows = zip(forecast_rows(message, zone), *more.values(), strict=True)
     return csv_text([(*COLUMNS, *more), *([*row, *values] for row, *values in rows)])
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from edge_agent.errors import Problem
-from edge_agent.messages.schemas import read_message
+from edge_agent.messages.parsing import read_message
 from edge_agent.messages.status import StatusMessage
 from edge_agent.mqtt.subscriptions import TopicFilter
 from edge_agent.payloads.payload import Message

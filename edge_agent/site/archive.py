@@ -38,8 +38,16 @@ def forecast_in(message: dict[str, Any]) -> Forecast:
     reasons = tuple(map(Reason, message["reasons"]))
     load = np.array(message["load"])
     generation = {name: np.array(values) for name, values in message.get("generation", {}).items()}
+    reactive = np.array(message["reactive"]) if "reactive" in message else None
     return Forecast(
-        start, message["step_seconds"], load, bands, message["weather"], reasons, generation=generation
+        start,
+        message["step_seconds"],
+        load,
+        bands,
+        message["weather"],
+        reasons,
+        generation=generation,
+        reactive=reactive,
     )
 
 

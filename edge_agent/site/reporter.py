@@ -18,9 +18,17 @@ from edge_agent.times import utc_text
 
 log = logging.getLogger(__name__)
 
+
+def _thermal_output(site: ReportedSite) -> Output:
+    from edge_agent.site.thermal import ThermalOutput  # only a site with a transformer loads it
+
+    return ThermalOutput(site)
+
+
 # They run in this order, at the sites whose settings ask for their kind.
 OUTPUTS: dict[Kind, Callable[[ReportedSite], Output]] = {
     Kind.ALERT: AlertOutput,
+    Kind.THERMAL: _thermal_output,
     Kind.HEADROOM: HeadroomOutput,
     Kind.ACCURACY: AccuracyOutput,
     Kind.SCHEDULE: DayAheadSchedule,

@@ -161,6 +161,10 @@ class Site:
             normal = replace(normal, reasons=(*normal.reasons, *self.intake.clock_reasons(origin)))
             snapshot = take_snapshot(inputs, normal, past, weather_forecast, switching, closed)
             snapshot = replace(snapshot, hindcasts=hindcasts_of(self.model, self.history.between, switching))
+            if self.settings.reactive:
+                from edge_agent.forecast.reactive import with_reactive  # only such a site loads it
+
+                snapshot = with_reactive(snapshot, past, self.settings.power_factor)
             message = forecast_message(self.name, snapshot.forecast, self.model, wall_time)
             if self.daily_models:
                 message["daily"] = daily_entries(

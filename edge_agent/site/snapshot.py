@@ -11,6 +11,7 @@ from edge_agent.forecast.switching import Switching
 from edge_agent.ingest.recorder import Interval
 from edge_agent.series import Series
 from edge_agent.site.scorecard import LOOK_BACK_SECONDS
+from edge_agent.store.grid import is_target
 from edge_agent.times import DAY
 
 
@@ -25,9 +26,10 @@ def take_snapshot(
     """`past` is as measured, and `closed` is the interval that has just ended, if one has."""
     origin, step = normal.start, normal.step_seconds
     last_day = past.between(origin - DAY, origin)
-    measured = load_alone(last_day)
+    measured = metered(last_day)
     if closed and "load" in closed.values:  # which the history lacks while the clock is behind
-        measured["load"][-1] = closed.values["load"]
+        for name in measured.columns.keys() & closed.values.keys():
+            measured[name][-1] = closed.values[name]
     scored = load_alone(past).between(origin - LOOK_BACK_SECONDS, origin)
     if inputs.screened.start <= scored.start:
         normal_screened = inputs.screened.between(scored.start, origin)
@@ -46,6 +48,12 @@ def take_snapshot(
 def screened_load(card: Card, series: Series) -> Series:
     """The load alone, with a meter's faults as gaps."""
     return load_alone(series).with_columns(load=screen_load(series, card.habits).valid)
+
+
+def metered(series: Series) -> Series:
+    """The load, and whatever else is measured of the plant and not of the weather."""
+    more = {name: one for name, one in series.columns.items() if is_target(name) or name == "top_oil"}
+    return load_alone(series).with_columns(**more)
 
 
 def load_alone(series: Series) -> Series:

@@ -1,6 +1,7 @@
 """A site that is the sum of others, such as a substation of its feeders. It has no inputs and no model."""
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -135,8 +136,8 @@ class SumSite:
                 self.history.set_state("sum_bands", self._bands.state())
             snapshot = self._snapshot(origin, parts, normal_loads)
             if is_new:
-                last = float(snapshot.measured["load"][-1])
-                values = {"load": last if np.isfinite(last) else None}
+                last = {name: float(one[-1]) for name, one in snapshot.measured.columns.items()}
+                values = {name: one if math.isfinite(one) else None for name, one in last.items()}
                 publications.append(self.reporter.interval(origin - grid.step_seconds, values, wall_time))
             message = named_forecast_message(self.name, snapshot.forecast, grid.unit, model, wall_time)
             publications += self.reporter.report(snapshot, {**message, "sum": list(parts)}, wall_time)
@@ -175,7 +176,14 @@ class SumSite:
         measured, screened, normal_screened = (
             self._total(t, origin) for t in (last_day, loads, normal_loads)
         )
-        best = max(self._newest.values(), key=lambda one: (bool(one.outlook), bool(one.weather)))
+        if forecast.reactive is not None:
+            reactive = {
+                f: part.measured.with_columns(load=part.measured["reactive"]) for f, part in parts.items()
+            }
+            measured = measured.with_columns(
+                reactive=self._total(self._loads(reactive, origin, DAY), origin)["load"]
+            )
+        best = max(self._newest.values(), key=_known_of_air)
         weather, outlook = best.weather, best.outlook
         snapshot = Snapshot(
             forecast, switching, measured, screened, normal, normal_screened, weather, outlook
@@ -211,8 +219,16 @@ class SumSite:
                 for feeder, one in forecasts.items()
             }
             generation[name] = _exact(self._lines(parts)[:, 0].sum(axis=0))
+        reactive = None
+        measuring = {
+            f: replace(one, load=one.reactive) for f, one in forecasts.items() if one.reactive is not None
+        }
+        if len(measuring) == len(forecasts):  # a part of it would pass for the whole
+            reactive = _exact(self._lines(measuring)[:, 0].sum(axis=0))
         weather: Literal["forecast", "none"] = "forecast" if has_weather else "none"
-        return Forecast(each[0].start, step, load, bands, weather, reasons, generation=generation)
+        return Forecast(
+            each[0].start, step, load, bands, weather, reasons, generation=generation, reactive=reactive
+        )
 
     def _lines(self, forecasts: dict[str, Forecast]) -> Floats:
         """(feeders, load and bands, intervals) on the sum's grid. NaN stands for bands that one lacks."""
@@ -226,6 +242,10 @@ class SumSite:
             lines = np.vstack([forecast.load, bands])[:, : count * parts]
             tables.append(self.plan.factors[feeder] * lines.reshape(len(lines), count, parts).mean(axis=2))
         return np.array(tables)
+
+
+def _known_of_air(snapshot: Snapshot) -> list[bool]:
+    return [bool(each and each.has("temperature")) for each in (snapshot.outlook, snapshot.weather)]
 
 
 def _is_blind(site: Site, normal: Forecast) -> bool:
@@ -247,7 +267,10 @@ def _moved_back(forecast: Forecast, origin: int, earlier: Forecast | None) -> Fo
     if bands is not None:
         bands = joined(bands, earlier.quantiles if earlier else None)
     generation = {name: joined(values, None) for name, values in forecast.generation.items()}
-    return replace(forecast, start=origin, load=load, quantiles=bands, generation=generation)
+    reactive = None if forecast.reactive is None else joined(forecast.reactive, None)
+    return replace(
+        forecast, start=origin, load=load, quantiles=bands, generation=generation, reactive=reactive
+    )
 
 
 def _all_reasons(forecasts: dict[str, Forecast]) -> tuple[Reason, ...]:

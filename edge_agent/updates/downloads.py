@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from edge_agent.messages.fields import heading
+from edge_agent.messages.parsing import read_message
 from edge_agent.messages.publication import Publication
-from edge_agent.messages.schemas import read_message
 from edge_agent.messages.updates import ModelProgressMessage, WithdrawalMessage
 from edge_agent.mqtt.link import BrokerLink
 from edge_agent.mqtt.subscriptions import TopicFilter

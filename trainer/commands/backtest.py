@@ -37,6 +37,7 @@ def backtest(
     power_factor: flags.PowerFactor = None,
     voltage: flags.Voltage = None,
     risk: flags.Risk = None,
+    transformer: flags.Transformer = None,
     switching: flags.Switching = None,
     split: flags.Split = False,
     forecasts: Annotated[
@@ -61,7 +62,7 @@ def backtest(
 
     model = open_model(model_path)
     for output in filter(None, (forecasts, report)):
-        check_writable(output, [model_path, *data, *filter(None, [switching])])
+        check_writable(output, [model_path, *data, *filter(None, [switching, transformer])])
     if forecasts and report and forecasts.resolve() == report.resolve():
         raise InputError(f"--forecasts and --report both name {report}. Give each its own file.")
     series = read_for_model(model.card, data, reading, tell)
@@ -78,6 +79,7 @@ def backtest(
         power_factor=power_factor,
         voltage=voltage,
         risk=risk,
+        transformer=transformer,
     )
     with progress_display() as progress:
         evaluation = evaluate(model, series, options, lambda done: progress("Forecasting", done))
@@ -97,6 +99,7 @@ def backtest(
                 outcome,
                 overloads=evaluation.overloads,
                 headroom=evaluation.headroom,
+                heat=evaluation.heat,
             )
             page = backtest_page(study, model_path, data, lambda done: progress("Weighing the inputs", done))
         write_atomically(report, page.html().encode())

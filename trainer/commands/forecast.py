@@ -33,6 +33,7 @@ def forecast(
     power_factor: flags.PowerFactor = None,
     voltage: flags.Voltage = None,
     risk: flags.Risk = None,
+    transformer: flags.Transformer = None,
     output: Annotated[
         Path | None,
         Option(
@@ -56,10 +57,15 @@ def forecast(
     model = open_model(model_path)
     if output:
         require_rolling(model, str(model_path))
-        check_writable(output, [model_path, *data, *filter(None, [switching])])
+        check_writable(output, [model_path, *data, *filter(None, [switching, transformer])])
     series = read_for_model(model.card, data, reading, tell)
     limits = LimitOptions(
-        limit=limit, export_limit=export_limit, power_factor=power_factor, voltage=voltage, risk=risk
+        limit=limit,
+        export_limit=export_limit,
+        power_factor=power_factor,
+        voltage=voltage,
+        risk=risk,
+        transformer=transformer,
     )
     made = forecast_once(model, series, at, weather, switching, explain, horizon, split, limits)
     message = made.message(site or model_path.stem)

@@ -50,6 +50,7 @@ class Backtest:
     switched: Floats | None = None  # (origins, leads): the declared change that all of the above include
     generation: Mapping[str, Floats] = field(default_factory=dict)  # `solar` and `wind`, if asked for
     headroom: Mapping[str, Floats] = field(default_factory=dict)  # `import` and `export`, likewise
+    beside: Mapping[str, Floats] = field(default_factory=dict)  # `top_oil` and `hot_spot`, likewise
 
     @property
     def horizon_hours(self) -> int:

@@ -11,7 +11,7 @@ from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.switching import Switching
 from edge_agent.series import Series
 from edge_agent.site.daily_models import change_in_figure
-from edge_agent.site.snapshot import load_alone
+from edge_agent.site.snapshot import metered
 from trainer.evaluation import results
 from trainer.evaluation.backtest import (
     Backtest,
@@ -21,6 +21,7 @@ from trainer.evaluation.backtest import (
     weather_forecast_warnings,
 )
 from trainer.evaluation.headroom import HeadroomScores, score_headroom
+from trainer.evaluation.heat import HeatScores, score_heat
 from trainer.evaluation.limit_options import LimitOptions
 from trainer.evaluation.overload_results import overloads_json, overloads_summary
 from trainer.evaluation.overloads import OverloadScores, replay_limits, score_overloads
@@ -49,6 +50,7 @@ class Evaluation:
     scores: Scores
     overloads: list[OverloadScores]
     headroom: list[HeadroomScores]
+    heat: HeatScores | None
 
     @property
     def warnings(self) -> list[str]:
@@ -68,12 +70,16 @@ class Evaluation:
         alerts = {each.limit.name: overloads_json(each) for each in self.overloads}
         fields = results.result_json(self.backtest, self.scores, self.model)
         more = {"alerts": alerts, "headroom": {each.limit.name: each.json() for each in self.headroom}}
+        more["transformer"] = self.heat.json() if self.heat else {}
         return fields | {name: value for name, value in more.items() if value}
 
     def text(self) -> str:
         alerts = (overloads_summary(each, self.model.card.site.unit) for each in self.overloads)
         headroom = (each.text(self.model.card.site.unit) for each in self.headroom)
-        return "\n\n".join([results.result_text(self.backtest, self.scores, self.model), *alerts, *headroom])
+        heat = [self.heat.text(self.model.card.site.unit)] if self.heat else []
+        return "\n\n".join(
+            [results.result_text(self.backtest, self.scores, self.model), *alerts, *headroom, *heat]
+        )
 
 
 def evaluate(
@@ -91,7 +97,8 @@ def evaluate(
         raise InputError(
             f"{card.name} forecasts one figure for one day only. Leave out --horizon and --split."
         )
-    assessor, switching = options.assessor(model), read_switching(options.switching, calendar.zone)
+    assessor, switching = options.assessor(model, measured), read_switching(options.switching, calendar.zone)
+    unit, heat = options.rated_unit(model, measured), None
     first, end = period_to_test(model, measured, options.start, options.until)
     series = switching.taken_off(measured)
     backtest = run_backtest(
@@ -102,7 +109,7 @@ def evaluate(
         backtest = _with_switching(backtest, switching, model)
     scores = score(backtest)
     if assessor.limits:
-        known = load_alone(measured).with_columns(
+        known = metered(measured).with_columns(
             load=np.where(np.isnan(series["load"]), np.nan, measured["load"])
         )
         snapshots = snapshots_of(model, measured, switching, options.weather, forecasts_of(normal))
@@ -111,8 +118,14 @@ def evaluate(
         for limit, alerts in zip(assessor.limits, all_alerts, strict=True):
             overloads.append(score_overloads(alerts, limit, calendar, known))
             if assessor.risk:
-                headroom.append(score_headroom(backtest, room[limit.name], limit, assessor.risk, calendar))
-    return Evaluation(model, series, backtest, scores, overloads, headroom)
+                headroom.append(
+                    score_headroom(backtest, room[limit.name], limit, assessor.risk, calendar, known)
+                )
+    if unit:
+        snapshots = snapshots_of(model, measured, switching, options.weather, forecasts_of(normal))
+        heat, temperatures = score_heat(unit, snapshots, measured)
+        backtest = replace(backtest, beside=temperatures)
+    return Evaluation(model, series, backtest, scores, overloads, headroom, heat)
 
 
 def _with_switching(normal: Backtest, switching: Switching, model: Model) -> Backtest:

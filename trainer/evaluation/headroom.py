@@ -8,7 +8,7 @@ import numpy as np
 from edge_agent.forecast.calendar import SiteCalendar
 from edge_agent.limits.ratings import Limit
 from edge_agent.limits.record import MIN_MEASURED_SHARE
-from edge_agent.series import Floats
+from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR
 from trainer.evaluation.backtest import Backtest
 from trainer.terminal import table
@@ -67,13 +67,14 @@ class HeadroomScores:
 
 
 def score_headroom(
-    backtest: Backtest, headroom: Floats, limit: Limit, risk: float, calendar: SiteCalendar
+    backtest: Backtest, headroom: Floats, limit: Limit, risk: float, calendar: SiteCalendar, measured: Series
 ) -> HeadroomScores:
-    """`headroom` is (origins, leads)."""
+    """`headroom` is (origins, leads). `measured` has any reactive power."""
     dates = [calendar.day_of(origin) for origin in backtest.origins.tolist()]
     firsts = np.unique([day.toordinal() for day in dates], return_index=True)[1]
     instants, count = backtest.instants[firsts], DAY // backtest.step_seconds
-    real_room = np.array([limit.at(row, calendar) for row in instants]) - limit.sign * backtest.actual[firsts]
+    limits = [limit.at(row, calendar, measured.between(row[0], row[-1] + 1)["reactive"]) for row in instants]
+    real_room = np.array(limits) - limit.sign * backtest.actual[firsts]
     hours, by_day = DAY / HOUR, []
     for lead in range(headroom.shape[1] // count):
         columns = slice(lead * count, (lead + 1) * count)

@@ -12,6 +12,7 @@ from edge_agent.forecast.model_file import Model
 from edge_agent.forecast.switching import Switching
 from edge_agent.series import Series
 from edge_agent.site.daily_models import with_switching
+from edge_agent.thermal.heat import heat_of
 from edge_agent.times import local_text
 from trainer.evaluation import explanation
 from trainer.evaluation.backtest import (
@@ -37,6 +38,7 @@ class OneForecast:
     weather_warnings: list[str]
     explanation: Explanation | None = None
     headroom: dict[str, Any] | None = None  # as in a schedule
+    thermal: dict[str, Any] | None = None  # as in its own message
 
     @property
     def warnings(self) -> list[str]:
@@ -54,6 +56,8 @@ class OneForecast:
             message["switching"] = self.switching.entries()
         if self.headroom:
             message["headroom"] = self.headroom
+        if self.thermal:
+            message["thermal"] = self.thermal
         if self.explanation:
             message["explanation"] = self.explanation.json()
         return message
@@ -73,7 +77,8 @@ def forecast_once(
     if not (reaching := model.reaching(parse_horizon(horizon, model.card.horizon_hours))):
         raise InputError(f"--horizon {horizon}: {out_of_reach(model.card)}")
     model = reaching
-    zone, assessor = model.calendar.zone, (limits or LimitOptions()).assessor(model)
+    zone, limits = model.calendar.zone, limits or LimitOptions()
+    assessor, unit = limits.assessor(model, measured), limits.rated_unit(model, measured)
     if assessor.limits and not assessor.risk:
         raise InputError("a limit is for the headroom, which needs a risk. Give --risk, such as 0.05.")
     declared = read_switching(switching, zone)
@@ -98,11 +103,18 @@ def forecast_once(
         daily = make_daily_forecast(model, series, origin, outlook)
         return OneForecast(model, with_switching(daily, model, declared), included, warnings)
     normal, headroom = make_forecast(model, series, origin, outlook, split), None
+    thermal = None
     forecast = declared.added_to(normal)
-    if assessor.risk:
+    if assessor.risk or unit or measured.has("reactive"):
         (snapshot,) = snapshots_of(model, measured, declared, weather, [normal])
-        assessor.follow(snapshot)
-        headroom = assessor.headroom_fields(snapshot)
+        forecast = snapshot.forecast
+        if assessor.risk:
+            assessor.follow(snapshot)
+            headroom = assessor.headroom_fields(snapshot)
+        if unit:
+            heat = heat_of(unit, snapshot)
+            thermal = heat.standing(forecast) | heat.fields()
+            warnings += [f"Warning: the temperatures are less sure: {reason}." for reason in heat.reasons]
     warnings += split_warnings(series) if split else []
     why = explanation.explain(model, series, outlook, forecast) if explain else None
-    return OneForecast(model, forecast, included, warnings, why, headroom)
+    return OneForecast(model, forecast, included, warnings, why, headroom, thermal)

@@ -160,7 +160,7 @@ def _score_warnings(alerts: Alerts, warned: Flags, onsets: Instants) -> WarningS
 
 
 def _excess(measured: Series, limit: Limit, calendar: SiteCalendar) -> Series:
-    excess = limit.sign * measured["load"] - limit.at(measured.instants, calendar)
+    excess = limit.sign * measured["load"] - limit.at(measured.instants, calendar, measured["reactive"])
     return Series(measured.start, measured.step_seconds, {"load": excess})
 
 

@@ -121,7 +121,7 @@ def forecast_columns(backtest: Backtest) -> dict[str, Any]:
     }
     if backtest.quantiles is not None:
         columns |= {name: backtest.quantiles[:, index].ravel() for index, name in enumerate(BAND_COLUMNS)}
-    more = {**backtest.generation, **headroom_columns(backtest.headroom)}
+    more = {**backtest.generation, **headroom_columns(backtest.headroom), **backtest.beside}
     return columns | {name: values.ravel() for name, values in more.items()}
 
 

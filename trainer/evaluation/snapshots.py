@@ -7,12 +7,13 @@ import numpy as np
 
 from edge_agent.forecast.forecaster import Forecast
 from edge_agent.forecast.model_file import Model
+from edge_agent.forecast.reactive import with_reactive
 from edge_agent.forecast.snapshot import Snapshot
 from edge_agent.forecast.switching import Switching
 from edge_agent.series import Series
 from edge_agent.site.hindcasts import hindcasts_of
 from edge_agent.site.scorecard import LOOK_BACK_SECONDS
-from edge_agent.site.snapshot import load_alone
+from edge_agent.site.snapshot import load_alone, metered
 from edge_agent.times import DAY, HOUR
 from trainer.evaluation.backtest import Backtest, WeatherMode, outlook_at
 
@@ -33,11 +34,12 @@ def snapshots_of(
     all_normal = hindcasts.screened(normal[0].start - LOOK_BACK_SECONDS, normal[-1].start)
     load = load_alone(measured).between(all_normal.start, all_normal.end)
     all_screened = load.with_columns(load=np.where(np.isnan(all_normal["load"]), np.nan, load["load"]))
+    has_reactive = measured.has("reactive")
     for one in normal:
         origin, since = one.start, one.start - LOOK_BACK_SECONDS
         included = switching.during(origin, origin + len(one.load) * step)
-        last_day, screened = load.between(origin - DAY, origin), all_screened.between(since, origin)
+        last_day, screened = measured.between(origin - DAY, origin), all_screened.between(since, origin)
         normal_screened = all_normal.between(since, origin)
-        yield Snapshot(
-            switching.added_to(one), included, last_day, screened, one, normal_screened, hindcasts=hindcasts
-        )
+        loads = switching.added_to(one), included, metered(last_day), screened, one, normal_screened
+        snapshot = Snapshot(*loads, last_day.weather(), outlook(origin), hindcasts)
+        yield with_reactive(snapshot, measured, None) if has_reactive else snapshot

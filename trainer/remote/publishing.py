@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from edge_agent.errors import InputError, printable
-from edge_agent.messages.schemas import read_message
+from edge_agent.messages.parsing import read_message
 from edge_agent.messages.status import NewestFormats
 from edge_agent.messages.updates import ModelProgressMessage, ModelResultMessage, UpdateOutcome
 from edge_agent.mqtt.broker import BrokerSettings

@@ -75,7 +75,8 @@ def replay_messages(
     padded = series.between(series.start, series.end + step)
     # The load is last, since it moves the listener's clock.
     columns = {
-        name: padded[name].tolist() for name in (*filter(topics.topics.get, [*WEATHER, "reactive"]), "load")
+        name: padded[name].tolist()
+        for name in (*filter(topics.topics.get, [*WEATHER, "reactive", "top_oil"]), "load")
     }
     for row, instant in enumerate(padded.instants.tolist()):
         messages, is_hour = [], (instant - series.start) % HOUR == 0

@@ -12,6 +12,7 @@ from trainer.report.bands import bands_section
 from trainer.report.days import peak_section, worst_days_section
 from trainer.report.error_patterns import shape_section, when_section
 from trainer.report.headroom import headroom_section
+from trainer.report.heat import heat_section
 from trainer.report.over_time import over_time_section
 from trainer.report.overloads import overloads_section
 from trainer.report.page import Page, PageTable, Section
@@ -33,12 +34,13 @@ def backtest_page(
     count = study.scores.origins
     overloads = (overloads_section(each, study) for each in study.overloads)
     headroom = (headroom_section(each, study.unit) for each in study.headroom)
+    heat = [heat_section(study.heat, study.unit)] if study.heat else []
     return Page(
         f"Backtest of {model_path.name}",
         f"{count:,} forecast{'s' * (count != 1)} of {target}, {span}, "
         f"{known_text(study.backtest.weather, study.model.card.signals)}.",
         backtest_verdict(study),
-        [_scores_section(study), *overloads, *headroom, *detail_sections(study, data, progress)],
+        [_scores_section(study), *overloads, *headroom, *heat, *detail_sections(study, data, progress)],
     )
 
 

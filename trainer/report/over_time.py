@@ -22,7 +22,8 @@ def over_time_section(study: Study) -> Section:
         add_line(figure, contender.name, contender.colour, line, 1.5, visible=not number or "legendonly")
     for scores in study.overloads:
         limit, red = scores.limit, RIVAL_COLOURS[0]
-        line = limit.sign * limit.at(timeline.instants, study.model.calendar)
+        reactive = np.interp(timeline.instants, study.series.instants, study.series["reactive"])
+        line = limit.sign * limit.at(timeline.instants, study.model.calendar, reactive)
         add_line(figure, "limit" if limit.sign > 0 else "export limit", red, line, 1.3, line={"dash": "dash"})
         misses = (
             ("missed", scores.missed_at, "x"),

@@ -14,6 +14,7 @@ from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR
 from trainer.evaluation.backtest import Backtest
 from trainer.evaluation.headroom import HeadroomScores
+from trainer.evaluation.heat import HeatScores
 from trainer.evaluation.overloads import OverloadScores
 from trainer.evaluation.scores import Scores, score
 from trainer.evaluation.timeline import BacktestTimeline, timeline_of
@@ -36,6 +37,7 @@ class Study:
     rivals: Mapping[str, Floats] = field(default_factory=dict)  # other models' forecasts, one for each colour
     overloads: Sequence[OverloadScores] = ()
     headroom: Sequence[HeadroomScores] = ()
+    heat: HeatScores | None = None
 
     @property
     def name(self) -> str:

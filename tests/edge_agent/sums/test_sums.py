@@ -34,9 +34,17 @@ class Substation:
     """Two feeders and their sum, with no broker. `b` may have another card, and no history."""
 
     def __init__(
-        self, folder, days_of_b=3, scale_of_b=1, step_of_a=HOUR, limit=900, start=THURSDAY, **card_of_b
+        self,
+        folder,
+        days_of_b=3,
+        scale_of_b=1,
+        step_of_a=HOUR,
+        limit=900,
+        start=THURSDAY,
+        sites=SITES,
+        **card_of_b,
     ):
-        config = read_config(write_config(folder, sites=f"{SITES}limit = {limit}"))
+        config = read_config(write_config(folder, sites=f"{sites}limit = {limit}"))
         self.now, self.published, self.sites, self.scales = start, [], {}, {"a": 1, "b": scale_of_b}
         for name, changes, days in (("a", {"step_seconds": step_of_a}, 3), ("b", card_of_b, days_of_b)):
             model, store = toy_model(**{"step_seconds": HOUR, "weather": {}, **changes}), config.store(name)
@@ -90,8 +98,7 @@ def test_a_sum_adds_the_generation_of_the_feeders_that_estimate_it(tmp_path, mon
         return {"solar": np.arange(48.0), "wind": np.full(48, 2.5)}
 
     monkeypatch.setattr("edge_agent.forecast.generation.estimate_generation", estimate)
-    monkeypatch.setitem(globals(), "SITES", SITES.replace("[sites.a]", "[sites.a]\nsplit = true"))
-    station = Substation(tmp_path)
+    station = Substation(tmp_path, sites=SITES.replace("[sites.a]", "[sites.a]\nsplit = true"))
     station.run_an_hour()
     a, b, total = (station.last(name) for name in ("a", "b", "total"))
     assert total["generation"] == a["generation"] == {"solar": list(range(24)), "wind": [2.5] * 24}
@@ -228,3 +235,28 @@ def test_a_sum_has_its_own_headroom_which_follows_a_feeders_switching(tmp_path):
     assert np.subtract(station.last("total", "headroom")["import"], before) == pytest.approx(
         [0] * 4 + [-30] * 20, abs=0.1
     )
+
+
+REACTIVE = 'reactive = { topic = "kvar/{site}", unit = "kvar" }\n'
+
+
+def test_a_sum_adds_reactive_power_with_its_sign_and_heats_a_transformer_by_both(tmp_path):
+    unit = 'transformer = { rating = "650 kVA", cooling = "small" }\n'
+    sites = SITES.replace("[sites.a]", REACTIVE + "[sites.a]") + unit
+    station = Substation(tmp_path, step_of_a=1800, limit='"1000 kVA"', sites=sites)
+    for name, kvar in (("a", 700), ("b", -100)):
+        station.send(name, "kvar", [{"timestamp": THURSDAY - ago, "value": kvar} for ago in (0, -200)])
+    station.run_an_hour()
+    feeders = np.reshape(station.last("a")["reactive"], (24, 2)).mean(axis=1) + station.last("b")["reactive"]
+    total = station.last("total")
+    assert total["reactive"] == pytest.approx(feeders)
+    assert station.last("total", "alert")["import"]["limit"] == pytest.approx((1e6 - feeders[0] ** 2) ** 0.5)
+    assert station.last("total", "alert")["thermal"]["level"] == "expected"
+    # About 640 kW and 600 kvar are 1.35 times the rating, which the load alone is not.
+    assert station.last("total", "thermal")["now"]["hot_spot"] > 115
+
+
+def test_a_sum_with_one_feeder_that_lacks_reactive_power_needs_a_power_factor(tmp_path):
+    sites = SITES.replace("[sites.b]", REACTIVE.replace("{site}", "a") + "[sites.b]")
+    with pytest.raises(InputError, match="Give power_factor"):
+        Substation(tmp_path, limit='"1000 kVA"', sites=sites)

@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from edge_agent.quantities import COLUMNS, TARGETS
+from edge_agent.quantities import COLUMNS, WEATHER
 from edge_agent.series import Floats, Instants
 from edge_agent.times import DAY, HOUR
 from trainer.reading.columns.tracks import Track
@@ -34,7 +34,9 @@ def weather_warnings(
     tracks: Mapping[str, Sequence[Track]], position: tuple[float, float] | None
 ) -> Iterator[str]:
     """For one table. `position` is that of its station or the site, if known."""
-    weather = {role: found[0] for role, found in tracks.items() if role in COLUMNS and role not in TARGETS}
+    weather = {
+        role: found[0] for role, found in tracks.items() if role in COLUMNS and COLUMNS[role].name in WEATHER
+    }
     weather = {role: one for role, one in weather.items() if np.isfinite(one.values).any()}
     if not weather:
         return
