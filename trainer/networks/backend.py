@@ -94,9 +94,6 @@ class ArrayBackend:
     def cumulative_sum(self, values: Array, axis: int) -> Array:
         return self.xp.cumsum(values, axis=axis)
 
-    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
-        return self.xp.linalg.inv(matrices)
-
     def is_number(self, values: Array) -> Array:
         return (~self.xp.isnan(values)).astype(values.dtype)
 
@@ -120,6 +117,25 @@ class ArrayBackend:
         return self.xp.stack([work(dict(zip(batch, row, strict=True))) for row in rows])
 
 
+@jax.custom_jvp
+def _inverse(matrices: Array) -> Array:
+    """By Gauss-Jordan sweeps. JAX's own shares a batch among its threads, and two at once can deadlock."""
+    identity = jnp.eye(matrices.shape[-1])
+
+    def sweep(place: Array, swept: Array) -> Array:
+        row, unit = swept[..., place, :], identity[place]
+        outer = (row - unit)[..., None] * (row - unit)[..., None, :]
+        return swept - outer / row[..., place, None, None] - 2 * jnp.outer(unit, unit)
+
+    return -jax.lax.fori_loop(0, len(identity), sweep, matrices)
+
+
+@_inverse.defjvp
+def _change_of_inverse(given: Arrays, changes: Arrays) -> tuple[Array, Array]:
+    inverse = _inverse(*given)
+    return inverse, -inverse @ changes[0] @ inverse
+
+
 class JaxBackend(ArrayBackend):
     xp: Any = jnp
 
@@ -136,6 +152,9 @@ class JaxBackend(ArrayBackend):
 
     def softmax(self, values: Array, axis: int) -> Array:
         return jax.nn.softmax(values, axis=axis)
+
+    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
+        return _inverse(matrices)
 
     def stop_gradient(self, values: Array) -> Array:
         return jax.lax.stop_gradient(values)

@@ -28,6 +28,9 @@ class NumpyBackend(ArrayBackend):
     def softmax(self, values: Array, axis: int) -> Array:
         return softmax(values, axis=axis)
 
+    def inverse(self, matrices: Array, identity: Array, size: int) -> Array:
+        return np.linalg.inv(matrices)
+
     def stop_gradient(self, values: Array) -> Array:
         return values
 
