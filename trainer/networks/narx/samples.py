@@ -141,8 +141,9 @@ def _span(
     until = np.where(
         chance(_ENDING_EARLY, ORIGINS, count, 1), random.integers(-12, 40, (ORIGINS, count, 1)), np.inf
     )
-    past_drivers.real[...] *= is_there
-    drivers_ahead.real[...] *= is_there * (lead < np.maximum(until, 0))
+    for past, ahead in zip(past_drivers, drivers_ahead, strict=True):
+        past *= is_there
+        ahead *= is_there * (lead < np.maximum(until, 0))
 
     # Of a longer horizon, each origin teaches the first day and one of the later ones.
     later = [random.integers(1, shape.days, ORIGINS)] if shape.days > 1 else []
