@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from edge_agent.forecast.old_formats import Windows
 from edge_agent.forecast.onnx_parts import SITE_WEIGHT_PREFIX
 from trainer.networks.backend import MIN_EIGENVALUE, Array, Arrays, Backend, LoopBody
+from trainer.networks.simplify import simplify
 
 _IR_VERSION = 10  # the newest that onnxruntime 1.20 loads
 _MAX_STRETCH = 1.9  # nearer to 2, rounding could turn the largest eigenvalue negative
@@ -197,15 +198,5 @@ def _fold_constants(graph: onnx.ModelProto) -> onnx.ModelProto:
     # It also lists every operator set it knows, and an older onnxruntime would refuse some of them.
     del folded.opset_import[:]
     folded.opset_import.extend(graph.opset_import)
-    _drop_notes(folded.graph)
+    simplify(folded.graph)
     return folded
-
-
-def _drop_notes(graph: onnx.GraphProto) -> None:
-    """Shapes that onnxruntime infers again, and nodes' names, would only make the file larger."""
-    del graph.value_info[:]
-    for node in graph.node:
-        node.ClearField("name")
-        for attribute in node.attribute:
-            if attribute.HasField("g"):
-                _drop_notes(attribute.g)

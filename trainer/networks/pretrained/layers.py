@@ -58,7 +58,7 @@ def in_a_row(backend: Backend, *parts: Array) -> Array:
 
 def above(backend: Backend, values: Array, threshold: float) -> Array:
     """1 above the threshold and 0 below it."""
-    return backend.xp.maximum(backend.xp.sign(values - threshold), 0.0)
+    return backend.xp.astype(values > threshold, values.dtype)
 
 
 def within(backend: Backend, values: Array, limit: float) -> Array:
