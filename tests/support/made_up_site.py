@@ -44,6 +44,16 @@ def made_up_series(days=105, step_seconds=1800, seed=1):
     return blank.with_columns(load=load.astype(float).round(2), temperature=temperature.round(2))
 
 
+def driven_series(seed=2):
+    """The same site with a wind park of 300 kW, and a plan whose events each add 150 kW for three hours."""
+    series, random = made_up_series(), np.random.default_rng(seed)
+    kept = np.exp(-1 / 24)
+    wind = np.hypot(*(5 * lfilter([np.sqrt(1 - kept**2)], [1, -kept], random.normal(size=(2, len(series))))))
+    plan = np.minimum(np.convolve(random.random(len(series)) < 1 / 60, np.ones(6))[: len(series)], 1)
+    load = series["load"] - 300 * np.clip((wind - 3) / 9, 0, 1) ** 2 + 150 * plan
+    return series.with_columns(load=load.round(2), wind_speed=wind.round(2), **{"signal.plan": plan})
+
+
 def untrained(step_seconds=1800, site=SITE, **options):
     """The shipped network, as the agent uses it for a site with no model."""
     days = site_days(site, 2023, 2025)

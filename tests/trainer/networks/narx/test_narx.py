@@ -8,12 +8,13 @@ import pytest
 from edge_agent.forecast.forecaster import forecast_inputs, make_forecast
 from edge_agent.forecast.model_file import Model
 from edge_agent.series import Series
-from edge_agent.times import DAY
+from edge_agent.times import DAY, HOUR
 from tests.support.made_up_site import (
     ORDER,
     SITE,
     START,
     TRAINED_UNTIL,
+    driven_series,
     made_up_series,
     quick_narx,
     untrained,
@@ -35,6 +36,7 @@ from trainer.networks.pretrained.layout import WINDOW_DAYS
 
 pytestmark = pytest.mark.slow
 SERIES = made_up_series()
+DRIVEN = driven_series()
 TRAINING = SERIES.between(START, TRAINED_UNTIL)
 
 
@@ -156,15 +158,34 @@ def test_under_two_weeks_of_history_give_the_pretrained_forecast_and_say_so():
     assert own.load.tolist() == shipped.load.tolist()
 
 
-def test_a_second_day_beats_the_naive_forecast_and_has_wider_bands():
+@pytest.fixture(scope="module")
+def driven():
+    """A model of two days that has learnt a wind park and a plan."""
     plan = replace(ORDER, horizon_hours=48)
-    model = fit_once(history_for(SERIES.between(START + 49 * DAY, TRAINED_UNTIL), plan), plan).model
-    test = run_backtest(model, SERIES, TRAINED_UNTIL, SERIES.end, days=None)
+    return fit_once(history_for(DRIVEN.between(START + 21 * DAY, TRAINED_UNTIL), plan), plan).model
+
+
+def test_a_second_day_beats_the_naive_forecast_and_has_wider_bands(driven):
+    test = run_backtest(driven, DRIVEN, TRAINED_UNTIL, DRIVEN.end, days=None)
     assert test.forecast.shape[1] == 96
     own, naive = (np.abs(each - test.actual)[:, 48:].mean() for each in (test.forecast, test.naive))
     assert own < 0.8 * naive
     widths = test.quantiles[:, 2] - test.quantiles[:, 1]
     assert widths[:, 48:].mean() > widths[:, :48].mean()
+
+
+def test_it_follows_the_wind_and_a_plan_as_well_as_no_training_does(driven):
+    own, shipped = (scores("observed", DRIVEN, each) for each in (driven, untrained(signals=("plan",))))
+    assert own.model.nmae < 0.25 * own.naive.nmae
+    assert own.model.nmae < 1.05 * shipped.model.nmae
+
+
+def test_after_a_transfer_and_a_new_habit_it_is_no_worse_than_no_training():
+    since = np.clip((SERIES.instants - TRAINED_UNTIL + DAY) / (6 * HOUR), 0, 1)
+    at_night = np.isin((SERIES.instants - START) % DAY // HOUR, (1, 2, 3, 4))
+    changed = SERIES.with_columns(load=SERIES["load"] * (1 - 0.4 * since) + 150 * at_night * since)
+    own, shipped = (scores("observed", changed, each) for each in (quick_narx().model, untrained()))
+    assert own.model.nmae < 1.02 * shipped.model.nmae
 
 
 def test_gaps_and_faults_are_never_targets():
