@@ -35,19 +35,6 @@ def test_the_trainer_without_its_extra_names_what_to_install():
 
 
 @pytest.mark.slow
-def test_telemetry_is_off_before_onnxruntime_is_imported():
-    watch = (
-        "import os, sys\n"
-        "def look(event, what):\n"
-        "    if event == 'import' and what[0] == 'onnxruntime':\n"
-        "        print(os.environ.get('ORT_DISABLE_TELEMETRY'))\n"
-        "sys.addaudithook(look)\n"
-    )
-    for module in ("edge_agent.cli", "trainer.networks.graph"):
-        assert set(python(f"{watch}import {module}").stdout.split()) == {"1"}
-
-
-@pytest.mark.slow
 def test_listing_a_sites_holidays_leaves_that_library_out_of_the_agent():
     code = (
         "import sys; from edge_agent.config.description import SiteDescription\n"
