@@ -49,7 +49,7 @@ class Resequencer(Generic[T]):
         return due
 
     def _lost_before(self, place: int) -> int:
-        """A `seq` that is repeated is no sign of a loss, since some nodes do not count."""
+        """A `seq` that is repeated is no sign of a loss by itself, since some nodes do not count."""
         return 0 if self._last is None else max(0, (self._waiting[place][0] - self._last) % SEQ_MODULUS - 1)
 
 

@@ -59,6 +59,8 @@ class NodeSession:
         self._awaited: dict[_Place, Clocks] = {}  # values that a birth has yet to confirm, and since when
         self._whole_until = 0  # the time of the last message up to which none is missing
         self._newest_stamp = 0  # of those messages, on the node's clock
+        self._data_seq: int | None = None  # of the last one, if that was data
+        self._counts = False  # whether its data have been seen to differ in `seq`
         self._died_at = -math.inf
         self._dead_bd_seq: object = None
 
@@ -145,7 +147,12 @@ class NodeSession:
             self.rebirth.want("a death came that matches no birth")
 
     def _take_in_order(self, message: NodeMessage, lost: int) -> News:
-        stamp, now = message.envelope.timestamp, message.arrival
+        stamp, now, seq = message.envelope.timestamp, message.arrival, message.envelope.seq
+        if None not in (seq, self._data_seq):
+            self._counts |= seq != self._data_seq and message.kind == "DATA"
+            if self._counts and seq == self._data_seq and stamp != self._newest_stamp:
+                lost = SEQ_MODULUS - 1  # it has come round to the same number, or started again unseen
+        self._data_seq = seq if message.kind == "DATA" else None
         if lost:
             yield from self._end(self._held, "a message of its node was lost", self._whole_until)
             self._bd_seq = None

@@ -73,6 +73,17 @@ def stored_values(node, first, count, others):
     return node.message("DDATA/N/D", *loads, *[voltage] * others)
 
 
+@pytest.mark.parametrize(
+    ("seqs", "expected"), [((2, 3, 3), nan), ((2, 2, 2), 400)], ids=["counts", "does not count"]
+)
+def test_a_new_message_with_the_last_seq_shows_a_loss_if_the_node_counts(seqs, expected):
+    node = born()
+    for node.seq, pause in zip(seqs, (0, 2 * STEP, 0), strict=True):
+        node.send(*[node.other_data()] * 2)  # a copy shows nothing
+        node.wait(pause)
+    assert_stored(node, [expected] * 2)
+
+
 def test_a_nodes_backlog_is_charged_only_for_the_metrics_that_are_read():
     node = born(per_second=200)
     node.send(node.death())
