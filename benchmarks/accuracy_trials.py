@@ -111,7 +111,7 @@ class SiteTrials:
 
     @property
     def origins(self) -> Instants:
-        return self.site.origins(self.every_seconds)
+        return self.site.protocol_origins(self.every_seconds)
 
     @cached_property
     def model(self) -> Model:

@@ -47,10 +47,10 @@ class BenchmarkSite:
         options = ReadOptions(self.site.timezone, self.site.unit, signal=self.signals)
         return read_series([self.path], options).series
 
-    def origins(self, every_seconds: int = PROTOCOL_EVERY_SECONDS, horizon_seconds: int = DAY) -> Instants:
-        """The protocol's origins that have the whole horizon after them."""
+    def protocol_origins(self, every_seconds: int = PROTOCOL_EVERY_SECONDS) -> Instants:
+        """Those of the test period that have a whole day after them."""
         first = self.series.next_on_grid(self.test_from)
-        return np.arange(first, self.series.end - horizon_seconds + 1, every_seconds)
+        return np.arange(first, self.series.end - DAY + 1, every_seconds)
 
     @property
     def training(self) -> Series:

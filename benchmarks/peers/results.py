@@ -40,7 +40,7 @@ def task_of(peer: str, site: BenchmarkSite) -> Task:
     days = site_calendar(site.site, series).table(series.instants).astype(np.float64)
     traits = (CalendarColumn.HOUR, CalendarColumn.WEEKDAY, CalendarColumn.DAY_OF_YEAR, CalendarColumn.HOLIDAY)
     calendar = {column.name.lower(): days[:, column] for column in traits}
-    origins = (site.origins() - series.start) // step
+    origins = (site.protocol_origins() - series.start) // step
     assert site.site.holiday_region and site.site.position
     return Task(
         start=series.start,
