@@ -16,7 +16,7 @@ from edge_agent.forecast.sensors.expected import Regressors
 from edge_agent.forecast.sensors.habits import MIN_DAYS
 from edge_agent.forecast.sensors.residuals import CLEAR_TIMES, SIDE_HOURS, WEEK_DAYS, Residuals
 from edge_agent.forecast.sensors.scale import LEVEL_DAYS
-from edge_agent.series import Floats
+from edge_agent.series import Floats, Instants
 from edge_agent.times import DAY, HOUR
 
 _MAX_CHANGES = 4  # in one window
@@ -62,14 +62,17 @@ def as_it_is_now(
     if fit is None:
         return PresentLoad(load)
     for _ in range(_MAX_CHANGES):
+        # Either change can look like the other, so the one that explains more is taken first.
+        tried: list[tuple[Floats, LevelChange | None]] = []
         if level := fit.residuals.level_change():
-            load, change = _at_new_level(fit, *level)
-            changes.append(change)
-        elif habit := fit.residuals.habit_change():
-            load = _with_new_habit(fit, calendar, *habit)
-        else:
+            tried.append(_at_new_level(fit, *level))
+        if habit := fit.residuals.habit_change():
+            tried.append((_with_new_habit(fit, calendar, *habit), None))
+        fits = [(new, change) for each, change in tried if (new := _fit(each, regressors, step_seconds))]
+        if not fits:
             break
-        fit = _fit(load, regressors, step_seconds) or fit
+        fit, change = min(fits, key=lambda each: each[0].residuals.misfit)
+        changes += [change] if change else []
     return PresentLoad(_without_one_offs(fit), sorted(changes), fit.residuals.is_unusual(fit.hourly))
 
 
@@ -156,24 +159,37 @@ def _with_new_habit(fit: _Fit, calendar: NDArray[np.float32], hour: int, least: 
     rest = fit.load - fit.driven.repeat(fit.per_hour)
     is_off = np.maximum(calendar[:, CalendarColumn.WEEKEND], calendar[:, CalendarColumn.HOLIDAY])
     minutes = np.rint(calendar[:, CalendarColumn.HOUR] * 60 + is_off * (DAY // 60)).astype(np.int64)
-    slots = minutes * fit.per_hour // 60
+    slots = minutes * fit.per_hour // 60  # the time of day, on working days and then on days off
 
-    def means(rows: slice) -> tuple[Floats, Floats]:
-        """(2, day), for working days and days off: the means, and how many readings each has."""
-        known = np.isfinite(rest[rows])
-        counts = np.bincount(slots[rows][known], minlength=2 * day).reshape(2, day)
-        sums = np.bincount(slots[rows][known], rest[rows][known], 2 * day).reshape(2, day)
-        return sums / np.maximum(counts, 1), counts.astype(float)
+    before, seen = _slot_means(rest, slots, np.s_[max(0, first - WEEK_DAYS * day) : first], day)
+    changed = np.where(seen[slots] > 0, rest - before[slots], np.nan)
+    habit = _habit(changed, slots, np.s_[first : first + LEVEL_DAYS * day], day, least)[slots]
+    # `hour` is right to a day. The habit began where the readings came nearer to it than to the old one.
+    around = np.s_[max(0, first - day) : first + day]
+    gains = np.nan_to_num(habit[around] * (changed[around] - habit[around] / 2))
+    first = around.start + int(np.append(0, gains.cumsum()).argmin())
+    habit = _habit(changed, slots, np.s_[first : first + LEVEL_DAYS * day], day, least)[slots]
+    habit[first:] = 0
+    return np.asarray(fit.load + habit)
 
-    before, seen = means(np.s_[max(0, first - WEEK_DAYS * day) : first])
-    after, counts = means(np.s_[first : first + LEVEL_DAYS * day])
-    changes, counts = after - before, counts * (seen > 0)
-    changes -= np.array([[ranked(each, 0.5)] for each in changes])  # what all hours share is no habit
-    habit = (changes * counts).sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-    habit[np.abs(habit) < least] = 0
+
+def _slot_means(values: Floats, slots: Instants, rows: slice, day: int) -> tuple[Floats, Instants]:
+    """The mean in each slot over those rows, and how many values it has."""
+    known = np.isfinite(values[rows])
+    counts = np.bincount(slots[rows][known], minlength=2 * day)
+    return np.bincount(slots[rows][known], values[rows][known], 2 * day) / np.maximum(counts, 1), counts
+
+
+def _habit(changed: Floats, slots: Instants, rows: slice, day: int, least: float) -> Floats:
+    """For each slot, what the habit adds. What the other hours share with it is the weather's doing."""
+    changes, counts = (each.reshape(2, day) for each in _slot_means(changed, slots, rows, day))
+    pooled = (changes * counts).sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    is_new = np.abs(pooled - ranked(pooled, 0.5)) >= least
+    for kind, count in zip(changes, counts, strict=True):
+        if len(others := (~is_new & (count > 0)).nonzero()[0]):
+            kind -= np.interp(np.arange(day), others, kind[others], period=day)
+    habit = is_new * (changes * counts).sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
     # How much of it each kind of day has. One that has not come since is taken to have it all.
     weights = counts @ np.square(habit)
     shares = np.where(weights, (changes * counts) @ habit / np.where(weights, weights, 1), 1)
-    added = np.outer(np.maximum(shares, 0), habit).ravel()[slots]
-    added[first:] = 0
-    return np.asarray(fit.load + added)
+    return np.outer(np.maximum(shares, 0), habit).ravel()

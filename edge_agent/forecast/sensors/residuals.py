@@ -115,6 +115,11 @@ class Residuals:
         return self._length - (len(contrasts) - int(scores.argmax())) * HOURS, float(least.min()) / 2
 
     @property
+    def misfit(self) -> float:
+        """The mean absolute residual, in proportion to the load."""
+        return float(np.abs(self.values).mean()) / self.least
+
+    @property
     def one_off_size(self) -> float:
         """An excess beyond this has too few precedents to be expected again."""
         return max(_FAR_TIMES * self.odd.hour, self.least)
