@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.forecast.sensors.days import HOURS, hourly_means, ranked
 from edge_agent.forecast.sensors.expected import Regressors
-from edge_agent.forecast.sensors.habits import MIN_DAYS
+from edge_agent.forecast.sensors.habits import MIN_DAYS, NEW_DAYS
 from edge_agent.forecast.sensors.residuals import CLEAR_TIMES, SIDE_HOURS, WEEK_DAYS, Residuals
 from edge_agent.forecast.sensors.scale import LEVEL_DAYS
 from edge_agent.series import Floats, Instants
@@ -61,6 +61,7 @@ def as_it_is_now(
     fit = _fit(load, regressors, step_seconds)
     if fit is None:
         return PresentLoad(load)
+    is_unusual = False
     for _ in range(_MAX_CHANGES):
         # Either change can look like the other, so the one that explains more is taken first.
         tried: list[tuple[Floats, LevelChange | None]] = []
@@ -71,9 +72,14 @@ def as_it_is_now(
         fits = [(new, change) for each, change in tried if (new := _fit(each, regressors, step_seconds))]
         if not fits:
             break
-        fit, change = min(fits, key=lambda each: each[0].residuals.misfit)
-        changes += [change] if change else []
-    return PresentLoad(_without_one_offs(fit), sorted(changes), fit.residuals.is_unusual(fit.hourly))
+        new, change = min(fits, key=lambda each: each[0].residuals.misfit)
+        if change:
+            changes.append(change)
+            if (len(load) - change.place) * step_seconds <= NEW_DAYS * DAY:  # following it must not hide it
+                is_unusual |= fit.residuals.is_unusual(fit.hourly)
+        fit = new
+    is_unusual |= fit.residuals.is_unusual(fit.hourly)
+    return PresentLoad(_without_one_offs(fit), sorted(changes), is_unusual)
 
 
 def _fit(load: Floats, regressors: Regressors, step_seconds: int) -> _Fit | None:

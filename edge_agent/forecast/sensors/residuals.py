@@ -83,8 +83,9 @@ class Residuals:
         # Weather takes hours to move a load, so a jump at the start counts for much.
         jump = np.minimum(np.maximum(sign * self._jumps[starts] / self.odd.jump, 1), 2)
         times = (gap > self.least) * gap * jump * jump / (blend @ self.odd[1:3])
-        learnt = times[: -_LEARNT_DAYS * HOURS]
-        learnt[learnt < CLEAR_TIMES] = 0
+        # In its first day, a change that is not clear is more often an event.
+        for span in (times[: -_LEARNT_DAYS * HOURS], times[_FEW_HOURS - HOURS :]):
+            span[span < CLEAR_TIMES] = 0
         while times[best := int(times.argmax())] > _LEVEL_TIMES:
             # A large event moves the means too, but not most of the hours.
             away = sign[best] * (self.values[HOURS + best :][:SIDE_HOURS] - self.level[HOURS + best])
@@ -137,10 +138,11 @@ class Residuals:
         expected, days = came - self.excess[-2 * HOURS :], self.excess.reshape(-1, HOURS)
         for span in (HOURS // 2, HOURS):
             apart = _shape_sizes(days[:, -span:])
-            if apart[-1] > max(_FAR_TIMES * ranked(apart[:-NEW_DAYS], ODD_DAY), self.least):
+            odd = max(ranked(apart[:-NEW_DAYS], ODD_DAY), self.least / 2)
+            if apart[-1] > odd:
                 moved = expected[np.arange(-span, 0) - np.arange(2, HOURS - 1)[:, None]]
                 misses = came[-span:] - np.vstack([moved, -expected[-span:]])
-                if _shape_sizes(misses).min() < _EXPLAINED_SHARE * apart[-1]:
+                if _shape_sizes(misses).min() < min(_EXPLAINED_SHARE * apart[-1], apart[-1] - odd):
                     return True
         return False
 
@@ -185,6 +187,4 @@ def _weekly_contrasts(days: int) -> Floats:
     since = np.arange(days) - np.arange(days)[:, None]
     after, before = (since >= 0) & (since < WEEK_DAYS), (since < 0) & (since >= -WEEK_DAYS)
     later, earlier = after.sum(axis=1, keepdims=True), before.sum(axis=1, keepdims=True)
-    return np.where(
-        np.minimum(later, earlier) >= MIN_DAYS, after / later - before / np.maximum(earlier, 1), 0
-    )
+    return np.where(np.minimum(later, earlier) > MIN_DAYS, after / later - before / np.maximum(earlier, 1), 0)
