@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from edge_agent.forecast.calendar import SiteCalendar
 from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR
 
@@ -20,6 +21,7 @@ class Stretch:
     before: Floats  # the four weeks before it
     step_seconds: int
     random: np.random.Generator
+    clock_changes: Floats | float = 0.0  # how many hours the wall clock has been put forward since
 
     @property
     def last(self) -> float:
@@ -35,8 +37,8 @@ class Stretch:
 
     @property
     def hours(self) -> Floats:
-        """Of the day, from the one at which the stretch begins."""
-        return self.days % 1 * 24
+        """Of the day on the wall clock, from the one at which the stretch begins."""
+        return (np.arange(len(self.values)) * self.step_seconds / HOUR + self.clock_changes) % 24
 
     def peaks(self) -> Floats:
         """On one day in six, three hours at a random time stand at 1.15 times the highest load."""
@@ -155,15 +157,20 @@ REAL = (
 )
 
 
-def inject(kind: FaultKind, series: Series, start: int, seed: int) -> tuple[Series, Series | None]:
+def inject(
+    kind: FaultKind, series: Series, start: int, seed: int, calendar: SiteCalendar | None = None
+) -> tuple[Series, Series | None]:
     """What the site's sensors say with the fault from `start` on, and its feed, if the fault needs one."""
     random = np.random.default_rng(seed)
     step = series.step_seconds
     row = (start - series.start) // step
+    offsets = calendar.utc_offsets(series.instants[row:]) if calendar else np.zeros(1)
+    clock_changes = (offsets - offsets[0]) / HOUR
 
     def spoilt(values: Floats) -> Floats:
         before = values[max(0, row - 28 * DAY // step) : row]
-        return np.concatenate([values[:row], kind.change(Stretch(values[row:], before, step, random))])
+        true = Stretch(values[row:], before, step, random, clock_changes)
+        return np.concatenate([values[:row], kind.change(true)])
 
     if kind.spoils == "feed":
         return series, series.weather().with_columns(temperature=spoilt(series["temperature"]))

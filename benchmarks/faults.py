@@ -81,7 +81,7 @@ class SiteTrial:
         made, lost = [], 0
         for seed, start in enumerate(self._starts(times, days=LAST_DAY + 1)):
             true = self.series.between(start - history_seconds(self.model.card), start + (LAST_DAY + 1) * DAY)
-            told, _ = inject(real.kind, true, start, seed)
+            told, _ = inject(real.kind, true, start, seed, self.model.calendar)
             for hours in (
                 np.linspace(24 * (real.from_day - 1), 24 * LAST_DAY - 1, FORECASTS).astype(int).tolist()
             ):

@@ -13,6 +13,7 @@ from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.forecast.sensors.days import HOURS, hourly_means, ranked, rolling_sum
 from edge_agent.forecast.sensors.habits import ODD_DAY
 from edge_agent.forecast.sensors.scale import LEVEL_DAYS
+from edge_agent.quantities import signal_names
 from edge_agent.series import Floats, Instants
 from edge_agent.times import HOUR
 
@@ -24,6 +25,7 @@ class Regressors(NamedTuple):
 
     slots: Instants  # the hour on the wall clock, plus 24 times the kind of day
     curves: Floats  # (curves, hours)
+    pairs: tuple[Instants, Instants]  # hours, and those of the same slot on an earlier day
 
     @classmethod
     def of(
@@ -44,7 +46,13 @@ class Regressors(NamedTuple):
         table = np.array(rows).reshape(len(rows), len(kinds))
         # A line, a bend for heating and cooling, and a step for a turbine's power curve.
         curves = np.concatenate([table, np.abs(table), np.minimum(np.maximum(table, -0.5), 0.5)])
-        return cls((hours[CalendarColumn.HOUR] + HOURS * kinds).astype(np.int64), curves)
+        slots = (hours[CalendarColumn.HOUR] + HOURS * kinds).astype(np.int64)
+        if signal_names(drivers):  # which may switch only once, and over a weekend
+            order = slots.argsort(kind="stable")
+            same = (slots[order[1:]] == slots[order[:-1]]).nonzero()[0]
+            return cls(slots, curves, (order[same + 1], order[same]))
+        same = (slots[HOURS:] == slots[:-HOURS]).nonzero()[0]
+        return cls(slots, curves, (same + HOURS, same))
 
     def driven(self, load: Floats) -> Floats:
         """The part of an hourly load that its drivers explain.
@@ -54,10 +62,11 @@ class Regressors(NamedTuple):
         """
         if not len(self.curves):
             return np.zeros(len(load))
-        change = load[HOURS:] - load[:-HOURS]
-        pairs = (self.slots[HOURS:] == self.slots[:-HOURS]) & np.isfinite(change)
-        changes = (self.curves[:, HOURS:] - self.curves[:, :-HOURS]).compress(pairs, axis=1)
-        change = change[pairs]
+        later, earlier = self.pairs
+        change = load[later] - load[earlier]
+        if np.count_nonzero(is_known := np.isfinite(change)) < len(change):
+            later, earlier, change = later[is_known], earlier[is_known], change[is_known]
+        changes = self.curves.take(later, axis=1) - self.curves.take(earlier, axis=1)
         weights = _least_squares(changes, change)
         if 0 < len(change) < LEVEL_DAYS * HOURS:  # among so few days, one event would bend the fit
             misses = np.abs(change - weights @ changes)

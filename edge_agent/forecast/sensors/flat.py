@@ -7,7 +7,7 @@ import numpy as np
 from edge_agent.series import Flags, Floats, Instants
 
 ROUNDING = 1e-9  # of a value: averaging a constant over time can change its last bits
-_STILL_HOURS = 6  # a sensor that stands all but still for less may be right
+STILL_HOURS = 6  # a sensor that stands all but still for less may be right
 _DAYS_TO_A_HABIT = 10  # what happens once in so many days is a habit, so a weekly one is
 
 
@@ -45,7 +45,7 @@ class Runs(NamedTuple):
 
     def are_unusual(self, days: int) -> Flags:
         """Which of these runs of still hours are long, and longer than the site's are by habit."""
-        is_long = self.lengths >= _STILL_HOURS
+        is_long = self.lengths >= STILL_HOURS
         return is_long & (self.lengths >= self.unusual_length(days)) if np.count_nonzero(is_long) else is_long
 
     def flags(self, chosen: Flags, length: int) -> Flags:

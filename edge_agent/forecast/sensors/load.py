@@ -7,12 +7,12 @@ import numpy as np
 from edge_agent.forecast.card import LoadHabits
 from edge_agent.forecast.sensors.days import daily_extremes, extremes, hourly_means, on_steps, ranked
 from edge_agent.forecast.sensors.erratic import find_erratic
-from edge_agent.forecast.sensors.flat import ROUNDING, Runs, repeats
+from edge_agent.forecast.sensors.flat import ROUNDING, STILL_HOURS, Runs, repeats
 from edge_agent.forecast.sensors.habits import MIN_DAYS, ODD_DAY, habits_of
 from edge_agent.forecast.sensors.parts import PartFault, find_part_faults
 from edge_agent.forecast.sensors.scale import LEVEL_DAYS, find_off_scale
 from edge_agent.series import Flags, Floats, Series
-from edge_agent.times import DAY
+from edge_agent.times import DAY, HOUR
 
 # As shares of an ordinary day's peak:
 _LAST_DIGIT_SHARE = 0.002  # what a frozen meter may still move from one hour to the next
@@ -98,18 +98,19 @@ def _screen_meter(load: Floats, step: int, prior: LoadHabits | None) -> Screened
     if days >= MIN_DAYS and np.count_nonzero(is_stuck := still.are_unusual(days)):
         stuck |= on_steps(still.flags(is_stuck, len(hourly)), step, len(load)) & (np.abs(valid) > 0)
     if np.count_nonzero(stuck):
-        stuck &= ~_at_a_cap(np.abs(valid), stuck, step)
+        stuck &= ~_at_a_cap(np.abs(valid), stuck, size, step)
         valid[stuck], off_scale[stuck] = np.nan, False
     erratic = find_erratic(valid, step, _MIN_TURN_SHARE * size, is_load=True)
     valid[erratic] = np.nan
     return ScreenedLoad(valid, LoadFaults(zeros, off_scale, stuck, erratic, nothing), habits, is_flat)
 
 
-def _at_a_cap(sizes: Floats, still: Flags, step: int) -> Flags:
-    """A peak may stand at a cap for hours, as a depot's does. A moving load is seldom higher than that."""
+def _at_a_cap(sizes: Floats, still: Flags, usual_peak: float, step: int) -> Flags:
+    """A peak may stand at a cap for some hours, as a depot's does, and a rare one for up to a day."""
     highs = daily_extremes(np.where(still, np.nan, sizes), DAY // step)[1]
-    peaks = Runs.of(still & (sizes > (ranked(highs, ODD_DAY) if len(highs) else np.inf)))
-    return peaks.flags(peaks.lengths * step < DAY, len(sizes))
+    peaks = Runs.of(still & (sizes > usual_peak))
+    is_rare = sizes[peaks.firsts] > (ranked(highs, ODD_DAY) if len(highs) else np.inf)
+    return peaks.flags(peaks.lengths * step < np.where(is_rare, DAY, STILL_HOURS * HOUR), len(sizes))
 
 
 def _false_zeros(load: Floats, habits: LoadHabits, step: int) -> Flags:

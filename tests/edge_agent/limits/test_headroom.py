@@ -20,7 +20,7 @@ from tests.support.toy_model import toy_load, toy_model
 
 LIMITS = INPUTS + "limit = 600\nexport_limit = 100\nrisk = 0.1\n"
 SWITCHING = 'switching = { topic = "plans" }\n'
-CALLED_DAYS = [day for day in range(38, 56) if day % 7 < 5]  # twelve working days
+CALLED_DAYS = range(42, 56)  # a fortnight, from a Monday
 
 
 def gateway_with(folder, settings=LIMITS, hours=24, **options):
