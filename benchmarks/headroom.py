@@ -2,8 +2,8 @@
 
 python -m benchmarks.headroom [SITE...] [--training] [--weather observed]
 
-The pretrained network forecasts a week from each midnight. The limits are the highest and the lowest load of
-the period. docs/headroom.md has the figures. Exits with 1 if one misses its mark.
+The pretrained network forecasts a week from each midnight. The limits lie a tenth of the load's range
+beyond its highest and lowest. docs/headroom.md has the figures. Exits with 1 if one misses its mark.
 """
 
 import argparse
@@ -32,8 +32,9 @@ Results = dict[tuple[str, int, float], DayAheadRoom]
 def measure(site: BenchmarkSite, weather: WeatherMode) -> Results:
     series, model = site.series, site.untrained_model()
     backtest = run_backtest(model, series, site.test_from, series.end, weather, DAY, days=7)
+    spare = 0.1 * float(np.nanmax(backtest.actual) - np.nanmin(backtest.actual))
     limits = [
-        Limit(name, (float(np.nanmax(sign * backtest.actual)),) * len(MONTHS))
+        Limit(name, (float(np.nanmax(sign * backtest.actual)) + spare,) * len(MONTHS))
         for name, sign in (("import", 1), ("export", -1))
     ]
     assessor = Assessor(limits, model.calendar, RISKS[0])
@@ -46,7 +47,7 @@ def measure(site: BenchmarkSite, weather: WeatherMode) -> Results:
     results = {}
     for limit, risk in itertools.product(limits, RISKS):
         room = np.array([each[limit.name] for each in rooms[risk]])
-        for day in score_headroom(backtest, room, limit, risk, model.calendar).by_day:
+        for day in score_headroom(backtest, room, limit, risk, model.calendar, series).by_day:
             results[limit.name, day.day_ahead, risk] = day
     return results
 

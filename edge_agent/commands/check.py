@@ -145,6 +145,8 @@ def _describe_reports(settings: ReportSettings, unit: str) -> Iterator[Row]:
             when = f" in month {', '.join(months)}" if len(months) < len(MONTHS) else ""
             seasons.append(f"{value:.8g} {unit}{when}")
         yield f"{limit.name} limit", "; ".join(seasons) + _LESS_REACTIVE * bool(limit.apparent_months)
+    if settings.risk:
+        yield "headroom", f"taking all of it passes a limit on {100 * settings.risk:g} % of days"
     if transformer := settings.transformer:
         yield from _describe_transformer(transformer, transformer.rating_in(unit, settings.circuit), unit)
     if settings.schedule_at:

@@ -128,6 +128,8 @@ class Assessor:
             # never negative, since not knowing the load is no reason to buy relief.
             peaks = np.fmax(peak + whole.switched, np.fmax.reduce(sign * snapshot.measured["load"]))
             room = np.minimum(room, np.maximum(whole.limits - peaks, 0))
+        if sign * snapshot.measured["load"][-1] > whole.limits[0]:  # a forecast may lag behind a surge
+            room[0] = min(room[0], 0)
         scale = 10.0**whole.decimals  # it is rounded down, but not for binary noise
         return np.asarray(np.floor((room * scale).round(6)) / scale + 0.0)
 

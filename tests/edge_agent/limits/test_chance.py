@@ -10,8 +10,11 @@ from edge_agent.limits.ratings import Limit
 from edge_agent.series import Series
 from edge_agent.site.scorecard import Scorecard
 from edge_agent.store.grid import Grid
+from edge_agent.store.site_store import SiteStore
 from edge_agent.times import HOUR
 from tests.support.assessing import PLATEAU, UTC_CALENDAR, followed, snapshot_of
+from tests.support.gateway import INPUTS, Gateway
+from tests.support.made_up_site import made_up_series, untrained
 from tests.support.toy_model import MONDAY
 
 
@@ -73,3 +76,16 @@ def test_weeks_of_readings_under_the_limit_count_though_they_had_no_forecasts():
     assessor = Assessor([limit := Limit("import", (700,) * 12)], UTC_CALENDAR)
     assessor.follow(snapshot := snapshot_of(PLATEAU, days_with_errors(0, 10)))
     assert assessor.chance(assessor.exposure(snapshot, limit)) < 0.002 < chance(700)
+
+
+@pytest.mark.slow
+def test_a_depots_backfilled_history_gives_the_shipped_network_its_chance_at_once(tmp_path):
+    past, random = made_up_series(days=70, step_seconds=HOUR), np.random.default_rng(0)
+    peak = past["load"].max()
+    for first in 24 * np.arange(2, 70, 6) + random.integers(21, size=12):
+        past["load"][first : first + 3] = 1.15 * peak
+    model = untrained(HOUR)
+    SiteStore(tmp_path / "history.sqlite").backfill(past, Grid.of(model.card))
+    gateway = Gateway(tmp_path, f"{INPUTS}limit = {1.08 * peak}", model, now=past.end, days=0)
+    gateway.wait_until(gateway.now + 3)
+    assert gateway.last("alert")["import"]["chance"] == pytest.approx(1 / 6, abs=0.07)

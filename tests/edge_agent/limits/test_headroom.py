@@ -1,4 +1,5 @@
 import json
+from base64 import b64encode
 from datetime import UTC, datetime
 
 import numpy as np
@@ -9,11 +10,13 @@ from edge_agent.forecast.forecaster import make_forecast
 from edge_agent.forecast.switching import Operation, Switching
 from edge_agent.limits.assessment import Assessor
 from edge_agent.limits.ratings import Limit
+from edge_agent.limits.record import ErrorRecord
 from edge_agent.outputs.device_metrics import device_metrics
 from edge_agent.series import Series
 from edge_agent.service.rows_output import RowsOutput
 from edge_agent.times import DAY, HOUR, utc_text
 from tests.support.assessing import PLATEAU, UTC_CALENDAR, snapshot_of
+from tests.support.assessing import START as RECORD_START
 from tests.support.gateway import INPUTS, THURSDAY, Gateway, site_settings
 from tests.support.made_up_site import START, made_up_series, untrained
 from tests.support.toy_model import toy_load, toy_model
@@ -88,6 +91,12 @@ def test_a_fallback_offers_no_more_than_the_room_beside_the_recent_peak(tmp_path
     assert 0 < max(headroom["import"]) <= 600 - peak
 
 
+def test_a_site_that_is_over_its_limit_offers_no_room_in_the_next_interval(tmp_path):
+    gateway = gateway_with(tmp_path)
+    assert gateway.run(1, load=650)["load"][0] < 400
+    assert gateway.last("headroom")["import"][0] <= 0
+
+
 def test_a_site_with_no_history_offers_no_headroom(tmp_path):
     headroom = gateway_with(tmp_path, days=0).last("headroom")
     assert (headroom["quality"], max(headroom["import"]), max(headroom["export"])) == ("fallback", 0, 0)
@@ -100,6 +109,16 @@ def test_a_backfilled_history_narrows_the_margin_at_once_and_a_restart_keeps_it(
     known.restart()
     known.wait_until(known.now + 3)
     assert known.last("headroom")["import"] == headroom
+
+
+def test_a_record_of_format_1_is_read():
+    rows = np.full((182, 1, 2, 4), np.nan, dtype="<f4")
+    rows[5] = [510, 505, 9, 1.5], [-290, -295, 8, 0.5]  # peak, centre, spread and worst error, both ways
+    origins = np.where(np.arange(182) == 5, RECORD_START - 100 * DAY, 0).astype("<i8")
+    record = ErrorRecord(UTC_CALENDAR)
+    record.restore({"format": 1, "origins": b64encode(origins).decode(), "rows": b64encode(rows).decode()})
+    record.follow(snapshot_of(PLATEAU), None)
+    assert np.ravel(record.past_days(-1, 0)).tolist() == [-290, -295, 8, 0.5]
 
 
 def test_rows_and_sparkplug_carry_the_headroom(tmp_path):
