@@ -1,4 +1,4 @@
-# The agent alone, for amd64 or arm64. See "In a container" in docs/operating.md.
+# The agent alone, for amd64 or arm64. See "In a container" in docs/reference/operating.md.
 FROM python:3.13-slim AS build
 COPY . /source
 RUN python -m venv /opt/feedercast \

@@ -1,4 +1,4 @@
-"""The tables of docs/accuracy.md, which has the method. Results are kept, so a stopped run goes on.
+"""The tables of docs/background/accuracy.md, with its method. Results are kept, so a stopped run goes on.
 
 python -m benchmarks.accuracy [--sites victoria,el_hierro] [--trials default,gaps] [--effort quick] [--tuning]
 

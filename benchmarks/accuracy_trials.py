@@ -1,4 +1,4 @@
-"""The trials behind docs/accuracy.md. Each gives named figures for one site, which are kept on disk."""
+"""The trials behind docs/background/accuracy.md. Each keeps named figures for one site on disk."""
 
 import json
 import time

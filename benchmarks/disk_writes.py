@@ -1,4 +1,4 @@
-"""Bytes written in a day for a site that reports every second. docs/performance.md has the method.
+"""Bytes written in a day for a site that reports every second. docs/background/performance.md has the method.
 
 python -m benchmarks.disk_writes [--folder MOUNT_POINT]
 

@@ -1,4 +1,4 @@
-"""When `retrain_advised` is true: in ordinary years, and in the lockdown of 2020. See docs/topics.md.
+"""When `retrain_advised` is true: in ordinary years, and in the 2020 lockdown. See docs/reference/topics.md.
 
 python -m benchmarks.drift [--cases stentaway,stentaway_lockdown] [--effort quick]
 

@@ -1,4 +1,4 @@
-"""What the sensor checks make of clean data, and what they cost. See docs/sensors.md.
+"""What the sensor checks make of clean data, and what they cost. See docs/background/sensors.md.
 
 python -m benchmarks.fault_free [--sites mascot] [--origins 400] [--training] [--bands] [--release TREE]
 

@@ -1,4 +1,4 @@
-"""Whether a forecast is either good or not `ok`, and real load is believed. See docs/sensors.md.
+"""Whether a forecast is either good or not `ok`, and real load is believed. See docs/background/sensors.md.
 
 python -m benchmarks.faults [--sites mascot,victoria] [--kinds phase] [--times 7] [--fitted] [--training]
 

@@ -1,4 +1,4 @@
-"""How `trainer fleet` scales with cores and with the number of sites. docs/retraining.md has the figures.
+"""How `trainer fleet` scales with cores and with the number of sites. See docs/reference/retraining.md.
 
 python -m benchmarks.fleet [speed] [memory]
 """

@@ -1,4 +1,4 @@
-"""One forecast, from stored intervals to JSON, beside the peers'. docs/performance.md has the method.
+"""One forecast, from stored intervals to JSON, beside the peers'. See docs/background/performance.md.
 
 python -m benchmarks.forecast_speed [--peers openstef,chronos2]
 """

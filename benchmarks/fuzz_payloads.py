@@ -2,7 +2,7 @@
 
 python -m benchmarks.fuzz_payloads -max_total_time=180
 
-It starts from the payloads in docs/meters.md, each with its recipe. A finding
+It starts from the payloads in docs/reference/meters.md, each with its recipe. A finding
 is an exception, a log or status text with a control character, or a value that could not be published.
 """
 
@@ -26,7 +26,7 @@ with atheris.instrument_imports(include=["edge_agent.ingest", "edge_agent.payloa
 
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "benchmarks" / "out" / "fuzz"
-PAGE = (ROOT / "docs" / "meters.md").read_text("utf-8")
+PAGE = (ROOT / "docs/reference/meters.md").read_text("utf-8")
 NOW = 1772460300  # the time of the page's payloads
 CARD = open_model(ROOT / "models" / "victoria.onnx").card
 TOKENS = ["NaN", "-Infinity", "1e308", "null", "true", r"\ud800", r"\u001b", "+23:59", "9999-12-31T23:59:59"]

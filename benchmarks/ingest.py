@@ -1,4 +1,4 @@
-"""How fast the agent takes readings, beside a bare paho subscriber. docs/performance.md has the method.
+"""How fast the agent takes readings, beside a bare paho subscriber. See docs/background/performance.md.
 
 python -m benchmarks.ingest [--messages 40000]
 """

@@ -1,4 +1,4 @@
-"""The running agent's resident memory. docs/performance.md has the method.
+"""The running agent's resident memory. docs/background/performance.md has the method.
 
 python -m benchmarks.memory sites [--counts 1,100] [--pretrained] [--agent PROGRAM]
 python -m benchmarks.memory year

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs or upgrades the agent on Raspberry Pi OS or Debian. See docs/operating.md.
+# Installs or upgrades the agent on Raspberry Pi OS or Debian. See docs/reference/operating.md.
 set -euo pipefail
 umask 022
 
@@ -176,7 +176,7 @@ install_system_files() {
 # Every service is in the group that can enter the folder, so only a file's own mode keeps it from the others.
 name_open_secrets() {
     find "$settings" -type f \( -name '*.password' -o -name '*.key' \) -perm /044 \
-        -printf 'warning: other users can read %p. See "Secrets" in docs/operating.md.\n' >&2
+        -printf 'warning: other users can read %p. See "Secrets" in docs/reference/operating.md.\n' >&2
 }
 
 restart_agent() {

@@ -1,6 +1,6 @@
 """Write feeder7-export.csv: ten weeks of an invented feeder, laid out as a German meter portal would.
 
-docs/tutorial.md starts from it.
+docs/start/tutorial.md starts from it.
 """
 
 import math

@@ -1,4 +1,4 @@
-# Alert rules for the metrics of `trainer dashboard`, scraped as the job "feedercast". See docs/dashboard.md.
+# Alert rules for the metrics of `trainer dashboard`, scraped as the job "feedercast". See docs/reference/dashboard.md.
 groups:
   - name: feedercast
     rules:

@@ -1,4 +1,4 @@
-"""What a graph of the newest model format takes and gives. docs/model-file.md describes it."""
+"""What a graph of the newest model format takes and gives. docs/reference/model-file.md describes it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple

@@ -19,7 +19,7 @@ from edge_agent.messages.updates import ModelProgressMessage, ModelResultMessage
 class MessageKind(NamedTuple):
     topic: str  # under feedercast/
     definition: Any
-    page: str  # in docs/
+    page: str  # in docs/reference/
 
 
 KINDS = {
@@ -51,7 +51,7 @@ def schema_text(name: str) -> str:
     about = {
         "$schema": GenerateJsonSchema.schema_dialect,
         "title": f"feedercast/{kind.topic}",
-        "description": f"docs/{kind.page} says what each field means.",
+        "description": f"docs/reference/{kind.page} says what each field means.",
     }
     parts = {"$defs": schema.pop("$defs")} if "$defs" in schema else {}
     return json.dumps(about | schema | about | parts, indent=2) + "\n"

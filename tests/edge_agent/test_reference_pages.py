@@ -1,4 +1,4 @@
-"""docs/config.md, docs/topics.md and the schemas say all that the code does."""
+"""docs/reference/config.md, docs/reference/topics.md and the schemas say all that the code does."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from edge_agent.payloads.refusal import Refusal
 from tests.support.places import ROOT
 from tests.support.schemas import SCHEMAS, check_message
 
-CONFIG, TOPICS = ((ROOT / "docs" / name).read_text("utf-8") for name in ("config.md", "topics.md"))
+CONFIG, TOPICS = ((ROOT / "docs/reference" / name).read_text("utf-8") for name in ("config.md", "topics.md"))
 MESSAGES = ["forecast", "interval", "accuracy", "alert", "headroom", "schedule", "status"]
 
 

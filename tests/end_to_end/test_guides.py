@@ -24,7 +24,7 @@ def code_of(page, language):
 @pytest.mark.mosquitto
 def test_the_tutorial_leads_from_an_export_to_a_live_forecast(tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    script = code_of("tutorial.md", "sh").replace("18830", str(free_port()))
+    script = code_of("start/tutorial.md", "sh").replace("18830", str(free_port()))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     with (tmp_path / "output").open("w") as output:
         shell = subprocess.Popen(
@@ -49,7 +49,7 @@ def test_the_tutorial_leads_from_an_export_to_a_live_forecast(tmp_path):
 def test_the_python_pages_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     subprocess.run([sys.executable, ROOT / "examples/invent_export.py"], check=True)
-    exec(code_of("python.md", "python"), {})
+    exec(code_of("reference/python.md", "python"), {})
     printed = capsys.readouterr().out
     assert "\nok " in printed
     assert "load" in printed.splitlines()[-1]

@@ -63,7 +63,7 @@ class Option:
 
 @dataclass(frozen=True)
 class Trained:
-    """A fitted network: one function from a graph's inputs to its outputs, as in docs/model-file.md."""
+    """A fitted network: a function from a graph's inputs to outputs. See docs/reference/model-file.md."""
 
     network: Callable[[Backend, Any], Mapping[str, Array]]  # takes a mapping by name; in format 1, `Windows`
     window_steps: int

@@ -1,4 +1,4 @@
-"""Every recipe in docs/meters.md, run from the page itself."""
+"""Every recipe in docs/reference/meters.md, run from the page itself."""
 
 import re
 from datetime import datetime
@@ -9,7 +9,7 @@ from tests.support.gateway import Gateway
 from tests.support.places import ROOT
 from tests.support.toy_model import toy_model
 
-PAGE = (ROOT / "docs" / "meters.md").read_text("utf-8")
+PAGE = (ROOT / "docs/reference/meters.md").read_text("utf-8")
 RECIPES = re.findall(
     r"^#+ ([^\n]*)\n[^#]*?```toml\n(.*?)```\n\n```text\n(.*?)```\n\n(Gives [^\n]*)", PAGE, re.S | re.M
 )

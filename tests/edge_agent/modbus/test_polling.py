@@ -195,7 +195,7 @@ def test_a_wrong_meter_is_refused_with_its_cure(tmp_path, text, message):
 
 
 def test_check_lists_the_documented_meter_and_says_that_the_poller_must_run(tmp_path, capsys):
-    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/modbus.md").read_text(), re.S)[1]
+    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/reference/modbus.md").read_text(), re.S)[1]
     check_config(read_config(write_config(tmp_path, sites=example)))
     printed = capsys.readouterr().out
     assert "feedercast/meters/meter7, metric power (W)" in printed and "`edge-agent poll` must run" in printed

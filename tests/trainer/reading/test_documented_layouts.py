@@ -7,7 +7,7 @@ import pytest
 from tests.support.places import ROOT
 
 EXAMPLES = re.findall(
-    r"(?:Flags: `(.*?)`\n\n)?```csv\n(.*?)```", (ROOT / "docs" / "data.md").read_text("utf-8"), re.S
+    r"(?:Flags: `(.*?)`\n\n)?```csv\n(.*?)```", (ROOT / "docs/reference/data.md").read_text("utf-8"), re.S
 )
 
 

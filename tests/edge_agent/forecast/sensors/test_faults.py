@@ -42,7 +42,7 @@ def test_each_kind_of_fault_is_flagged_or_does_little_harm(kind):
 
 
 def test_a_drift_is_flagged_once_the_load_is_like_no_earlier_day():
-    """Until then it cannot be told from growth, as docs/sensors.md says."""
+    """Until then it cannot be told from growth, as docs/background/sensors.md says."""
     told, _ = inject(DRIFT, SERIES, BEGINS, seed=0)
     assert "load_unusual" in make_forecast(untrained(), told, BEGINS + 46 * HOUR).reasons
 
