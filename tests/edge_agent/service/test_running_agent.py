@@ -138,7 +138,8 @@ def test_one_sites_trouble_never_touches_anothers_and_does_not_flood_the_log(tmp
     read_config(config).store("no_disk").path.mkdir(parents=True)
     clock, heard = SetClock(tmp_path, THURSDAY), broker.client()
     with AgentProcess(config, command=clock.command) as agent:
-        for payload in [b"1" * 2_000_000, b"[" * 9999, *[b"\x1b[2J\nERROR made up"] * 200]:
+        deep = b"[" * 9999 + b"]" * 9999
+        for payload in [b"1" * 2_000_000, deep, *[b"\x1b[2J\nERROR made up"] * 200]:
             heard.publish("flooded", payload)
         heard.publish("meter", "400")
         heard.wait_for("/status", lambda status: status["sites"]["feeder7"]["inputs"]["load"]["accepted"])
