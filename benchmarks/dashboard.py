@@ -91,8 +91,8 @@ def dashboard_of(count: int) -> Iterator[tuple[str, psutil.Popen]]:
             for number in range(count):
                 for topic, message in made_up_messages(number, int(time.time())):
                     link.publish(topic, encode_json(message), retain=True)
-            while link.unacknowledged:
-                link.poll(0.1)
+                while link.unacknowledged:  # the link's queue would not hold them all
+                    link.poll(0.1)
         program, log = Path(sys.executable).with_name("trainer"), Path(scratch, "dashboard.log")
         with gateway.running([program, "dashboard", "--broker", broker, "--listen", "0"], log) as process:
             gateway.wait_until(lambda: "connected to" in log.read_text(), "the dashboard to start")
@@ -100,6 +100,8 @@ def dashboard_of(count: int) -> Iterator[tuple[str, psutil.Popen]]:
 
             def knows_all() -> bool:
                 time.sleep(2)
+                if b"Still loading" in gzip.decompress(fetch(url)):
+                    return False
                 return gzip.decompress(fetch(f"{url}/metrics")).count(b"_issued_timestamp_seconds{") == count
 
             gateway.wait_until(knows_all, "every site to arrive")

@@ -46,10 +46,11 @@ class Dashboard:
 
     def poll(self, timeout: float) -> None:
         was_connected = self.fleet.broker.connected
-        self._subscriber.poll(self.link, timeout)
+        has_all = self._subscriber.poll(self.link, timeout)
         if self.link.connected and not was_connected:
             self._past.start_over()
-        self._past.tick(self.link, time.time())
+        if has_all:  # in a burst of retained messages the broker may drop its answer to a subscription
+            self._past.tick(self.link, time.time())
 
     def _receive(self, message: Message) -> None:
         if message.topic.endswith(f"/{HISTORY_REPLY}"):

@@ -47,7 +47,7 @@ class DemoFeeder(NamedTuple):
 
 FEEDERS = (
     DemoFeeder("high-street", 0.1, 4, "limit = 600\nemergency_limit = 690\nrisk = 0.05"),
-    DemoFeeder("harbour", 0.08, 8, "limit = 630"),
+    DemoFeeder("harbour", 0.08, 8, 'transformer = { rating = 400, cooling = "small", enclosure = 15 }'),
     DemoFeeder(
         "solar-park", 0.03, 3, "limit = 400\nexport_limit = 300\nrisk = 0.1\nsplit = true", solar_kw=560
     ),

@@ -126,6 +126,12 @@ def test_a_search_overlooks_what_parts_the_words(viewer, search):
     assert rows(viewer.page(search=search)) == [("high-street", "OK")]
 
 
+def test_no_site_is_called_ok_while_its_alert_may_be_yet_to_come(viewer):
+    viewer.tell("a/forecast", forecast(), retained=True)
+    viewer.fleet.is_filling = True
+    assert (rows(viewer.page()), "Still loading" in viewer.text()) == ([("a", "Loading")], True)
+
+
 def test_a_large_sum_is_shown_with_its_lists_cut(viewer):
     switching = [
         {"from": utc_text(NOW), "until": utc_text(NOW + HOUR), "change": 1.5, "site": "f" * 60}

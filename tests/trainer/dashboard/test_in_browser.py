@@ -178,5 +178,6 @@ def test_the_installed_live_demo_shows_its_invented_sites_and_takes_its_agent_wi
         finally:
             demo.terminate()
     assert (demo.returncode, len(children), children[0].is_running()) == (0, 1, False)
-    assert "Export limit" in pages["solar-park"]
+    assert "Export limit" in pages["solar-park"] and "relief as CSV" in pages["solar-park"]
+    assert "It can carry" in pages["harbour"]
     assert "is known until" in pages["bus-depot"]

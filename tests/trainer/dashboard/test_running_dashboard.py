@@ -13,7 +13,7 @@ from tests.support.broker import Mosquitto, wait_for
 from tests.support.browser import chromium
 from tests.support.places import ROOT
 from tests.support.servers import dashboard, fetch, fetch_json, prometheus
-from tests.support.site_messages import alert, forecast, status
+from tests.support.site_messages import THERMAL, alert, forecast, status
 from tests.support.toy_model import MONDAY, toy_load, toy_model_bytes
 from trainer.dashboard.metrics import FAMILIES
 
@@ -106,6 +106,19 @@ def test_in_a_browser_the_pages_follow_the_broker_and_its_text_stays_text(tmp_pa
             page.get_by_text("The dashboard does not answer").wait_for()
             assert page.evaluate("window.isSamePage")
     assert (errors, [one for one in requests if not one.startswith(url)]) == ([], [])
+
+
+def test_a_burst_of_retained_messages_that_overruns_the_brokers_queue_is_shown_whole(tmp_path):
+    names, now = [f"site{number}" for number in range(50)], time.time()
+    with Mosquitto(tmp_path, "max_queued_messages 20") as broker:
+        sender = broker.client("none")
+        sender.publish("feedercast/agents/gw/status", status(*names, issued_at=now), retain=True)
+        for name in names:
+            report(sender, name, padding="x" * 400_000)
+            sender.publish(f"feedercast/{name}/thermal", THERMAL, retain=True)
+        with dashboard(broker.url) as (url, _):
+            wait_for(lambda: time.sleep(0.2) or " Live" in fetch(url), "all to be in", 60)
+            assert fetch(f"{url}/metrics").count("feedercast_hot_spot_celsius{") == 50
 
 
 def promtool(*arguments, text=None):

@@ -44,6 +44,7 @@ class FleetState:
         self.agents: dict[str, received.ShownAgent] = {}
         self.unreadable = self.turned_away = 0  # messages
         self.most_sites = most_sites
+        self.is_filling = False  # until all the retained messages of this connection are in
         self._next_sweep = self._last_full = -math.inf
         self._unconfirmed: set[str] = set()  # the agents that have given no sign since the broker was lost
 

@@ -12,7 +12,9 @@ from trainer.remote.fleet_state.fleet import KINDS, FleetState
 _QUIET_SECONDS = 1.0  # MQTT does not say when the last retained message has come
 _USUAL_QUEUE, _IN_FLIGHT = 1000, 20
 _LONGEST_TOPIC = 200
-_LATER_KINDS = ("/headroom", "/thermal")  # an ACL from before them may refuse these
+# These are asked for once the rest have come. With them the topics would need a second packet, whose answer
+# Mosquitto drops in a burst of retained messages. They are optional, since an older ACL may refuse them.
+_LATER_KINDS = ("headroom", "thermal")
 
 
 class FleetSubscriber:
@@ -26,7 +28,10 @@ class FleetSubscriber:
         agents: Sequence[str] = (),
     ) -> None:
         statuses = [status_topic(agent) + part for agent in agents or "+" for part in ("", "/+")]
-        self.topics = [*statuses, *(site_topic(site, kind) for site in sites or "+" for kind in kinds)]
+        topics = [(kind, site_topic(site, kind)) for site in sites or "+" for kind in kinds]
+        self.topics = [*statuses, *(topic for kind, topic in topics if kind not in _LATER_KINDS)]
+        self._later = [topic for kind, topic in topics if kind in _LATER_KINDS]
+        self._has_asked_later = False
         self.fleet, self._kinds, self._only = fleet, kinds, set(sites)
         self._last_retained = time.monotonic()
         self._covered: set[str] = set()  # the topics received or asked for on this connection
@@ -34,7 +39,7 @@ class FleetSubscriber:
 
     def filters(self, optional: bool = False) -> list[TopicFilter]:
         """The topics at QoS 0, at which a broker drops fewer of a first burst."""
-        return [TopicFilter(topic, 0, optional or topic.endswith(_LATER_KINDS)) for topic in self.topics]
+        return [TopicFilter(topic, 0, optional) for topic in self.topics]
 
     def receive(self, message: Message) -> None:
         if message.retained:
@@ -54,16 +59,31 @@ class FleetSubscriber:
 
     def poll(self, link: BrokerLink, timeout: float) -> bool:
         """Whether all the retained messages are in."""
+        link.poll(timeout)
         if link.connections != self._connection:
             self._connection, self._fetched_for = link.connections, 0
             self._last_retained, self._covered = time.monotonic(), set()
-        link.poll(timeout)
+            self.fleet.is_filling = True
         self.fleet.note_link(link.connected, link.problem, time.time())
-        return self.is_settled and not (link.connected and self._fetch_missing(link))
+        if not link.connected:
+            link.unsubscribe(self._later)
+            self._has_asked_later = False
+        has_all = self.is_settled and not (
+            link.connected and (self._ask_later(link) or self._fetch_missing(link))
+        )
+        self.fleet.is_filling &= not has_all
+        return has_all
 
     def gather(self, link: BrokerLink) -> None:
         while not self.poll(link, 0.1):
             pass
+
+    def _ask_later(self, link: BrokerLink) -> bool:
+        if self._has_asked_later or not self._later:
+            return False
+        link.subscribe(TopicFilter(topic, 0, optional=True) for topic in self._later)
+        self._has_asked_later, self._last_retained = True, time.monotonic()
+        return True
 
     def _fetch_missing(self, link: BrokerLink) -> bool:
         """Ask by name for what the broker has dropped from its first burst, or never sends to a wildcard."""
