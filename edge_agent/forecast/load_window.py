@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from edge_agent.forecast.card import Card, LoadHabits
 from edge_agent.forecast.reasons import Reason
-from edge_agent.forecast.sensors.changes import LevelChange, as_it_is_now
+from edge_agent.forecast.sensors.changes import LARGE_RATIO, LevelChange, as_it_is_now
 from edge_agent.forecast.sensors.load import ScreenedLoad, screen_load
 from edge_agent.forecast.sensors.scale import NEW_LEVEL_SECONDS
 from edge_agent.quantities import SIGNAL_PREFIX, WEATHER
@@ -21,7 +21,7 @@ _LONGEST_SILENCE_SECONDS = 12 * HOUR
 _HARMFUL_SHARES = {3 * HOUR: 0.5, DAY: 0.4, WEEK: 0.5}
 # A changed ratio in the meter looks just like a real change, so someone should look: the larger the change,
 # as a factor either way, the longer it is reported.
-_CHANGE_REPORTED_SECONDS = {5.0: WEEK, 1.18: 2 * DAY, 1.0: 12 * HOUR}
+_CHANGE_REPORTED_SECONDS = {5.0: WEEK, LARGE_RATIO: 2 * DAY, 1.0: 12 * HOUR}
 _LONGEST_STEP_SECONDS = 12 * HOUR  # a slower change is a drift
 # Sun and wind, which move a net load as much as the temperature does.
 _GENERATING = tuple(name for name, quantity in WEATHER.items() if quantity.feed_is_enough)

@@ -14,12 +14,16 @@ from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.forecast.sensors.days import HOURS, hourly_means, ranked
 from edge_agent.forecast.sensors.expected import Regressors
 from edge_agent.forecast.sensors.habits import MIN_DAYS, NEW_DAYS
-from edge_agent.forecast.sensors.residuals import CLEAR_TIMES, SIDE_HOURS, WEEK_DAYS, Residuals
+from edge_agent.forecast.sensors.residuals import CLEAR_TIMES, FEW_HOURS, SIDE_HOURS, WEEK_DAYS, Residuals
 from edge_agent.forecast.sensors.scale import LEVEL_DAYS
 from edge_agent.series import Floats, Instants
 from edge_agent.times import DAY, HOUR
 
 _MAX_CHANGES = 4  # in one window
+LARGE_RATIO = 1.18  # of the levels on either side of a change
+_CERTAIN_TIMES = 12.0  # further than the residual strays on an odd day
+# The share of the residual that may be left once a change is carried back. A habit has only some hours.
+_LEFT_BY_A_LEVEL, _LEFT_BY_A_HABIT = 0.5, 0.8
 _SPIKE_READINGS = 3  # if more than so many of the newest are far out, they may be the start of a change
 # The share of a change that shows in the load's swings, from which it is an addition or a factor.
 # Weather moves the swings too, and most transfers are like a factor.
@@ -27,7 +31,10 @@ _ADDITION_TO_FACTOR = (0.15, 0.65)
 
 
 class LevelChange(NamedTuple):
-    """From `place` on, the load is `factor` times what it would have been, plus `offset`."""
+    """From `place` on, the load is `factor` times what it would have been, plus `offset`.
+
+    Those are 1 and 0 for a change that is left to the network.
+    """
 
     place: int
     reached: int  # where the load got to its new level
@@ -57,34 +64,67 @@ def as_it_is_now(
     load: Floats, calendar: NDArray[np.float32], drivers: Mapping[str, Floats], step_seconds: int
 ) -> PresentLoad:
     """`load` spans whole days, as `calendar` does, and `drivers` are the weather and the signals."""
-    regressors, changes = Regressors.of(calendar, drivers, step_seconds), []
-    fit = _fit(load, regressors, step_seconds)
+    fit = _fit(load, Regressors.of(calendar, drivers, step_seconds), HOUR // step_seconds)
     if fit is None:
         return PresentLoad(load)
-    is_unusual = False
+    changes, left_alone, may_be_habit, is_unusual = [], list[int](), True, False
     for _ in range(_MAX_CHANGES):
-        # Either change can look like the other, so the one that explains more is taken first.
-        tried: list[tuple[Floats, LevelChange | None]] = []
-        if level := fit.residuals.level_change():
-            tried.append(_at_new_level(fit, *level))
-        if habit := fit.residuals.habit_change():
-            tried.append((_with_new_habit(fit, calendar, *habit), None))
-        fits = [(new, change) for each, change in tried if (new := _fit(each, regressors, step_seconds))]
-        if not fits:
+        new = None
+        if may_be_habit:
+            new = _after_new_habit(fit, calendar)
+            may_be_habit = new is not None
+        if level := fit.residuals.level_change(left_alone):
+            at_level, change = _after_new_level(fit, *level)
+            # Either change can look like the other, so the one that explains more is taken first.
+            if not new or (at_level and at_level.residuals.misfit < new.residuals.misfit):
+                new = at_level
+                changes.append(change)
+                if not new:
+                    left_alone.append(level[0])
+                elif len(load) - change.place <= NEW_DAYS * HOURS * fit.per_hour:
+                    is_unusual |= fit.residuals.is_unusual(fit.hourly)  # following it must not hide it
+        elif not new:
             break
-        new, change = min(fits, key=lambda each: each[0].residuals.misfit)
-        if change:
-            changes.append(change)
-            if (len(load) - change.place) * step_seconds <= NEW_DAYS * DAY:  # following it must not hide it
-                is_unusual |= fit.residuals.is_unusual(fit.hourly)
-        fit = new
+        if new:
+            fit, may_be_habit = new, True
     is_unusual |= fit.residuals.is_unusual(fit.hourly)
     return PresentLoad(_without_one_offs(fit), sorted(changes), is_unusual)
 
 
-def _fit(load: Floats, regressors: Regressors, step_seconds: int) -> _Fit | None:
+def _after_new_level(fit: _Fit, near: int, times: float) -> tuple[_Fit | None, LevelChange]:
+    """The fit with that change carried back; None if it is better left to the network.
+
+    Seasons and holidays move a level too, so it takes two of three: the change is beyond doubt, it is
+    large, and it has explained the latest days.
+    """
+    load, change = _at_new_level(fit, near, times)
+    votes = (times > _CERTAIN_TIMES) + (change.ratio >= LARGE_RATIO)
+    if votes and (new := _fit(load, fit.regressors, fit.per_hour)):
+        has_lasted = len(fit.residuals.hours) - near > HOURS - FEW_HOURS
+        if votes + (has_lasted and _is_explained(fit, new, NEW_DAYS, _LEFT_BY_A_LEVEL)) >= 2:
+            return new, change
+    return None, change._replace(factor=1.0, offset=0.0)
+
+
+def _after_new_habit(fit: _Fit, calendar: NDArray[np.float32]) -> _Fit | None:
+    """The fit with a change of habit carried back, if there is one that has explained the last week."""
+    if not (habit := fit.residuals.habit_change()):
+        return None
+    new = _fit(_with_new_habit(fit, calendar, *habit), fit.regressors, fit.per_hour)
+    return new if new and _is_explained(fit, new, WEEK_DAYS, _LEFT_BY_A_HABIT) else None
+
+
+def _is_explained(before: _Fit, after: _Fit, days: int, left_share: float) -> bool:
+    latest = np.s_[-days * HOURS :]
+    return bool(
+        np.abs(after.residuals.values[latest]).sum()
+        < left_share * np.abs(before.residuals.values[latest]).sum()
+    )
+
+
+def _fit(load: Floats, regressors: Regressors, per_hour: int) -> _Fit | None:
     """None with too few days to know what to expect. The newest day has no say in its own profile."""
-    hourly = hourly_means(load, step_seconds)
+    hourly = hourly_means(load, HOUR // per_hour)
     driven = regressors.driven(hourly)
     rest = hourly - driven
     rest -= regressors.profile(rest, np.s_[:-HOURS])
@@ -94,7 +134,7 @@ def _fit(load: Floats, regressors: Regressors, step_seconds: int) -> _Fit | None
         size := float(np.add.reduce(np.abs(hourly[hours]))) / len(hours)
     ):
         return None
-    return _Fit(load, HOUR // step_seconds, hourly, regressors, driven, Residuals(rest, hours, size))
+    return _Fit(load, per_hour, hourly, regressors, driven, Residuals(rest, hours, size))
 
 
 def _without_one_offs(fit: _Fit) -> Floats:

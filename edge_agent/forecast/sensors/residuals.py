@@ -18,17 +18,17 @@ from edge_agent.times import DAY, HOUR, WEEK
 
 SIDE_HOURS = MIN_DAYS * HOURS  # on either side of a change of level, which are compared
 WEEK_DAYS = WEEK // DAY  # on either side of a change of habit
-_FEW_HOURS = NEW_LEVEL_SECONDS // HOUR
+FEW_HOURS = NEW_LEVEL_SECONDS // HOUR
 _MIN_SHARE = 0.08  # of the mean load: a network follows less by itself
 _LEARNT_DAYS = 21  # a network has by then followed all but a clear change of level
 # A change of level spoils the means of some days, so those are judged by a less odd day than the rest.
 _RESTLESS_DAY = 0.75
 # How many times further than on an odd day the residual must stray:
-_FAR_TIMES = 2.0  # for a one-off
-_UNUSUAL_TIMES = 2.5
+_UNUSUAL_TIMES = 3.0  # in the latest hours, or in a one-off
 _LEVEL_TIMES = 3.75
 CLEAR_TIMES = 8.0  # a change of level that is less clear may be the weather's, or the season's
 _HABIT_TIMES = 2.5
+_BY_CHANCE_TIMES = 1.5  # for a wrong clock at a restless site, where clouds look like one
 _EXPLAINED_SHARE = 0.67  # of the distance from the expected shape
 
 
@@ -68,7 +68,7 @@ class Residuals:
         # A few days show too little of what a site does.
         self.odd = Strays(*(odd * (1 + MIN_DAYS / days) + 1e-9 * size).tolist())
 
-    def level_change(self) -> tuple[int, float] | None:
+    def level_change(self, ruled_out: list[int]) -> tuple[int, float] | None:
         """Near which of `hours` the level has most clearly changed, and by how many times an odd day."""
         edges, lengths, blend = _thirds(len(self.hours))
         starts = np.s_[HOURS : HOURS + len(blend)]
@@ -84,14 +84,16 @@ class Residuals:
         jump = np.minimum(np.maximum(sign * self._jumps[starts] / self.odd.jump, 1), 2)
         times = (gap > self.least) * gap * jump * jump / (blend @ self.odd[1:3])
         # In its first day, a change that is not clear is more often an event.
-        for span in (times[: -_LEARNT_DAYS * HOURS], times[_FEW_HOURS - HOURS :]):
+        for span in (times[: -_LEARNT_DAYS * HOURS], times[FEW_HOURS - HOURS :]):
             span[span < CLEAR_TIMES] = 0
+        for near in ruled_out:
+            times[max(0, near - HOURS - SIDE_HOURS) : near - HOURS + SIDE_HOURS] = 0
         while times[best := int(times.argmax())] > _LEVEL_TIMES:
             # A large event moves the means too, but not most of the hours.
             away = sign[best] * (self.values[HOURS + best :][:SIDE_HOURS] - self.level[HOURS + best])
             if min(ranked(away, 0.5), ranked(away[2 * len(away) // 3 :], 0.5)) > self.least / 2:
                 return HOURS + best, times.item(best)
-            times[max(0, best - _FEW_HOURS) : best + _FEW_HOURS] = 0
+            times[max(0, best - FEW_HOURS) : best + FEW_HOURS] = 0
         return None
 
     def habit_change(self) -> tuple[int, float] | None:
@@ -123,7 +125,7 @@ class Residuals:
     @property
     def one_off_size(self) -> float:
         """An excess beyond this has too few precedents to be expected again."""
-        return max(_FAR_TIMES * self.odd.hour, self.least)
+        return max(_UNUSUAL_TIMES * self.odd.hour, self.least)
 
     def is_unusual(self, load: Floats) -> bool:
         """Whether the latest hours of the hourly load are like no recent day's."""
@@ -131,18 +133,19 @@ class Residuals:
         if max(few_hours, day) <= self.least or len(self.hours) < WEEK_DAYS * HOURS:
             return False
         times = max(few_hours / self.odd.few_hours_apart, day / self.odd.day_apart)
-        if not 1 / _FAR_TIMES < times < _UNUSUAL_TIMES:
-            return times >= _UNUSUAL_TIMES
+        if times >= _UNUSUAL_TIMES:
+            return True
         # Less will do if they fit better turned over, or moved by some hours as by a wrong clock.
         came = load[self.hours[-2 * HOURS :]]
         expected, days = came - self.excess[-2 * HOURS :], self.excess.reshape(-1, HOURS)
         for span in (HOURS // 2, HOURS):
             apart = _shape_sizes(days[:, -span:])
-            odd = max(ranked(apart[:-NEW_DAYS], ODD_DAY), self.least / 2)
-            if apart[-1] > odd:
+            odd = max(ranked(apart[:-NEW_DAYS], ODD_DAY), _RESTLESS_DAY * self.least)
+            gain = odd * min(odd / self.least, _BY_CHANCE_TIMES)
+            if apart[-1] > gain:
                 moved = expected[np.arange(-span, 0) - np.arange(2, HOURS - 1)[:, None]]
                 misses = came[-span:] - np.vstack([moved, -expected[-span:]])
-                if _shape_sizes(misses).min() < min(_EXPLAINED_SHARE * apart[-1], apart[-1] - odd):
+                if _shape_sizes(misses).min() < min(_EXPLAINED_SHARE * apart[-1], apart[-1] - gain):
                     return True
         return False
 
@@ -160,8 +163,8 @@ def _median(first: Floats, second: Floats, third: Floats) -> Floats:
 @cache
 def _means() -> Floats:
     """(means, 24): the weights of each few hours of a day, and last those of the whole day."""
-    since = np.arange(HOURS) - np.arange(0, HOURS - _FEW_HOURS + 1, 2)[:, None]
-    return np.vstack([((since >= 0) & (since < _FEW_HOURS)) / _FEW_HOURS, np.full(HOURS, 1 / HOURS)])
+    since = np.arange(HOURS) - np.arange(0, HOURS - FEW_HOURS + 1, 2)[:, None]
+    return np.vstack([((since >= 0) & (since < FEW_HOURS)) / FEW_HOURS, np.full(HOURS, 1 / HOURS)])
 
 
 @cache
@@ -174,10 +177,10 @@ def _days_before(days: int) -> Instants:
 def _thirds(hours: int) -> tuple[Instants, Floats, Floats]:
     """For each start of a new level: the edges and lengths of the thirds of the hours that test it, and
     the weights of `few_hours` and `day` in how far so many hours may stray."""
-    starts = np.arange(HOURS, hours - _FEW_HOURS + 1)
+    starts = np.arange(HOURS, hours - FEW_HOURS + 1)
     lasted = np.minimum(hours - starts, SIDE_HOURS)
     edges = starts - 1 + np.arange(4)[:, None] * lasted // 3
-    day = np.interp(np.log(lasted), np.log([_FEW_HOURS, HOURS]), (0, 1))
+    day = np.interp(np.log(lasted), np.log([FEW_HOURS, HOURS]), (0, 1))
     return edges, np.diff(edges, axis=0).astype(float), np.column_stack([1 - day, day])
 
 

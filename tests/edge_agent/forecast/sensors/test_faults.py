@@ -71,8 +71,8 @@ def test_a_morning_that_warms_fast_is_no_fault_of_the_thermometer():
 
 
 def test_a_cold_front_that_feed_and_thermometer_agree_on_is_no_fault_of_either():
-    hours = (SERIES.instants - BEGINS) / HOUR
-    series = SERIES.with_columns(temperature=SERIES["temperature"] - 11 * (hours >= 0))
+    colder = 11 * (SERIES.instants >= BEGINS)
+    series = SERIES.with_columns(temperature=SERIES["temperature"] - colder, load=SERIES["load"] + 6 * colder)
     feed = series.weather().with_columns(temperature=series["temperature"] + 0.5)
     assert not forecast_inputs(untrained(), series, BEGINS + DAY, feed).reasons
 
