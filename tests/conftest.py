@@ -12,6 +12,7 @@ from tests.support.once_a_run import RUN_FOLDER
 from tests.support.places import ROOT, SHARED_DATA
 from trainer.cores import pin_jax, usable_cores
 
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")  # tests compile more than they run
 pin_jax()  # as the commands do; some tests compute with JAX before any fit
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

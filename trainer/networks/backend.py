@@ -17,6 +17,8 @@ Array = Any  # a JAX array or an ndonnx array
 Arrays = tuple[Array, ...]
 LoopBody = Callable[[Arrays, Arrays], tuple[Arrays, Arrays]]  # (state, inputs) to (state, outputs)
 MIN_EIGENVALUE = 2e-4  # of a matrix that is given to `inverse`
+# For `jax.jit`. Most of a site's fit is compiling, which XLA's older code generator does in half the time.
+QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 
 
 class Backend(Protocol):

@@ -12,6 +12,7 @@ import onnxruntime
 import spox
 import spox.opset.ai.onnx.v21 as op
 from numpy.typing import ArrayLike
+from spox._future import ValuePropBackend, value_prop_backend
 
 from edge_agent.forecast.old_formats import Windows
 from edge_agent.forecast.onnx_parts import SITE_WEIGHT_PREFIX
@@ -164,7 +165,8 @@ def trace_graph(
     """`shapes` are those of the graph's inputs. A size that is a name is left open."""
     inputs = {name: ndonnx.argument(shape=shape, dtype=ndonnx.float32) for name, shape in shapes.items()}
     backend = OnnxBackend()
-    outputs = dict(network(backend, as_argument(inputs)))
+    with value_prop_backend(ValuePropBackend.REFERENCE):  # ndonnx would open a session for each constant
+        outputs = dict(network(backend, as_argument(inputs)))
     graph = ndonnx.build(inputs | {name: given for name, (given, _) in backend.site_weights.items()}, outputs)
     graph.ir_version = min(graph.ir_version, _IR_VERSION)
     return with_site_weights(_fold_constants(graph), [values for _, values in backend.site_weights.values()])

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from trainer.networks.backend import Array
+from trainer.networks.backend import QUICK_TO_COMPILE, Array
 from trainer.networks.narx.perceptron import Perceptron
 
 Loss = Callable[[Perceptron, Any, Array], Array]  # of the weights, a batch, and a dropout mask
@@ -69,7 +69,7 @@ def _first_state(weights: Perceptron) -> Any:
     return _optimiser(Schedule(1, 0.0, 0.0)).init(weights)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jax.jit, static_argnums=0, compiler_options=QUICK_TO_COMPILE)
 def _round(
     loss: Loss,
     weights: Perceptron,

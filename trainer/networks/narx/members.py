@@ -11,7 +11,7 @@ import numpy as np
 from edge_agent.forecast.calendar import CalendarColumn
 from edge_agent.series import Floats
 from trainer.cores import in_parallel
-from trainer.networks.backend import JAX, Array, Backend
+from trainer.networks.backend import JAX, QUICK_TO_COMPILE, Array, Backend
 from trainer.networks.narx.descent import descend
 from trainer.networks.narx.inputs import InputModels, NetworkInputs, SiteDays, make_inputs
 from trainer.networks.narx.layout import LAG_DAYS
@@ -54,7 +54,7 @@ class Ensemble(NamedTuple):
     curve: Floats  # the training error in each round, over the history's mean load
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(jax.jit, static_argnums=0, compiler_options=QUICK_TO_COMPILE)
 def _span_samples(
     shape: NarxShape, pretrained: PretrainedWeights, models: InputModels, sample: SpanSample
 ) -> MemberSamples:
