@@ -33,8 +33,8 @@ def import_limit_event(
 
 if __name__ == "__main__":
     parser = arguments(__doc__)
-    parser.add_argument("--program", required=True, help="the program's id on your server")
-    parser.add_argument("--floor", type=float, default=0, help="kW that the chargers may always draw")
-    parser.add_argument("--max", type=float, default=math.inf, help="kW that they draw at most")
+    parser.add_argument("--program", required=True, help="Give the program's id on your server.")
+    parser.add_argument("--floor", type=float, default=0, help="Never cap the chargers below this many kW.")
+    parser.add_argument("--max", type=float, default=math.inf, help="Never offer more than this many kW.")
     given = parser.parse_args()
     print(json.dumps(import_limit_event(newest("headroom", given), given.program, given.floor, given.max)))

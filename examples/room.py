@@ -18,7 +18,7 @@ def arguments(description: str) -> argparse.ArgumentParser:
     parser.add_argument("site")
     parser.add_argument("--host", default="localhost")
     parser.add_argument("--port", type=int, default=1883)
-    parser.add_argument("--wait", type=float, default=10, help="seconds to wait for the message")
+    parser.add_argument("--wait", type=float, default=10, help="Wait this many seconds for the message.")
     return parser
 
 

@@ -55,10 +55,10 @@ def flex_request(schedule: dict[str, Any], zone: str, point: str, sender: str, r
 
 if __name__ == "__main__":
     parser = arguments(__doc__)
-    parser.add_argument("--timezone", required=True, help="the site's, such as Europe/Amsterdam")
-    parser.add_argument("--point", required=True, help="the congestion point, such as ean.871685900012636543")
-    parser.add_argument("--sender", required=True, help="your domain")
-    parser.add_argument("--recipient", required=True, help="the aggregator's domain")
+    parser.add_argument("--timezone", required=True, help="Name the site's zone, such as Europe/Amsterdam.")
+    parser.add_argument("--point", required=True, help="Name the congestion point, as ean.NUMBER.")
+    parser.add_argument("--sender", required=True, help="Give your own domain.")
+    parser.add_argument("--recipient", required=True, help="Give the aggregator's domain.")
     given = parser.parse_args()
     if text := flex_request(
         newest("schedule", given), given.timezone, given.point, given.sender, given.recipient

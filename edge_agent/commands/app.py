@@ -34,8 +34,12 @@ from edge_agent.updates.site_models import SiteModels
 
 app = CommandLine(help="Forecast a site's load from MQTT readings, on the gateway.")
 
-ConfigPath = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The agent's config.")]
-SiteName = Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the config has several sites.")]
+ConfigPath = Annotated[
+    Path, typer.Option("--config", "-c", metavar="FILE", help="Read the agent's config from this file.")
+]
+SiteName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Choose the site, if the config has several.")
+]
 
 
 @app.command()
@@ -53,9 +57,12 @@ def check(
     listen: Annotated[
         bool, typer.Option("--listen", help="Also show how arriving messages are read.")
     ] = False,
-    seconds: Annotated[float, typer.Option(min=0, help="How long to listen.")] = 30,
+    seconds: Annotated[float, typer.Option(min=0, help="Listen for this many seconds.")] = 30,
 ) -> None:
-    """Check the config, the models and the history. With --listen, exit 1 if an input gave no reading."""
+    """Check the config, the models and the history.
+
+    With --listen, it exits with 1 if an input gave no reading.
+    """
     config = read_config(path)
     cards = check_config(config)
     print(f"{path} is ready to run.")
@@ -70,7 +77,10 @@ def poll(
         bool, typer.Option("--once", help="Show each value in every word order, and publish nothing.")
     ] = False,
 ) -> None:
-    """Read the Modbus meters, and publish their values. With --once, exit 1 if one gave no value."""
+    """Read the Modbus meters, and publish their values.
+
+    With --once, it exits with 1 if a meter gave no value.
+    """
     if not poll_meters(read_config(path), once):
         raise typer.Exit(1)
 
@@ -80,7 +90,10 @@ def status(
     path: ConfigPath = DEFAULT_PATH,
     as_json: Annotated[bool, typer.Option("--json", help="Print the status message itself.")] = False,
 ) -> None:
-    """Show how the agent is doing. Exit 1 if it is stopped or hung, or fails at anything in its config."""
+    """Show how the agent is doing.
+
+    It exits with 1 if the agent is stopped or hung, or cannot do all that its config asks.
+    """
     folder = read_config(path).state_dir
     latest, running = state_dir.read_status(folder), state_dir.is_claimed(folder)
     latest["state"] = "online" if running else "offline"
@@ -97,9 +110,14 @@ def rollback(
     path: ConfigPath = DEFAULT_PATH,
     site: SiteName = None,
     daily: Annotated[str | None, typer.Option(metavar="NAME", help="Roll back this daily model.")] = None,
-    to_file: Annotated[bool, typer.Option("--to-file", help="Go back to the config's file instead.")] = False,
+    to_file: Annotated[
+        bool, typer.Option("--to-file", help="Go back to the model that the config names.")
+    ] = False,
 ) -> None:
-    """Go back to a site's previous model. Exit 1 if a running agent does not follow."""
+    """Go back to a site's previous model.
+
+    It exits with 1 if the agent is running and does not confirm the change.
+    """
     config = read_config(path)
     name = config.pick_site(site)
     model = roll_back(config, name, daily, to_file)
@@ -118,13 +136,13 @@ def backfill(
     data: Annotated[
         Path,
         typer.Argument(
-            metavar="DATA.csv", help="A canonical CSV, or a folder with a SITE.csv for each site."
+            metavar="DATA.csv", help="Read this canonical CSV, or each site's SITE.csv in this folder."
         ),
     ],
     path: ConfigPath = DEFAULT_PATH,
     site: SiteName = None,
     unit: Annotated[
-        str | None, typer.Option(help="The unit of the file's load. Default: the model's.")
+        str | None, typer.Option(help="Name the unit of the file's load, if it is not the site's.")
     ] = None,
 ) -> None:
     """Add past readings to a site's history.
@@ -159,12 +177,17 @@ def backfill(
 @app.command()
 def history(
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="OUT.csv", help="Default: standard output.")
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="OUT.csv", help="Write to this file, and not to standard output."
+        ),
     ] = None,
     path: ConfigPath = DEFAULT_PATH,
     site: SiteName = None,
-    first_day: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day.")] = None,
-    until: Annotated[str | None, typer.Option(metavar="DATE", help="The day after the last.")] = None,
+    first_day: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="Start with this day.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="Stop before this day.")] = None,
     forecasts: Annotated[
         bool,
         typer.Option("--forecasts", help="Write the forecasts and schedules that were published instead."),

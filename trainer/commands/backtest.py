@@ -19,7 +19,11 @@ def backtest(
     data: flags.DataPaths,
     start: Annotated[
         str | None,
-        Option("--from", metavar="DATE", help="The first origin. Default: where the training data ended."),
+        Option(
+            "--from",
+            metavar="DATE",
+            help="Start the test on this day. By default it starts where training ended.",
+        ),
     ] = None,
     until: flags.Until = None,
     every: flags.Every = "5h",
@@ -29,7 +33,7 @@ def backtest(
         Option(
             "--horizon",
             metavar="HOURS",
-            help="From 24h to 7d. Default: the model's own. Beyond its reach, forecasts are fed back.",
+            help="Score this horizon, from 24h to 7d. Beyond the model's own, its forecasts are fed back.",
         ),
     ] = None,
     limit: flags.Limit = None,

@@ -19,7 +19,9 @@ def compare(
     data: flags.DataPaths,
     models: Annotated[
         str,
-        Option("--models", metavar="A,B|all", help="Names from `trainer models`. narx is always included."),
+        Option(
+            "--models", metavar="A,B|all", help="Compare these of `trainer models`. narx is always included."
+        ),
     ] = "all",
     timezone: flags.Timezone = None,
     unit: flags.Unit = None,
@@ -33,7 +35,7 @@ def compare(
             "--from",
             metavar="DATE",
             help="Test from this day on, and fit on what is before it. "
-            "Default: test on the last fifth of the readings, from a week to a year.",
+            "By default the test is the last fifth of the readings, from a week to a year.",
         ),
     ] = None,
     until: flags.Until = None,

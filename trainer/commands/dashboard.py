@@ -13,7 +13,9 @@ _POLL_SECONDS = 0.2
 
 @with_broker_options
 def dashboard(
-    listen: Annotated[str, Option(metavar="HOST:PORT", help="Where to serve the pages.")] = DEFAULT_ADDRESS,
+    listen: Annotated[
+        str, Option(metavar="HOST:PORT", help="Serve the pages at this address.")
+    ] = DEFAULT_ADDRESS,
     *,
     broker: BrokerOptions,
 ) -> None:

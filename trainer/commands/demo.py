@@ -24,7 +24,8 @@ def demo(
     effort: flags.Effort = None,
     live: Annotated[bool, Option("--live", help="Keep several sites replaying, with the dashboard.")] = False,
     listen: Annotated[
-        str | None, Option(metavar="HOST:PORT", help=f"Where --live serves it. Default: {DEFAULT_ADDRESS}.")
+        str | None,
+        Option(metavar="HOST:PORT", help=f"Serve the --live dashboard here, and not at {DEFAULT_ADDRESS}."),
     ] = None,
 ) -> None:
     """See it all work, on real load and a built-in broker.

@@ -15,7 +15,9 @@ CURRENT_KEPT_EXIT = 3
 @with_read_options
 @with_export_options
 def export(
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE.onnx", help="The model file to write.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE.onnx", help="Write the model to this file.")
+    ],
     options: ExportOptions,
     against: Annotated[
         Path | None,
@@ -23,7 +25,7 @@ def export(
             "--against",
             metavar="CURRENT.onnx",
             help="Take the site's settings from this model, and write the new one only if it is better "
-            "beyond noise; if not, exit with 3.",
+            "than chance would explain. If it is not, exit with 3.",
         ),
     ] = None,
 ) -> None:

@@ -25,7 +25,13 @@ def features(
     ] = "day",
     neighbours: Annotated[
         int,
-        Option("--neighbours", min=1, max=1000, metavar="K", help="How many ReliefF compares a row with."),
+        Option(
+            "--neighbours",
+            min=1,
+            max=1000,
+            metavar="K",
+            help="Have ReliefF compare each row with this many others.",
+        ),
     ] = 30,
     start: flags.From = None,
     until: flags.Until = None,

@@ -22,17 +22,36 @@ SOME_FAILED_EXIT = 1
 
 @with_broker_options
 def fleet(
-    sites: Annotated[Path, Argument(metavar="SITES.toml", help="A table for each site, or an agent.toml.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where SITE.onnx goes.")],
+    sites: Annotated[
+        Path, Argument(metavar="SITES.toml", help="Read the sites from this list, or from an agent.toml.")
+    ],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="Write each SITE.onnx to this folder.")
+    ],
     jobs: Annotated[
-        int | None, Option("--jobs", min=1, metavar="N", help="Sites at once. Default: one for each core.")
+        int | None,
+        Option(
+            "--jobs",
+            min=1,
+            metavar="N",
+            help="Train this many sites at once. The default is one for each core.",
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, Option("--scheduler", metavar="ADDRESS", help="A Dask scheduler, as tcp://HOST:8786.")
+        str | None,
+        Option(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="Train on the cluster of this Dask scheduler, such as tcp://HOST:8786.",
+        ),
     ] = None,
     against: Annotated[
         Path | None,
-        Option("--against", metavar="FOLDER", help="The current models: write only those that beat them."),
+        Option(
+            "--against",
+            metavar="FOLDER",
+            help="Write a new model only if it beats the site's model in this folder.",
+        ),
     ] = None,
     effort: flags.Effort = None,
     force: Annotated[bool, Option("--force", help="Train unchanged sites too.")] = False,
@@ -41,17 +60,20 @@ def fleet(
     ] = False,
     as_json: flags.Json = False,
     pull: Annotated[
-        bool, Option("--pull", help="First fetch each site's new readings from its agent. Needs --broker.")
+        bool, Option("--pull", help="First fetch each site's new readings from its agent, through --broker.")
     ] = False,
     publish: Annotated[
-        bool, Option("--publish", help="Send the new models to their sites. Needs --broker and --key.")
+        bool, Option("--publish", help="Sign the new models with --key, and send them through --broker.")
     ] = False,
     key: SigningKeyPath = None,
     wait: Wait = DEFAULT_WAIT_SECONDS,
     *,
     broker: BrokerOptions,
 ) -> None:
-    """Train every site of a list. Exits with 1 if any failed, or could not be pulled or published."""
+    """Train every site of a list.
+
+    It exits with 1 if a site failed, or could not be pulled or published.
+    """
     from trainer.export.site_list import read_site_list
     from trainer.fleet.pulls import Gateways
     from trainer.fleet.run import Fleet, preview_fleet, pull_fleet, run_fleet

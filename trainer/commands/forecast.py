@@ -17,15 +17,26 @@ def forecast(
     model_path: flags.ModelPath,
     data: flags.DataPaths,
     at: Annotated[
-        str | None, Option("--at", metavar="TIME", help="The origin. Default: after the last load reading.")
+        str | None,
+        Option("--at", metavar="TIME", help="Forecast from this time, and not from the end of the load."),
     ] = None,
     weather: flags.Weather = "none",
     horizon: Annotated[
-        str | None, Option("--horizon", metavar="HOURS", help="From 24h to 7d. Default: the model's own.")
+        str | None,
+        Option(
+            "--horizon",
+            metavar="HOURS",
+            help="Forecast this far, from 24h to 7d. The default is the model's horizon.",
+        ),
     ] = None,
     split: flags.Split = False,
     site: Annotated[
-        str | None, Option("--site", metavar="NAME", help="The message's site. Default: the file's name.")
+        str | None,
+        Option(
+            "--site",
+            metavar="NAME",
+            help="Name the site in the message. The default is the model file's name.",
+        ),
     ] = None,
     switching: flags.Switching = None,
     limit: flags.Limit = None,
@@ -37,7 +48,10 @@ def forecast(
     output: Annotated[
         Path | None,
         Option(
-            "--output", "-o", metavar="OUT.csv", help="Write a row for each interval, in local time, instead."
+            "--output",
+            "-o",
+            metavar="OUT.csv",
+            help="Write a CSV with a row for each interval, in place of the message.",
         ),
     ] = None,
     explain: Annotated[

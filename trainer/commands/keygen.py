@@ -9,7 +9,7 @@ from edge_agent.errors import InputError
 
 
 def keygen(
-    output: Annotated[Path, Option("--output", "-o", metavar="NAME", help="Writes NAME.key and NAME.pub.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="NAME", help="Write NAME.key and NAME.pub.")],
 ) -> None:
     """Make a key pair for signing model updates."""
     from trainer.remote.signing import write_key_pair

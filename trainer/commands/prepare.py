@@ -16,14 +16,20 @@ _COLUMNS_BEFORE_0_3 = {"load", *_WEATHER_BEFORE_0_3, *(f"{name}_forecast" for na
 
 @with_read_options
 def prepare(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Exports of load and weather.")],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="CLEAN.csv", help="The file to write.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Read these exports of load and weather.")
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="CLEAN.csv", help="Write the CSV to this file.")
+    ],
     timezone: Annotated[
-        str, typer.Option(metavar="ZONE", help="The site's time zone, such as Europe/Berlin.")
+        str, typer.Option(metavar="ZONE", help="Name the site's time zone, such as Europe/Berlin.")
     ],
     unit: Annotated[
         str | None,
-        typer.Option(metavar="|".join(LOAD_UNITS), help="Write the load in this unit. Default: the file's."),
+        typer.Option(
+            metavar="|".join(LOAD_UNITS), help="Write the load in this unit. By default it keeps the file's."
+        ),
     ] = None,
     *,
     reading: ReadOptions,

@@ -15,18 +15,26 @@ DEFAULT_STEPS = 20_000
 def pretrain(
     corpus: Annotated[
         Path,
-        Argument(metavar="CORPUS", help="A SITES.toml, or a folder of Parquet files with an index.json."),
+        Argument(
+            metavar="CORPUS",
+            help="Train on this SITES.toml, or on a folder of Parquet files with an index.json.",
+        ),
     ],
-    output: Annotated[Path, Option("--output", "-o", metavar="WEIGHTS", help="The weights file to write.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="WEIGHTS", help="Write the weights to this file.")
+    ],
     steps: Annotated[
-        int, Option("--steps", min=1, max=10**8, metavar="N", help="Each trains on 48 forecasts.")
+        int,
+        Option(
+            "--steps", min=1, max=10**8, metavar="N", help="Train for this many steps, of 48 forecasts each."
+        ),
     ] = DEFAULT_STEPS,
     start: Annotated[
         str | None,
         Option(
             "--start",
             metavar="shipped|WEIGHTS",
-            help="Go on from these weights, which suits a small fleet. Default: from random ones.",
+            help="Start from these weights, which suits a small fleet, and not from random ones.",
         ),
     ] = None,
     rate: Annotated[
@@ -36,7 +44,7 @@ def pretrain(
             min=1e-6,
             max=0.1,
             metavar="RATE",
-            help="The highest learning rate. Default: 0.003, or 0.001 with --start.",
+            help="Set the highest learning rate. The default is 0.003, or 0.001 with --start.",
         ),
     ] = None,
     seed: flags.Seed = 0,

@@ -28,7 +28,11 @@ def publish(
     key: SigningKeyPath = None,
     wait: Wait = DEFAULT_WAIT_SECONDS,
     whole: Annotated[
-        bool, Option("--whole", help="In one message, for a 0.1.0 gateway that the broker has not heard of.")
+        bool,
+        Option(
+            "--whole",
+            help="Send the model in one message, for a 0.1.0 agent that the broker has not heard of.",
+        ),
     ] = False,
     as_json: flags.Json = False,
     *,
@@ -36,7 +40,8 @@ def publish(
 ) -> None:
     """Sign a model, send it, and print the agent's answer.
 
-    Exits with 1 if the agent refuses it, and with 3 if no agent answers; the broker then keeps it for later.
+    It exits with 1 if the agent refuses the model. If no agent answers, it exits with 3, and the broker
+    keeps the model for later.
     """
     from trainer.remote.publishing import publish_models
     from trainer.remote.signing import read_signing_key

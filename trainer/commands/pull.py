@@ -22,16 +22,16 @@ from trainer.remote.flags import (
 def pull(
     site: SiteName,
     output: Annotated[
-        Path, Option("--output", "-o", metavar="SITE.csv", help="A canonical CSV, new or not.")
+        Path, Option("--output", "-o", metavar="SITE.csv", help="Add to this canonical CSV, or create it.")
     ],
     start: Annotated[
         str | None,
-        Option("--from", metavar="DATE", help="Fill gaps from this day on. Default: after the last load."),
+        Option("--from", metavar="DATE", help="Also fill the file's gaps from this day on."),
     ] = None,
     until: flags.Until = None,
     unit: Annotated[
         str | None,
-        Option("--unit", metavar="UNIT", help="The unit of the file's load. Default: the agent's."),
+        Option("--unit", metavar="UNIT", help="Name the unit of the file's load, if it is not the agent's."),
     ] = None,
     force: Annotated[
         bool, Option("--force", help="Add even to a file that looks like another site's.")
@@ -42,8 +42,7 @@ def pull(
 ) -> None:
     """Fetch a site's history from its agent into a CSV.
 
-    Only what is new is added.
-    Exits with 3 if the agent does not answer, or stops answering.
+    It adds only what is new. It exits with 3 if the agent does not answer, or stops answering.
     """
     from trainer.remote.pulling import Pull, pull_history
     from trainer.remote.silence import explain_silence

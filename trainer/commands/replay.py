@@ -13,26 +13,31 @@ from trainer.reading.options import ReadOptions
 
 
 def _topic(name: str, what: str) -> object:
-    return Option(f"--{name}-topic", metavar="TOPIC", help=f"Where {what} goes.")
+    return Option(f"--{name}-topic", metavar="TOPIC", help=f"Send {what} to this topic.")
 
 
 @with_read_options
 def replay(
     data: flags.DataPaths,
-    broker: Annotated[str | None, Option(metavar="URL", help="Such as mqtt://localhost:1883.")] = None,
+    broker: Annotated[
+        str | None, Option(metavar="URL", help="Send to this broker, such as mqtt://localhost:1883.")
+    ] = None,
     config: Annotated[
         Path | None,
         Option(
             "--config", "-c", metavar="FILE", help="Take the broker, topics and units from an agent.toml."
         ),
     ] = None,
-    site: Annotated[str | None, Option(metavar="NAME", help="The agent's site to play for.")] = None,
+    site: Annotated[
+        str | None, Option(metavar="NAME", help="Play the data for this site of the agent.")
+    ] = None,
     load_topic: Annotated[str | None, _topic("load", "the load")] = None,
     temperature_topic: Annotated[str | None, _topic("temperature", "the temperature")] = None,
     weather_forecast_topic: Annotated[str | None, _topic("weather-forecast", "the weather forecast")] = None,
     weather: flags.Weather = "none",
     speed: Annotated[
-        float | None, Option(metavar="N", help="Times real time. Default: as fast as the agent answers.")
+        float | None,
+        Option(metavar="N", help="Play at N times real time, and not as fast as the agent answers."),
     ] = None,
     start: flags.From = None,
     until: flags.Until = None,

@@ -28,10 +28,11 @@ _INCOMPLETE = "agents may be missing. Raise the broker's max_queued_messages."
 @with_broker_options
 def watch(
     sites: Annotated[
-        list[str] | None, Option("--site", metavar="NAME", help="Only this site. Repeatable.")
+        list[str] | None, Option("--site", metavar="NAME", help="Show only this site. You may repeat it.")
     ] = None,
     agents: Annotated[
-        list[str] | None, Option("--agent", metavar="ID", help="Only this agent's sites. Repeatable.")
+        list[str] | None,
+        Option("--agent", metavar="ID", help="Show only this agent's sites. You may repeat it."),
     ] = None,
     once: Annotated[bool, Option("--once", help="Print the table once, as in a pipe, and end.")] = False,
     as_json: flags.Json = False,

@@ -21,7 +21,7 @@ class ExportOptions:
         list[Path] | None,
         Argument(
             metavar="[DATA]...",
-            help="Load and weather files. Several are joined on time. --model pretrained needs none.",
+            help="Read the load and the weather from these files. With --model pretrained, none is needed.",
         ),
     ] = None
     timezone: flags.Timezone = None
@@ -31,16 +31,23 @@ class ExportOptions:
     weekend: flags.Weekend = None
     position: flags.Position = None
     model: Annotated[
-        str | None, Option("--model", metavar="NAME", help="One of `trainer models`. Default: narx.")
+        str | None,
+        Option("--model", metavar="NAME", help="Fit this one of `trainer models`. The default is narx."),
     ] = None
     horizon: Annotated[
         str | None,
-        Option("--horizon", metavar="HOURS", help="From 24h, the default, to 7d. For narx and pretrained."),
+        Option(
+            "--horizon",
+            metavar="HOURS",
+            help="Set the horizon of narx or pretrained, from 24h (the default) to 7d.",
+        ),
     ] = None
     pretrained: Annotated[
         Path | None,
         Option(
-            "--pretrained", metavar="WEIGHTS", help="From `trainer pretrain`, in place of the shipped ones."
+            "--pretrained",
+            metavar="WEIGHTS",
+            help="Use these weights from `trainer pretrain` in place of the shipped ones.",
         ),
     ] = None
     settings: flags.Settings = None

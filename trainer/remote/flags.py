@@ -14,13 +14,14 @@ from trainer.flag_groups import flag_group
 DEFAULT_WAIT_SECONDS = 30.0
 NO_ANSWER_EXIT = 3
 
-SiteName = Annotated[str, Option("--site", metavar="NAME", help="The site's name in the agent's config.")]
+SiteName = Annotated[str, Option("--site", metavar="NAME", help="Name the site, as the agent's config does.")]
 SigningKeyPath = Annotated[
-    Path | None, Option("--key", metavar="NAME.key", help="The private key from `trainer keygen`.")
+    Path | None,
+    Option("--key", metavar="NAME.key", help="Sign with this private key, from `trainer keygen`."),
 ]
 Wait = Annotated[
     float,
-    Option("--wait", min=0, max=86400, metavar="SECONDS", help="How long to wait for an agent's answer."),
+    Option("--wait", min=0, max=86400, metavar="SECONDS", help="Wait this long for an agent's answer."),
 ]
 
 
@@ -32,19 +33,27 @@ def _flag(name: str, metavar: str, help_text: str) -> object:
 class BrokerOptions:
     """Named like the keys of `[broker]` in agent.toml. No flag takes a password, which `ps` would show."""
 
-    url: Annotated[str | None, _flag("broker", "URL", "mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS.")] = (
+    url: Annotated[
+        str | None, _flag("broker", "URL", "Connect to mqtt://HOST:PORT, or to mqtts:// for TLS.")
+    ] = None
+    username: Annotated[str | None, _flag("username", "NAME", "Log in to the broker with this name.")] = None
+    password_file: Annotated[
+        Path | None, _flag("password-file", "FILE", "Read the password from this file.")
+    ] = None
+    password_env: Annotated[
+        str | None, _flag("password-env", "NAME", "Read the password from this environment variable.")
+    ] = None
+    ca_file: Annotated[
+        Path | None, _flag("ca-file", "FILE", "Trust this certificate authority, and not the system's.")
+    ] = None
+    cert_file: Annotated[Path | None, _flag("cert-file", "FILE", "Present this TLS client certificate.")] = (
         None
     )
-    username: Annotated[str | None, _flag("username", "NAME", "The login at the broker.")] = None
-    password_file: Annotated[Path | None, _flag("password-file", "FILE", "Holds its password.")] = None
-    password_env: Annotated[str | None, _flag("password-env", "NAME", "Or this variable holds it.")] = None
-    ca_file: Annotated[Path | None, _flag("ca-file", "FILE", "The broker's CA. Default: the system's.")] = (
-        None
-    )
-    cert_file: Annotated[Path | None, _flag("cert-file", "FILE", "A TLS client certificate.")] = None
-    key_file: Annotated[Path | None, _flag("key-file", "FILE", "That certificate's key.")] = None
+    key_file: Annotated[
+        Path | None, _flag("key-file", "FILE", "Read the client certificate's key from this file.")
+    ] = None
     protocol: Annotated[
-        Literal["auto", "5", "3.1.1"], _flag("protocol", "auto|5|3.1.1", "The version of MQTT.")
+        Literal["auto", "5", "3.1.1"], _flag("protocol", "auto|5|3.1.1", "Speak this version of MQTT.")
     ] = "auto"
     max_packet_size: Annotated[
         int | None,
@@ -52,7 +61,7 @@ class BrokerOptions:
             "--max-packet-size",
             min=SMALLEST_PACKET_BYTES,
             metavar="BYTES",
-            help="The broker's limit, if it does not state it.",
+            help="Give the broker's largest packet, if the broker does not state it.",
         ),
     ] = None
 
