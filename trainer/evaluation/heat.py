@@ -136,7 +136,7 @@ def score_heat(
     origins, chances, peaks_said, peaks_before, top_oil, hot_spot = map(np.array, zip(*said, strict=True))
 
     span = measured.between(int(origins[0]) - _SETTLING_SECONDS, int(origins[-1]) + step * hot_spot.shape[1])
-    past, tested = _Past(unit, span), slice(_SETTLING_SECONDS // step, None)
+    past, tested = MeasuredPast(unit, span), slice(_SETTLING_SECONDS // step, None)
     course, is_measured = past.course(), np.isfinite(span["load"])
     excess, highest = unit.excess(course), course.hot_spot[:, 1:].max(axis=1)
     rows = (origins[:, None] - span.start) // step + np.arange(day)
@@ -172,7 +172,7 @@ def score_heat(
     return scores, {"top_oil": top_oil, "hot_spot": hot_spot}
 
 
-class _Past:
+class MeasuredPast:
     """The measured load and air, with their gaps filled."""
 
     def __init__(self, unit: RatedUnit, span: Series) -> None:
