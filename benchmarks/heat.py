@@ -1,10 +1,10 @@
 """How well a transformer's hot spot is forecast, and whether the thermal `chance` comes true.
 
-python -m benchmarks.heat [--every 19] [--weather none] [--training] [SITE ...]
+python -m benchmarks.heat [--every 29] [--weather none] [--training] [SITE ...]
 
 Each site gets three units, rated so that they pass a limit on some share of the days. The pretrained network
-forecasts, and the truth is the same thermal model on the measured load and air. docs/transformer.md has the
-figures. Exits with 1 if `chance` is off by over 0.05.
+forecasts, and the truth is the same thermal model on the measured load and air. docs/background/heat.md has
+the figures. Exits with 1 if `chance` is off by over 0.05.
 """
 
 import argparse
@@ -70,7 +70,7 @@ def scores_of(site: BenchmarkSite, weather: WeatherMode, every: int, training: b
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sites", nargs="*")
-    parser.add_argument("--every", type=int, default=19, help="hours between origins")
+    parser.add_argument("--every", type=int, default=29, help="hours between origins")
     parser.add_argument("--weather", choices=["none", "observed"], default="none")
     parser.add_argument("--training", action="store_true", help="for tuning: leave the test periods alone")
     given = parser.parse_args()

@@ -35,6 +35,7 @@ class ThermalMessage(SiteMessage):
     now: TemperaturesNow
     top_oil: list[Number]
     hot_spot: list[Number]
+    likely_peak: Number
     chance: Share
     ageing: Ageing
     can_carry: CanCarry

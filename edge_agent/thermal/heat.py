@@ -39,6 +39,7 @@ class Heat:
     excess_now: float
     excess: Floats
     path_excess: Floats  # (PATHS, intervals)
+    likely_peak: float  # the median of the paths' highest hot spots, which a smooth forecast understates
     ageing: dict[str, float]
     can_carry: dict[str, float]
     air: AirSource
@@ -75,6 +76,7 @@ class Heat:
         return {
             "now": self.now,
             **{name: line.tolist() for name, line in self.lines.items()},
+            "likely_peak": self.likely_peak,
             "chance": self.chance,
             "ageing": {name: float(f"{days:.3g}") for name, days in self.ageing.items()},
             "can_carry": self.can_carry,
@@ -120,6 +122,7 @@ def heat_of(unit: RatedUnit, snapshot: Snapshot) -> Heat:
         excess_now=float(unit.excess(last_day)[-1]),
         excess=unit.excess(ahead)[:day],
         path_excess=unit.excess(paths),
+        likely_peak=round(float(np.median(paths.hot_spot[..., 1:].max(axis=(1, 2)))), 1),
         ageing={
             "last_day": float(unit.days_aged(last_day).sum()),
             "next_day": float(unit.days_aged(paths).sum(axis=1).mean()),

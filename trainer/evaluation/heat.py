@@ -131,7 +131,7 @@ def score_heat(
     said = []
     for snapshot in snapshots:
         heat = heat_of(unit, snapshot)
-        peaks = heat.ahead.hot_spot[:day, 1:].max(), heat.last_day.hot_spot[:, 1:].max()
+        peaks = heat.likely_peak, heat.last_day.hot_spot[:, 1:].max()
         said.append((snapshot.forecast.start, heat.chance, *peaks, *heat.lines.values()))
     origins, chances, peaks_said, peaks_before, top_oil, hot_spot = map(np.array, zip(*said, strict=True))
 

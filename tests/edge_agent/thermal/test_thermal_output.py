@@ -88,6 +88,7 @@ def test_the_nameplate_is_harmless_in_winter_and_not_at_a_summer_noon():
 def test_uncertain_load_gives_a_chance_and_more_ageing_than_the_forecast_line_does():
     sure, unsure = (heat(1100, air=np.nan, assumed_air=20, deviation=each) for each in (0, 80))
     assert sure.chance == 0 and 0.1 < unsure.chance < 0.5
+    assert unsure.likely_peak > sure.likely_peak + 2 and sure.likely_peak == max(sure.lines["hot_spot"])
     assert unsure.ageing["next_day"] > 1.2 * sure.ageing["next_day"]
 
 
