@@ -98,9 +98,11 @@ def _after_new_level(fit: _Fit, near: int, times: float) -> tuple[_Fit | None, L
     large, and it has explained the latest days.
     """
     load, change = _at_new_level(fit, near, times)
+    if (lasted := len(fit.residuals.hours) - near) <= HOURS and fit.residuals.has_precedents(lasted):
+        change = change._replace(is_clear=False)
     votes = (times > _CERTAIN_TIMES) + (change.ratio >= LARGE_RATIO)
     if votes and (new := _fit(load, fit.regressors, fit.per_hour)):
-        has_lasted = len(fit.residuals.hours) - near > HOURS - FEW_HOURS
+        has_lasted = lasted > HOURS - FEW_HOURS
         if votes + (has_lasted and _is_explained(fit, new, NEW_DAYS, _LEFT_BY_A_LEVEL)) >= 2:
             return new, change
     return None, change._replace(factor=1.0, offset=0.0)

@@ -29,6 +29,7 @@ _LEVEL_TIMES = 3.75
 CLEAR_TIMES = 8.0  # a change of level that is less clear may be the weather's, or the season's
 _HABIT_TIMES = 2.5
 _BY_CHANCE_TIMES = 1.5  # for a wrong clock at a restless site, where clouds look like one
+_ALIKE_SHARE = 0.45  # of a day's residual: an earlier day that is this near is its precedent
 _EXPLAINED_SHARE = 0.67  # of the distance from the expected shape
 
 
@@ -127,8 +128,17 @@ class Residuals:
         """An excess beyond this has too few precedents to be expected again."""
         return max(_UNUSUAL_TIMES * self.odd.hour, self.least)
 
+    def has_precedents(self, hours: int) -> bool:
+        """Whether two earlier days strayed as this one has in its last hours, as on a works' free Fridays."""
+        days = self.excess.reshape(-1, HOURS)[:, -hours:]
+        apart = np.abs(days[:-NEW_DAYS] - days[-1]).sum(axis=1)
+        return bool(np.count_nonzero(apart < _ALIKE_SHARE * np.abs(days[-1]).sum()) >= 2)
+
     def is_unusual(self, load: Floats) -> bool:
         """Whether the latest hours of the hourly load are like no recent day's."""
+        return self._has_strayed(load) and not self.has_precedents(HOURS)
+
+    def _has_strayed(self, load: Floats) -> bool:
         few_hours, day = self._apart[-2:, -1].tolist()
         if max(few_hours, day) <= self.least or len(self.hours) < WEEK_DAYS * HOURS:
             return False
