@@ -6,7 +6,7 @@ python -m benchmarks.control_room events
 python -m benchmarks.control_room sum [--step 60]
 python -m benchmarks.control_room switching
 
-All use the pretrained network with no weather forecast. See docs/reference/control-room.md. Exits with 1
+All use the pretrained network with no weather forecast. See docs/background/overloads.md. Exits with 1
 if one misses its mark.
 """
 

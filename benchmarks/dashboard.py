@@ -1,4 +1,4 @@
-"""What the dashboard costs with few sites and with many. docs/reference/dashboard.md has the figures.
+"""What the dashboard costs with few sites and with many. docs/background/operation.md has the figures.
 
 python -m benchmarks.dashboard [--counts 10,1000]
 """

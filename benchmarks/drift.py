@@ -1,4 +1,4 @@
-"""When `retrain_advised` is true: in ordinary years, and in the 2020 lockdown. See docs/reference/topics.md.
+"""When `retrain_advised` is true: in ordinary years and in a lockdown. See docs/background/operation.md.
 
 python -m benchmarks.drift [--cases stentaway,stentaway_lockdown] [--effort quick]
 

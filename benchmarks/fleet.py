@@ -1,4 +1,4 @@
-"""How `trainer fleet` scales with cores and with the number of sites. See docs/reference/retraining.md.
+"""How `trainer fleet` scales with cores and with the number of sites. See docs/background/operation.md.
 
 python -m benchmarks.fleet [speed] [memory]
 """

@@ -3,7 +3,7 @@
 python -m benchmarks.headroom [SITE...] [--training] [--weather observed]
 
 The pretrained network forecasts a week from each midnight. The limits lie a tenth of the load's range
-beyond its highest and lowest. See docs/reference/headroom.md. Exits with 1 if one misses its mark.
+beyond its highest and lowest. See docs/background/overloads.md. Exits with 1 if one misses its mark.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The published models beside their papers' figures. It prints the tables of docs/background/models.md.
+"""The published models beside their papers' figures. It prints the figures of docs/background/models.md.
 
 python -m benchmarks.papers [--jobs 2] [--minutes 4] [--only narx,fitnet] [--again]
 

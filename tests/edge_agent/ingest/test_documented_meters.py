@@ -11,7 +11,7 @@ from tests.support.toy_model import toy_model
 
 PAGE = (ROOT / "docs/reference/meters.md").read_text("utf-8")
 RECIPES = re.findall(
-    r"^#+ ([^\n]*)\n[^#]*?```toml\n(.*?)```\n\n```text\n(.*?)```\n\n(Gives [^\n]*)", PAGE, re.S | re.M
+    r"^#+ ([^\n]*)\n(?:(?!^#).)*?```toml\n(.*?)```\n\n```text\n(.*?)```\n\n(Gives [^\n]*)", PAGE, re.S | re.M
 )
 
 

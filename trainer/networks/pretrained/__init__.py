@@ -1,5 +1,5 @@
 """The pretrained network: one set of weights for all sites, which reads each site from its last eight weeks.
 
 layout -> drivers -> (weather_guess, day_weights) -> regression -> similar_days -> correction -> hourly;
-`network` joins that to a model file's inputs and step. docs/background/architecture.md walks through it.
+`network` joins that to a model file's inputs and step. docs/background/network.md walks through it.
 """
