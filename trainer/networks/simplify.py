@@ -14,6 +14,7 @@ def simplify(graph: onnx.GraphProto) -> None:
     constants: _Constants = {}
     _merge_twins(graph, constants, {})
     graph.initializer.extend(constants.values())
+    _shorten_names(graph, {value.name: value.name for value in (*graph.input, *graph.output)})
 
 
 def _merge_twins(graph: onnx.GraphProto, constants: _Constants, outer_names: dict[str, str]) -> None:
@@ -39,6 +40,20 @@ def _merge_twins(graph: onnx.GraphProto, constants: _Constants, outer_names: dic
     # onnxruntime infers the shapes again, so `value_info` would only make the file larger.
     del graph.node[:], graph.initializer[:], graph.value_info[:]
     graph.node.extend(kept)
+
+
+def _shorten_names(graph: onnx.GraphProto, names: dict[str, str]) -> None:
+    """A loaded graph holds each name many times over."""
+
+    def short(name: str) -> str:
+        return name and names.setdefault(name, f"v{len(names)}")  # an empty one is an input that is left out
+
+    for value in (*graph.input, *graph.output, *graph.initializer):
+        value.name = short(value.name)
+    for node in graph.node:
+        node.input[:], node.output[:] = list(map(short, node.input)), list(map(short, node.output))
+        for branch in _branches(node):
+            _shorten_names(branch, names)
 
 
 def _branches(node: onnx.NodeProto) -> Iterator[onnx.GraphProto]:
