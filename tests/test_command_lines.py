@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -7,6 +8,7 @@ from typer.testing import CliRunner
 
 from edge_agent.commands.app import app as agent_app
 from edge_agent.errors import InputError
+from tests.support.places import ROOT
 from trainer.launcher import build_app
 
 APPS = {"edge-agent": agent_app, "trainer": build_app()}
@@ -33,6 +35,18 @@ def test_every_flag_that_takes_one_value_refuses_a_second(program):
     for name, flag in flags:
         with pytest.raises(InputError, match='is given as "a" and as "b"'):
             commands[name].make_context(name, [flag, "a", f"{flag}=b"])
+
+
+@pytest.mark.parametrize("program", APPS)
+def test_the_reference_names_every_command_and_flag(program):
+    pages = {page.name: page.read_text("utf-8") for page in (ROOT / "docs/reference").glob("*.md")}
+    commands = get_command(APPS[program]).commands
+    assert [
+        name for name in commands if not re.search(rf"`({program} )?{name}\b", pages["commands.md"])
+    ] == []
+    flags = {flag for command in commands.values() for option in command.params for flag in option.opts}
+    documented = set(re.findall(r"--[\w-]+", "".join(pages.values())))
+    assert {flag for flag in flags if flag.startswith("--")} - documented == set()
 
 
 def test_the_same_value_twice_is_no_slip():

@@ -18,6 +18,7 @@ from tests.support.schemas import SCHEMAS, check_message
 
 CONFIG, TOPICS = ((ROOT / "docs/reference" / name).read_text("utf-8") for name in ("config.md", "topics.md"))
 MESSAGES = ["forecast", "interval", "accuracy", "alert", "headroom", "schedule", "status"]
+MESSAGE_PAGES = sorted({kind.page for kind in KINDS.values()})
 
 
 def section(page, heading):
@@ -79,6 +80,15 @@ def test_the_page_knows_every_reason_and_every_refusal():
 def test_each_schema_is_what_the_definition_gives(kind):
     cure = "run: python -m edge_agent.messages docs/schemas"
     assert schema(kind) == json.loads(schema_text(kind)), cure
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_field_of_a_message_is_named_in_the_reference(kind):
+    fields = set()
+    json.loads(schema_text(kind), object_hook=lambda part: fields.update(part.get("properties", ())) or part)
+    pages = "".join((ROOT / "docs/reference" / page).read_text("utf-8") for page in MESSAGE_PAGES)
+    assert fields
+    assert {name for name in fields if not re.search(rf'[`".]{re.escape(name)}[`"\[]', pages)} == set()
 
 
 def test_the_schemas_take_new_words_and_fields_but_no_new_quality():
