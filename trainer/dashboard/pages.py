@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from importlib.resources import files
 from urllib.parse import urlsplit
+from weakref import WeakKeyDictionary
 
 import jinja2
 from flask import Flask, Response, abort, render_template, request
@@ -28,6 +29,7 @@ from trainer.dashboard.relief import tomorrow_of
 from trainer.dashboard.review import Review
 from trainer.remote.fleet_state.fleet import FleetState
 from trainer.remote.fleet_state.received import MAX_ITEMS
+from trainer.remote.fleet_state.site import SiteState
 
 SITES_PER_PAGE = 100
 _MIN_BYTES_TO_COMPRESS = 2000
@@ -127,6 +129,7 @@ def _prepare_templates(templates: jinja2.Environment) -> None:
     templates.trim_blocks = templates.lstrip_blocks = True
     templates.globals.update(version=__version__, charts=charts, wording=wording, tomorrow_of=tomorrow_of)
     templates.globals.update(GROUPS=GROUPS, MAX_ITEMS=MAX_ITEMS, list_query=_list_query)
+    templates.globals.update(once_for=functools.partial(_once_for, WeakKeyDictionary()))
     templates.filters.update(
         figure=wording.figure,
         percent=wording.percent,
@@ -135,6 +138,13 @@ def _prepare_templates(templates: jinja2.Environment) -> None:
         clock=wording.clock,
         utc=lambda instant: utc_text(int(instant)),
     )
+
+
+def _once_for(kept: WeakKeyDictionary[SiteState, str], site: SiteState, caller: Callable[[], str]) -> str:
+    """The block's text, rendered once for a state. The list is fetched far more often than that changes."""
+    if (text := kept.get(site)) is None:
+        text = kept[site] = caller()
+    return text
 
 
 def _matches(words: list[str], name: str) -> bool:

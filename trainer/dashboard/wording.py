@@ -52,8 +52,6 @@ LINES = {
     "schedule": "Schedule",
     "solar": "Solar (est.)",
     "wind": "Wind (est.)",
-    "import-room": "Room for load",
-    "export-room": "Room for export",
     "hot-spot": "Hot spot, °C",
 }
 SPANS = {"30m": "30 min", "2h": "2 h", "24h": "24 h"}

@@ -20,7 +20,7 @@ _METER_FAULTS = {"meter_stuck", "meter_erratic", "load_part_faulty"}
 _Span = TypeVar("_Span", bound=received.ShownSpan)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SiteState:
     name: str
     received_at: float = 0.0  # when its forecast came
@@ -48,7 +48,7 @@ class SiteState:
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone or "UTC")
 
-    @property
+    @cached_property
     def due_by(self) -> float | None:
         """When the next forecast is overdue. A gateway whose clock is ahead gains nothing by that."""
         if (forecast := self.forecast) is None:
@@ -64,7 +64,7 @@ class SiteState:
         forecast, is_old = self.forecast, self.is_overdue(now) or "forecast" in self.unreadable
         return None if is_old or forecast is None or forecast.is_blind else forecast
 
-    @property
+    @cached_property
     def current_alert(self) -> received.ShownAlert | None:
         alert, forecast = self.alert, self.forecast
         if not (alert and forecast) or forecast.is_blind or "alert" in self.unreadable:
@@ -120,7 +120,7 @@ class SiteState:
         days.sort(key=lambda one: (one[1].date, *risk(*one)))
         return list({day.date: (name, day) for name, day in days}.values())
 
-    @property
+    @cached_property
     def last_reading(self) -> tuple[float, int] | None:
         """The newest measured load, and how many seconds before the forecast's start its interval ended."""
         if (forecast := self.forecast) is None:
