@@ -1,5 +1,6 @@
 """A site's history as the agent uses it: the store while the disk allows, and memory while it does not."""
 
+import json
 import logging
 import math
 import time
@@ -46,7 +47,7 @@ class StoredHistory:
         # What the last forecast read, and the day after it. It stands in for a store that fails or is lost.
         self._recent = Series(grid.offset_seconds, grid.step_seconds, {})
         self._unsaved = StoreChanges()
-        self._saved_state: dict[str, Any] = {}
+        self._saved_state: dict[str, str] = {}  # as JSON, which takes less room than lists of numbers
         self._pruned_day: int | None = None
         self._retry_seconds: float = _SHORTEST_RETRY_SECONDS
         self._failed_at: float | None = None
@@ -134,8 +135,8 @@ class StoredHistory:
         self._unsaved.published[start, kind, issued_at] = body
 
     def set_state(self, name: str, value: Any) -> None:
-        if value != self._saved_state.get(name):
-            self._unsaved.state[name] = self._saved_state[name] = value
+        if (text := json.dumps(value)) != self._saved_state.get(name, "null"):
+            self._unsaved.state[name], self._saved_state[name] = value, text
 
     def commit(self, now: int) -> None:
         if self.store is None:
@@ -223,7 +224,7 @@ class StoredHistory:
         )
 
     def _save_memory_again(self) -> None:
-        self._unsaved.state.update(self._saved_state)
+        self._unsaved.state.update({name: json.loads(text) for name, text in self._saved_state.items()})
         # Memory is no older than the file, where a stale copy of a day may be all that was left.
         self._unsaved.add_series(self._unsaved.laid_over(self._recent))
 
