@@ -94,9 +94,9 @@ def heat_of(unit: RatedUnit, snapshot: Snapshot) -> Heat:
     last_day = Temperatures(two_days.top_oil[day:], two_days.hot_spot[day:], two_days.last_state)
     errors, air_ahead = unit.oil_errors(last_day, measured["top_oil"]), air.ahead
     if len(known := np.flatnonzero(np.isfinite(errors))):
-        # What the model has missed on average, such as an enclosure's warmth, is taken to last.
         last_day = warmer_by(last_day, np.interp(np.arange(day), known, errors[known]))
-        air_ahead = air_ahead + errors[known].mean()
+        unit, warmth = unit.fitted_to(errors, past_factor)
+        air_ahead = air_ahead + warmth
     start = last_day.last_state
 
     instants = forecast.start + step * np.arange(len(forecast.load))

@@ -1,7 +1,7 @@
 """A site's transformer: from the site's load to its temperatures, and how they stand against its limits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ DURATIONS = {"30m": HOUR // 2, "2h": 2 * HOUR, "24h": 24 * HOUR}  # of `can_carr
 _WILDEST_LOAD_FACTOR = 4.0  # far out of the model's range, and low enough for ageing to stay a number
 _TRIAL_STEP_SECONDS = 900
 _TRIAL_LOADS = 61
+_MIN_SWING_KELVIN = 1.5  # of the oil, as a deviation, for a day to say half of what it might of the rise
+_MAX_RISE_ERROR = 0.5  # as a share of the rise in the config
 _STUCK_KELVIN = 5.0  # a sensor is stuck if it keeps one value while the modelled oil moves by this much
 
 
@@ -55,11 +57,25 @@ class RatedUnit:
                 errors[run] = np.nan
         return errors
 
+    def fitted_to(self, errors: Floats, load_factor: Floats) -> tuple["RatedUnit", float]:
+        """The unit, and the K to add to its air, that explain those `oil_errors` of the last intervals.
+
+        A top-oil rise that is wrong in the config errs most at the peak, and an enclosure alike at all loads.
+        """
+        no_air, is_known = np.full(len(load_factor), -self.settings.enclosure), np.isfinite(errors)
+        rises = self.run(None, load_factor, no_air).top_oil[-len(errors) :].mean(axis=-1)[is_known]
+        swings, errors = rises - rises.mean(), errors[is_known]
+        share = (swings * errors).mean() / (swings.var() + _MIN_SWING_KELVIN**2)
+        share = float(np.clip(share, -_MAX_RISE_ERROR, _MAX_RISE_ERROR))
+        rise = {"top_oil_rise": (1 + share) * self.settings.unit.top_oil_rise}
+        fitted = replace(self, settings=self.settings.model_copy(update=rise))
+        return fitted, float(errors.mean() - share * rises.mean())
+
     def can_carry(
         self, start: Floats, air: Floats, reactive: Floats | None, instants: Instants
     ) -> dict[str, float]:
         """The steady load that keeps within the limits for each of DURATIONS. The arrays cover 24 hours."""
-        trial = RatedUnit(self.settings, self.rating, self.calendar, _TRIAL_STEP_SECONDS)
+        trial = replace(self, step_seconds=_TRIAL_STEP_SECONDS)
         middles = instants[0] + np.arange(trial.step_seconds / 2, DURATIONS["24h"], trial.step_seconds)
         factors = np.linspace(0, self.settings.current_limit, _TRIAL_LOADS)
         course = trial.run(start, factors[:, None], np.interp(middles, instants + self.step_seconds / 2, air))

@@ -1,7 +1,6 @@
 """`[sites.NAME.transformer]` in `agent.toml`, which the trainer takes as a file."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
@@ -48,7 +47,7 @@ class TransformerSettings(Settings):
     )
     top_oil: OilSource | None = None
 
-    @cached_property
+    @property
     def unit(self) -> Transformer:
         given = {key: getattr(self, key) for key in ("top_oil_rise", "hot_spot_rise", "loss_ratio")}
         return replace(EXAMPLE_UNITS[self.cooling], **{key: one for key, one in given.items() if one})

@@ -1,5 +1,6 @@
 """A site with a transformer. Expected temperatures are the standard's equations, worked by hand."""
 
+import json
 import re
 import subprocess
 import sys
@@ -25,6 +26,7 @@ from edge_agent.times import DAY, HOUR
 from tests.support.agent_process import SITE, write_config
 from tests.support.gateway import INPUTS, THURSDAY, Gateway
 from tests.support.places import ROOT
+from tests.support.schemas import check_message
 
 SMALL = 'transformer = {{ rating = {}, cooling = "small" }}\n'
 
@@ -102,6 +104,20 @@ def test_with_no_sound_air_temperature_30_degrees_are_assumed_and_said_so(keys):
 def test_a_measured_top_oil_corrects_now_and_the_day_ahead():
     fields = heat(1000, oil=85).fields()
     assert (fields["now"]["top_oil"], fields["hot_spot"][-1]) == (85, 108)
+
+
+def test_a_measured_top_oil_makes_up_for_a_rise_that_is_too_low_in_the_config():
+    load = 800 - 300 * np.cos(np.arange(24) * np.pi / 12)
+    real = heat(load, ahead=1.2 * load, top_oil_rise=70)
+    oil = real.last_day.top_oil.mean(axis=1)
+    assert heat(load, ahead=1.2 * load).likely_peak < real.likely_peak - 15
+    assert heat(load, ahead=1.2 * load, oil=oil).likely_peak == pytest.approx(real.likely_peak, abs=1)
+
+
+def test_the_documented_keys_and_message_are_those_of_the_code():
+    page = next((ROOT / "docs").rglob("transformer.md")).read_text("utf-8")
+    assert all(f"`{key}`" in page for key in TransformerSettings.model_fields)
+    check_message("thermal", json.loads(re.search(r"```json\n(.*?)```", page, re.S)[1]))
 
 
 def test_a_top_oil_that_stands_still_while_the_load_swings_is_not_believed():
