@@ -6,7 +6,7 @@ import numpy as np
 
 from edge_agent.series import Flags, Floats, Instants
 
-ROUNDING = 1e-9  # of a value: averaging a constant over time can change its last bits
+ROUNDING = 1e-6  # of a value: averaging a constant, or subtracting a counter's totals, changes its last bits
 STILL_HOURS = 6  # a sensor that stands all but still for less may be right
 _DAYS_TO_A_HABIT = 10  # what happens once in so many days is a habit, so a weekly one is
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from edge_agent.forecast.card import Card, LoadHabits
 from edge_agent.forecast.sensors.days import daily_extremes, ranked
-from edge_agent.forecast.sensors.flat import Runs, repeats
+from edge_agent.forecast.sensors.flat import ROUNDING, Runs, repeats
 from edge_agent.series import Flags, Floats
 from edge_agent.times import DAY, HOUR
 
@@ -22,8 +22,10 @@ _RESTING_SHARE = 0.1  # of the readings: with so many near zero, the load rests 
 _BEYOND_RANGE_SHARE = 0.75  # of the range
 
 
-def habits_of(load: Floats, step_seconds: int, prior: LoadHabits | None = None) -> LoadHabits:
-    """The habits that `load` shows. The range leaves out the wildest days."""
+def habits_of(
+    load: Floats, step_seconds: int, prior: LoadHabits | None = None, equal: Runs | None = None
+) -> LoadHabits:
+    """The habits that `load` shows, whose `repeats` may be given. The range leaves out the wildest days."""
     day, is_zero = DAY // step_seconds, load == 0
     lows, highs = daily_extremes(without_zeros(load), day)
     days, zero_steps = len(lows), 1
@@ -31,14 +33,15 @@ def habits_of(load: Floats, step_seconds: int, prior: LoadHabits | None = None) 
         return prior or LoadHabits(low=0, high=0, spike_size=ANY_LOAD, stuck_steps=day, zero_steps=day)
     low, high = ranked(lows, 1 - ODD_DAY), ranked(highs, ODD_DAY)
     # Twice the days, since a meter that clips stands still twice a day.
-    unusual = repeats(load).unusual_length(2 * days)
+    unusual = (equal or repeats(load)).unusual_length(2 * days)
     stuck_steps = max(_MIN_STUCK_STEPS, _MIN_STUCK_SECONDS // step_seconds, unusual)
     if not keeps_from_zero(low, high):
         zero_steps = stuck_steps
     if np.count_nonzero(is_zero):
         unusual, moves = Runs.of(is_zero).unusual_length(days), np.abs(load[1:] - load[:-1])
         # On a coarse counter, or at a load that is on or off, zero is the next value to the lowest.
-        is_coarse = min(abs(low), abs(high)) < 2 * moves[moves > 0].min(initial=ANY_LOAD) < ANY_LOAD
+        finest = moves[moves > ROUNDING * max(-low, high)].min(initial=ANY_LOAD)
+        is_coarse = min(abs(low), abs(high)) < 2 * finest < ANY_LOAD
         if is_coarse or zero_steps > 1 or unusual > stuck_steps:
             zero_steps = max(stuck_steps, unusual)
         if prior is None and days <= MIN_DAYS and is_zero.sum() > 1:  # it may yet prove to rest at night

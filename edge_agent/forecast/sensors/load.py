@@ -76,7 +76,8 @@ def _screen_meter(load: Floats, step: int, prior: LoadHabits | None) -> Screened
     count = int(np.count_nonzero(known))
     off_scale, size = find_off_scale(load, step, prior)
     valid = np.where(off_scale, np.nan, load)
-    habits, (lowest, highest) = habits_of(valid, step, prior), extremes(load)
+    equal, (lowest, highest) = repeats(load), extremes(load)
+    habits = habits_of(valid, step, prior, None if np.count_nonzero(off_scale) else equal)
     if not count or (prior is None and highest - lowest <= ROUNDING * size):
         # A constant load, or a standby bay at zero.
         is_flat = size > 0 and count >= habits.stuck_steps
@@ -91,7 +92,6 @@ def _screen_meter(load: Floats, step: int, prior: LoadHabits | None) -> Screened
             zeros, is_flat = nothing, bool(recent[-1] and load[known][0])
         valid[zeros] = np.nan
 
-    equal = repeats(load)
     stuck = equal.flags(equal.lengths >= habits.stuck_steps, len(load))
     hourly, days = hourly_means(valid, step), count * step // DAY
     still = Runs.within(hourly, _LAST_DIGIT_SHARE * size)
@@ -99,6 +99,8 @@ def _screen_meter(load: Floats, step: int, prior: LoadHabits | None) -> Screened
         stuck |= on_steps(still.flags(is_stuck, len(hourly)), step, len(load)) & (np.abs(valid) > 0)
     if np.count_nonzero(stuck):
         stuck &= ~_at_a_cap(np.abs(valid), stuck, size, step)
+        if prior is None and np.count_nonzero(np.isfinite(valid) & ~stuck) * step < STILL_HOURS * HOUR:
+            stuck, is_flat = nothing, True  # it has hardly ever moved, so this is its only level
         valid[stuck], off_scale[stuck] = np.nan, False
     erratic = find_erratic(valid, step, _MIN_TURN_SHARE * size, is_load=True)
     valid[erratic] = np.nan

@@ -81,6 +81,8 @@ class Residuals:
         gap = np.minimum(sign * middle, sign * last)
         young = np.s_[-HOURS // 2 :]  # what has lasted only hours is over once the load is back
         gap[young] = np.minimum(gap[young], 2 * sign[young] * (self.values[-1] - self.level[starts][young]))
+        if gap.max() <= self.least:
+            return None
         # Weather takes hours to move a load, so a jump at the start counts for much.
         jump = np.minimum(np.maximum(sign * self._jumps[starts] / self.odd.jump, 1), 2)
         times = (gap > self.least) * gap * jump * jump / (blend @ self.odd[1:3])

@@ -66,6 +66,13 @@ def test_gaps_and_faulty_readings_are_never_targets():
     assert (lead["count"], lead["mae"]) == (672 - 6, pytest.approx(1, rel=1e-3))
 
 
+def test_a_rare_peak_counts_in_the_scores():
+    load = PAST["load"].copy()
+    load[-10:-7] += 672
+    lead = report(error=0, past=PAST.with_columns(load=load))["leads"]["1h"]
+    assert (lead["count"], lead["mae"]) == (672, pytest.approx(3, rel=1e-2))
+
+
 def test_scores_survive_a_restart_and_a_new_model(tmp_path):
     gateway = Gateway(tmp_path)
     gateway.run(7)
