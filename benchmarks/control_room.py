@@ -256,7 +256,7 @@ def events() -> bool:
     moved = {name: evening(data) - evening(series) for name, data in ways.items()}
     for name, by in moved.items():
         print(f"Caps {name} move the next evening's forecast by {by:+.2f} MW.")
-    return abs(moved["as switching"]) < 0.01 and abs(moved["as a signal"]) < 0.25
+    return abs(moved["as switching"]) < 0.01 and abs(moved["as a signal"]) < abs(moved["undeclared"])
 
 
 def main() -> None:
