@@ -27,7 +27,6 @@ def _merge_twins(graph: onnx.GraphProto, constants: _Constants, outer_names: dic
     kept = [helper.make_node("Identity", [names[name]], [name]) for name in sorted(outputs & names.keys())]
     earlier: dict[tuple[object, ...], onnx.NodeProto] = {}
     for node in map(deepcopy, graph.node):
-        node.ClearField("name")
         node.input[:] = [names.get(name, name) for name in node.input]
         for branch in _branches(node):
             _merge_twins(branch, constants, names)
@@ -52,6 +51,7 @@ def _shorten_names(graph: onnx.GraphProto, names: dict[str, str]) -> None:
         value.name = short(value.name)
     for node in graph.node:
         node.input[:], node.output[:] = list(map(short, node.input)), list(map(short, node.output))
+        node.name = node.output[0]  # without names, the nodes that onnxruntime 1.20 fuses would clash
         for branch in _branches(node):
             _shorten_names(branch, names)
 

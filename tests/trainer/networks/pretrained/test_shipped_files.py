@@ -1,4 +1,5 @@
 import numpy as np
+import onnx
 import pytest
 
 from edge_agent.errors import InputError
@@ -93,3 +94,13 @@ def test_bad_weights_are_refused(tmp_path, spoil, words):
     (tmp_path / "w.npz").write_bytes(spoil(named_arrays(weights_at(None))))
     with pytest.raises(InputError, match=words):
         read_weights(tmp_path / "w.npz")
+
+
+def test_each_operation_has_a_name_of_its_own_as_onnxruntime_1_20_needs():
+    def names(graph):
+        for node in graph.node:
+            yield node.name
+            yield from (name for attribute in node.attribute for name in names(attribute.g))
+
+    found = list(names(onnx.load(SHIPPED_NETWORK).graph))
+    assert all(found) and len(set(found)) == len(found) > 100
