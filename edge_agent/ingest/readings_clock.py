@@ -23,6 +23,8 @@ class ReadingsClockIntake(Intake):
     def __init__(self, site: str, inputs: Inputs, card: Card, history: StoredHistory) -> None:
         super().__init__(site, inputs, card, history)
         self._strays: list[tuple[Channel, float, Reading]] = []
+        # A replay closes its last interval with a null. That is a lost reading only if a later one follows.
+        self._closing_nulls: dict[Channel, tuple[Refused, float]] = {}
 
     def first_to_forecast(self, open_since: int) -> int:
         return open_since - DAY  # a replay gets every forecast that it asks for
@@ -56,10 +58,16 @@ class ReadingsClockIntake(Intake):
         if self.now is None:
             self._recorder.begin(time - 1 if channel.source.stamp == "end" else time, self.step)
             self.now = self.open_since
+        if (null := self._closing_nulls.pop(channel, None)) and time != null[1]:
+            channel.refuse(*null)
         try:
             channel.add(time, reading, time, reach)
         except Refused as refusal:  # a gap moves the clock too
-            channel.refuse(refusal, time)
+            is_closing = time == self.open_since + self.step and not channel.is_held
+            if is_closing and refusal.kind is Refusal.UNAVAILABLE:
+                self._closing_nulls[channel] = refusal.with_traceback(None), time
+            else:
+                channel.refuse(refusal, time)
         newest = [part.received_until for part in self.load_parts]
         self.now = max(self.now, min(newest), max(newest) - _STEPS_TO_WAIT_FOR_A_PART * self.step)
 

@@ -173,3 +173,14 @@ def test_one_stray_stamp_does_not_move_a_replays_clock_but_three_in_a_row_do(tmp
     for hour in range(3):
         stamped(gateway, YEAR + hour * HOUR, 400 + hour)
     assert gateway.last("forecast")["start"] == utc_text(THURSDAY + YEAR + 2 * HOUR)
+
+
+@pytest.mark.parametrize(
+    ("later", "dropped"), [([], {}), ([(HOUR, 500)], {}), ([(2 * HOUR, 500)], {"unavailable": 1})]
+)
+def test_the_null_that_ends_a_replay_is_a_dropped_reading_only_if_it_leaves_a_gap(tmp_path, later, dropped):
+    gateway = Gateway(tmp_path, clock="readings")
+    for seconds, value in [(0, 400), (HOUR, None), *later]:
+        stamped(gateway, seconds, value)
+        gateway.tick()
+    assert (gateway.all("interval")[0]["load"], gateway.dropped()) == (400, dropped)
