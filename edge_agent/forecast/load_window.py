@@ -80,7 +80,7 @@ def load_window(card: Card, past: Series, calendar: NDArray[np.float32], tempera
             reasons.append(Reason.LOAD_OUTLIERS_IGNORED)
 
     news = [
-        each for each in present.changes if (len(calendar) - each.place) * step <= _reported_seconds(each)
+        each for each in present.changes if (len(calendar) - each.reached) * step <= _reported_seconds(each)
     ]
     if any((change.reached - change.place) * step <= _LONGEST_STEP_SECONDS for change in news):
         reasons.append(Reason.LEVEL_CHANGED)
@@ -117,6 +117,6 @@ def _meter_faults(screened: ScreenedLoad, arrived: Instants) -> tuple[list[Reaso
 
 
 def _reported_seconds(change: LevelChange) -> int:
-    if not change.is_clear:
+    if not change.is_news:
         return 0
     return next(seconds for ratio, seconds in _CHANGE_REPORTED_SECONDS.items() if change.ratio >= ratio)

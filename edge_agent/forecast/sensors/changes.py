@@ -41,7 +41,7 @@ class LevelChange(NamedTuple):
     factor: float
     offset: float
     ratio: float  # of the larger level to the smaller
-    is_clear: bool
+    is_news: bool = False  # it is followed or clear, and has no precedents
 
 
 @dataclass(frozen=True)
@@ -97,15 +97,15 @@ def _after_new_level(fit: _Fit, near: int, times: float) -> tuple[_Fit | None, L
     Seasons and holidays move a level too, so it takes two of three: the change is beyond doubt, it is
     large, and it has explained the latest days.
     """
-    load, change = _at_new_level(fit, near, times)
-    if (lasted := len(fit.residuals.hours) - near) <= HOURS and fit.residuals.has_precedents(lasted):
-        change = change._replace(is_clear=False)
+    load, change = _at_new_level(fit, near)
+    lasted = len(fit.residuals.hours) - near
+    is_news = lasted > HOURS or not fit.residuals.has_precedents(lasted)
     votes = (times > _CERTAIN_TIMES) + (change.ratio >= LARGE_RATIO)
     if votes and (new := _fit(load, fit.regressors, fit.per_hour)):
         has_lasted = lasted > HOURS - FEW_HOURS
         if votes + (has_lasted and _is_explained(fit, new, NEW_DAYS, _LEFT_BY_A_LEVEL)) >= 2:
-            return new, change
-    return None, change._replace(factor=1.0, offset=0.0)
+            return new, change._replace(is_news=is_news)
+    return None, change._replace(factor=1.0, offset=0.0, is_news=is_news and times >= CLEAR_TIMES)
 
 
 def _after_new_habit(fit: _Fit, calendar: NDArray[np.float32]) -> _Fit | None:
@@ -155,7 +155,7 @@ def _without_one_offs(fit: _Fit) -> Floats:
     return np.where(one_offs, np.nan, fit.load)
 
 
-def _at_new_level(fit: _Fit, near: int, times: float) -> tuple[Floats, LevelChange]:
+def _at_new_level(fit: _Fit, near: int) -> tuple[Floats, LevelChange]:
     """The load with a change of level carried back: a factor, a flat addition, or something between."""
     first, last = _transition(fit, near)
     start, end = first // fit.per_hour, min(-(-last // fit.per_hour), len(fit.hourly) - 2)
@@ -180,9 +180,7 @@ def _at_new_level(fit: _Fit, near: int, times: float) -> tuple[Floats, LevelChan
         offset = after - factor * before
     progress = np.interp(np.arange(len(fit.load)) + 0.5, (first, last), (0, 1))
     as_before = (fit.load - progress * offset) / (1 + progress * (factor - 1))
-    return factor * as_before + offset, LevelChange(
-        first, last, factor, offset, max(ratio, 1 / ratio), times >= CLEAR_TIMES
-    )
+    return factor * as_before + offset, LevelChange(first, last, factor, offset, max(ratio, 1 / ratio))
 
 
 def _transition(fit: _Fit, near: int) -> tuple[int, int]:
