@@ -20,7 +20,7 @@ LARGEST_UPDATE_BYTES = 8 * 1024 * 1024
 
 
 class UpdateHeader(BaseModel):
-    model_config = ConfigDict(frozen=True, strict=True)
+    model_config = ConfigDict(frozen=True, strict=True, protected_namespaces=())  # allows `model_format`
 
     site: str
     signed_at: AwareDatetime
