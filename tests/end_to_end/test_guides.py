@@ -24,8 +24,10 @@ GUIDES = ["README.md", *(str(page.relative_to(ROOT)) for page in sorted(ROOT.glo
 @pytest.mark.mosquitto
 def test_the_readme_leads_from_an_export_to_a_live_forecast(tmp_path):
     subprocess.run([sys.executable, ROOT / "examples/invent_export.py"], cwd=tmp_path, check=True)
-    ten_days = (tmp_path / "feeder7-export.csv").read_bytes().splitlines()[: 3 + 10 * 96]  # quick to fit
-    (tmp_path / "export.csv").write_bytes(b"\n".join(ten_days))
+    rows = (
+        (tmp_path / "feeder7-export.csv").read_bytes().splitlines()[: 3 + 13 * 96]
+    )  # under 14 days fit quickly
+    (tmp_path / "export.csv").write_bytes(b"\n".join(rows))
     with Mosquitto(tmp_path) as broker, Shell(tmp_path, {"1883": broker.port}) as shell:
         printed = shell.run("README.md")
     assert len((tmp_path / "tomorrow.csv").read_text().splitlines()) == 1 + 96

@@ -65,9 +65,8 @@ class Shell:
         self._bash.stdin.flush()
         deadline, asked = time.monotonic() + seconds, b""
         while asked != b"\n":
-            assert self._bash.poll() is None and time.monotonic() < deadline, self._output.read_text()[
-                before:
-            ]
+            is_running = self._bash.poll() is None and time.monotonic() < deadline
+            assert is_running, self._output.read_bytes()[before:].decode()
             if asked:
                 folder, *command = asked.decode().split("\t")[:-1]
                 os.write(self._answers, b"%d\n" % _run_here(folder, command))
