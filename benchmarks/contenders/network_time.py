@@ -24,7 +24,7 @@ def main() -> None:
         seconds.append(time.process_time() - began)
         return outputs
 
-    Network.run = timed  # type: ignore[method-assign]
+    Network.run = timed  # type: ignore[method-assign, assignment]
     days = np.arange(0, 70 * DAY, _STEP_SECONDS) / DAY
     wave, noise = np.sin(2 * np.pi * days), np.random.default_rng(0).normal(size=len(days))
     series = Series(_START, _STEP_SECONDS, {"load": 100 + 30 * wave + noise, "temperature": 10 + 4 * wave})

@@ -49,9 +49,8 @@ def retrain(tmp_path):
 
 def example_config(folder, url):
     """With every line that the example leaves commented out, but for TLS."""
-    text = re.sub(
-        r"^# (?!ca_file)(\w+ = )", r"\1", (ROOT / "deploy/examples/agent.toml").read_text(), flags=re.M
-    )
+    text = (ROOT / "deploy/examples/agent.toml").read_text()
+    text = re.sub(r"^# (?!ca_file)(\w+ = |\[modbus)", r"\1", text, flags=re.M)
     text = text.replace("/var/lib/feedercast", "state").replace("mqtt://localhost:1883", url)
     (folder / "agent.toml").write_text(text)
     (folder / "feeder7.onnx").write_bytes(OLD)

@@ -38,7 +38,8 @@ def test_the_trainer_without_its_extra_names_what_to_install():
 def test_listing_a_sites_holidays_leaves_that_library_out_of_the_agent():
     code = (
         "import sys; from edge_agent.config.description import SiteDescription\n"
-        "site = SiteDescription(timezone='Asia/Riyadh', holidays='sa').described_model('kW', False).card\n"
+        "site = SiteDescription(timezone='Asia/Riyadh', holidays='sa')\n"
+        "site = site.described_model('kW', False, ()).card\n"
         "print(site.site.weekend, len(site.holidays) > 100, 'holidays' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "(4, 5) True False\n"

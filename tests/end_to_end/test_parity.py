@@ -23,7 +23,10 @@ def test_the_agent_publishes_the_backtests_forecasts_across_a_clock_change(tmp_p
     load[89 * 48 + 30 : 89 * 48 + 33] = np.nan  # a gap, so that filling is compared too
     series = series.with_columns(load=load, temperature_forecast=series["temperature"] + 0.5)
     data = write_csv(tmp_path / "site.csv", series)
-    past = write_csv(tmp_path / "past.csv", series.between(START, START + 89 * DAY))
+    # A running agent would by then have stored the weather forecast for the first day too.
+    known = series.between(START, START + 89 * DAY).between(START, START + 90 * DAY + 1800)
+    known = known.with_columns(temperature_forecast=series["temperature_forecast"][: len(known)])
+    past = write_csv(tmp_path / "past.csv", known)
     model = tmp_path / "model.onnx"
     model.write_bytes(quick_narx_file())
 

@@ -47,8 +47,10 @@ def _shorten_names(graph: onnx.GraphProto, names: dict[str, str]) -> None:
     def short(name: str) -> str:
         return name and names.setdefault(name, f"v{len(names)}")  # an empty one is an input that is left out
 
-    for value in (*graph.input, *graph.output, *graph.initializer):
+    for value in (*graph.input, *graph.output):
         value.name = short(value.name)
+    for tensor in graph.initializer:
+        tensor.name = short(tensor.name)
     for node in graph.node:
         node.input[:], node.output[:] = list(map(short, node.input)), list(map(short, node.output))
         node.name = node.output[0]  # without names, the nodes that onnxruntime 1.20 fuses would clash

@@ -54,7 +54,9 @@ def _rank_in_day(place: Surroundings, values: Floats, first_hour: int) -> Floats
     """From 0 for the least of its day to 23."""
     lead = int(place.hour[0] - first_hour) % 24
     padded = np.pad(values, (lead, -(lead + len(values)) % 24), mode="edge").reshape(-1, 24)
-    return padded.argsort(axis=1, kind="stable").argsort(axis=1).ravel()[lead:][: len(values)]
+    return (
+        padded.argsort(axis=1, kind="stable").argsort(axis=1).ravel()[lead:][: len(values)].astype(np.float64)
+    )
 
 
 def _response(place: Surroundings, cause: Floats) -> Floats:
@@ -96,7 +98,7 @@ def _price(place: Surroundings, load: Floats) -> Driven:
     standard = (price - np.median(price)) / price.std()
     kind = random.random()
     if kind < 0.55:  # a battery, or chargers, in the day's cheapest hours
-        rank = _rank_in_day(place, price, 0 if place.chance(0.75) else random.integers(24))
+        rank = _rank_in_day(place, price, 0 if place.chance(0.75) else int(random.integers(24)))
         hours, edge = random.uniform(1.5, 7), place.between(0.05, 1.2)
         effect = expit((hours - 0.5 - rank) / edge)
         if place.chance(0.7):
@@ -153,7 +155,7 @@ def _plan(place: Surroundings, load: Floats) -> Driven:
         plan = machines(place) * np.exp(place.between(0.01, 0.6) * place.wander(30))
     else:
         plan = _weather_like(place, place.between(1, 12)) + place.shape(0.7)[place.hour]
-        plan = np.round(np.clip(plan, -1.2, 1.2)) if place.chance(0.6) else plan / 2
+        plan = np.clip(plan, -1.2, 1.2).round() if place.chance(0.6) else plan / 2
     kept = 1 - place.chance(0.4) * place.spells(place.between(2, 30), place.between(50, 500))
     followed = plan if place.chance(0.7) else _response(place, plan)
     return plan, place.between(0.05, 3.0) * followed * kept * place.random.choice([-1, 1, 1])

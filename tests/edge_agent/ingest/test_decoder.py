@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_agent.ingest.decoder import Decoder, Reading
-from edge_agent.ingest.sources import LoadSource, weather_source
+from edge_agent.ingest.sources import LoadSource, sensor_source
 from edge_agent.payloads.limits import LARGEST_PAYLOAD_BYTES, MAX_RECORDS
 from edge_agent.payloads.payload import Message
 from edge_agent.payloads.refusal import Refused
@@ -26,7 +26,7 @@ JSON = st.recursive(
 
 def decode(payload, near=None, quantity="load", **settings):
     """Readings, and the word for each refusal."""
-    kind = LoadSource if quantity == "load" else weather_source(WEATHER[quantity])
+    kind = LoadSource if quantity == "load" else sensor_source(WEATHER[quantity])
     decoder = Decoder(quantity, kind.model_validate({"topic": "t", "unit": "kW", **settings}), "kW", BERLIN)
     content = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
     return [

@@ -114,7 +114,7 @@ def test_export_refuses_a_missing_file_and_will_not_overwrite_its_input(data, tm
     [
         (("--weather", "forecast"), "needs a temperature_forecast column"),
         (("--every", "45m"), "multiple of 30 minutes"),
-        (("--horizon", "9d"), "from 1d to 7d"),
+        (("--horizon", "9d"), "from 24h to 7d"),
         (("--from", "2025-01-01"), "the data cover"),
         (("--until", "2024-03-01"), "is not after the default --from"),
     ],

@@ -102,10 +102,8 @@ def new_driver_weights(random: np.random.Generator) -> DriverWeights:
         np.zeros(_KINDS * _OWN_FEATURES * 2),
         np.array([[-0.3, 0, -0.3, 0, 0], [0, 0, 0.2, 0, 0]]).ravel(),
     )
-    hidden, bias, output, log_ridges, noise = (part.astype(np.float32) for part in parts)
-    return DriverWeights(
-        hidden, bias, output, log_ridges, noise, new_layers(random, _EVIDENCE, 32, 32, 1, last_gain=0.1)
-    )
+    gate = new_layers(random, _EVIDENCE, 32, 32, 1, last_gain=0.1)
+    return DriverWeights._make((*(part.astype(np.float32) for part in parts), gate))
 
 
 def no_shares(backend: Backend, days: int) -> PastShares:
