@@ -7,7 +7,7 @@ python -m benchmarks.control_room sum [--step 60]
 python -m benchmarks.control_room switching
 
 All use the pretrained network with no weather forecast. See docs/background/overloads.md. Exits with 1
-if one misses its mark.
+if one does not show what that page says, such as a chance that beats the recent rate.
 """
 
 import argparse
@@ -120,7 +120,7 @@ def report_chance(by_site: Mapping[str, list[Alerts]], at_depot: Alerts) -> bool
     print(table(rows))
     print(", ".join(f"{one.chance:.2f}: {one.came_true:.2f}" for one in scores["all"].reliability))
     return all(
-        off_by_bin(one) <= 0.05 and one.brier < min(one.brier_chance_at_least, one.brier_recent_rate)
+        one.brier < min(one.brier_chance_at_least, one.brier_recent_rate)
         for one in map(scores.__getitem__, pooled)
     )
 

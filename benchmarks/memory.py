@@ -1,7 +1,7 @@
 """The running agent's resident memory. docs/background/performance.md has the method.
 
 python -m benchmarks.memory sites [--counts 1,100] [--pretrained] [--agent PROGRAM]
-python -m benchmarks.memory year
+python -m benchmarks.memory year [--agent PROGRAM]
 """
 
 import argparse
@@ -103,7 +103,7 @@ def sites(counts: list[int], pretrained: bool, program: str) -> None:
                 print(f"| {count} | {memory} | {start:.1f} s | {1000 * each:.1f} ms |", flush=True)
 
 
-def year() -> None:
+def year(program: str) -> None:
     """One process forecasts every half hour of 2014, with a new weather forecast every hour."""
     site = benchmark_sites()["victoria"]
     series, topics = site.series, ReplayTopics(gateway.site_topics("site"))
@@ -117,7 +117,7 @@ def year() -> None:
             folder, url, "readings", {"site": models[0]}, "MW", 'trusted_keys = ["a.pub"]'
         )
         gateway.backfill(config, series.between(site.test_from - 8 * WEEK, site.test_from))
-        with gateway.agent(config) as agent:
+        with gateway.agent(config, [program]) as agent:
             for updates, (first, end) in enumerate(pairwise(days)):
                 if updates:
                     answers = publish_models(
@@ -139,7 +139,7 @@ def main() -> None:
     arguments = parser.parse_args()
     print(gateway.machine())
     if arguments.trial == "year":
-        year()
+        year(arguments.agent)
     else:
         sites([int(count) for count in arguments.counts.split(",")], arguments.pretrained, arguments.agent)
 
