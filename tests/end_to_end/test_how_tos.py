@@ -38,7 +38,12 @@ PRINTS = {
     "prices-and-plans": [r"with price known ahead", SOUND, r'"price": {\s+"until": "20'],
     "buy-flexibility": [r"at a risk of 0.05 would have passed", SOUND, rf'"least_headroom": {NUMBER}'],
     "plan-an-outage": [r'({"date":.*\n){6}', r"From \w+day .* kW to spare", r'"change": 450'],
-    "rate-a-transformer": [r"could have carried [\d.]+ times", SOUND, rf'"24h": {NUMBER}', r'"hottest": \d'],
+    "rate-a-transformer": [
+        r"could have carried [\d.]+ times",
+        SOUND,
+        rf'"24h": {NUMBER}',
+        r'"likely_peak": \d',
+    ],
     "twenty-feeders": [r"feeder2: stored", r"feeder2: would train narx", r"feeder2 .*trained .*accepted"],
     "monthly-review": [r"(?m)^\W*market\W*,", r"current pretrained +[\d.]+ %"],
     "forecast-not-ok": [
