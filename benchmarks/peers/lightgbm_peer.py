@@ -1,4 +1,4 @@
-"""LightGBM: 600 trees on the absolute error, over rows of an origin and a lead.
+"""LightGBM: 900 trees on the absolute error, over rows of an origin and a lead.
 
 Trees cannot follow a level that they have not met, so one variant sees the load relative to its recent
 level. That costs where the level is itself noise, as behind a wind farm, so another sees it as it is.
@@ -16,18 +16,18 @@ Rows = NDArray[np.int64]
 
 _MEDIAN = {
     "objective": "l1",
-    "num_iterations": 600,
-    "learning_rate": 0.075,
+    "num_iterations": 900,
+    "learning_rate": 0.05,
     "max_bin": 127,
-    "num_leaves": 63,
-    "min_data_in_leaf": 40,
-    "feature_fraction": 0.8,
+    "num_leaves": 31,
+    "min_data_in_leaf": 100,
+    "feature_fraction": 0.6,
     "seed": 0,
     "deterministic": True,
     "force_col_wise": True,
     "verbosity": -1,
 }
-_QUICK_MEDIAN = _MEDIAN | {"num_iterations": 100, "learning_rate": 0.15, "num_leaves": 31}
+_QUICK_MEDIAN = _MEDIAN | {"num_iterations": 100, "learning_rate": 0.15}
 # An error's tail is learnt from few cases, and neighbouring rows repeat them: small trees, large leaves.
 _BAND_EDGE = _MEDIAN | {
     "objective": "quantile",
@@ -37,6 +37,7 @@ _BAND_EDGE = _MEDIAN | {
 }
 _LAG_DAYS = (1, 2, 7, 14)
 _SMOOTHING_HOURS = (3, 12, 48)  # half-lives: buildings follow the weather with a delay
+_AROUND_HOURS = 5
 _SIGNAL_SHIFT_HOURS = (0, 1, 2, -1, -2, -24, -168)
 _LEVEL_DAYS, _SIZE_DAYS, _FOLD_DAYS = 7, 28, 7
 _LEADS_A_TARGET, _MAX_ROWS, _MAX_BAND_ROWS = 6, 150_000, 40_000
@@ -64,7 +65,10 @@ def features(task: Task, mode: str, origins: Rows, leads: Rows, scaled: bool) ->
     load, (level, size) = pd.Series(task.load), level_and_size(task, origins, scaled)
     recent, mean = load.ffill(limit=3 * hour), load.rolling(day, min_periods=1).mean()
 
-    columns = [leads, *(values[target] for values in task.calendar.values())]
+    calendar = dict(task.calendar)
+    if task.test_from < 365 * day:  # trees would take it for a trend, and never meet those days again
+        del calendar["day_of_year"]
+    columns = [leads, *(values[target] for values in calendar.values())]
     columns += [_at(task.calendar["day_off"], target - days * day) for days in _LAG_DAYS]
     loads = [_at(load, target - days * day) for days in _LAG_DAYS]
     loads += [_at(recent, latest), _at(recent, latest - hour), _at(mean, latest)]
@@ -77,6 +81,8 @@ def features(task: Task, mode: str, origins: Rows, leads: Rows, scaled: bool) ->
         columns += [_at(values, rows) for rows in (known, target - day, target - 7 * day)]
         columns += [_at(values.ewm(halflife=hours * hour).mean(), known) for hours in _SMOOTHING_HOURS]
         columns.append(_at(values, known) - _at(values, known - day))
+        if mode == "observed":  # a front may come an hour or two early or late
+            columns.append(_at(values.rolling(_AROUND_HOURS * hour, 1, center=True).mean(), target))
         if scaled:  # the weather that the level was measured in
             columns.append(_at(values.rolling(_LEVEL_DAYS * day, min_periods=1).mean(), latest))
 
