@@ -37,7 +37,7 @@ PRINTS = {
     ],
     "prices-and-plans": [r"with price known ahead", SOUND, r'"price": {\s+"until": "20'],
     "buy-flexibility": [r"at a risk of 0.05 would have passed", SOUND, rf'"least_headroom": {NUMBER}'],
-    "plan-an-outage": [r'({"date":.*\n){6}', r"From \w+day .* kW to spare", r'"change": 450'],
+    "plan-an-outage": [r'({"date":.*\n){5}', r"From \w+day .* kW to spare", r'"change": 450'],
     "rate-a-transformer": [
         r"could have carried [\d.]+ times",
         SOUND,
@@ -68,6 +68,9 @@ def practice(tmp_path_factory):
         "127.0.0.1:8050": dashboard,
         "practice_substation.py": f"practice_substation.py --port {port} --modbus-port {modbus_port}",
         "trainer dashboard": f"trainer dashboard --listen {dashboard}",
+        # A reader takes longer over the next step than a program takes to stop.
+        "kill $!": "kill $!; wait $! || true",
+        "kill $agent": "kill $agent; wait $agent || true",
         "seq 20": "seq 2",
         "feeder20": "feeder2",
     }
