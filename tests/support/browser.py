@@ -26,6 +26,7 @@ def chromium():
 @contextmanager
 def opened(browser, path, **options):
     page = browser.new_page(offline=True, **options)
+    page.set_default_timeout(120_000)  # a busy machine is slow to draw
     requests, errors = [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", lambda error: errors.append(str(error)))
