@@ -8,16 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from benchmarks.sites import DATA
+from benchmarks.sites import benchmark_sites, driven_sites
 from edge_agent.forecast.inputs import forecast_inputs
 from edge_agent.forecast.model_file import Model
-from edge_agent.forecast.pretrained import pretrained_model
 from edge_agent.series import Floats, Series
 from edge_agent.times import DAY, HOUR
-from trainer.export.planning import plan_for, read_for_plan
-from trainer.export.site_list import listed_site, read_site_list
-from trainer.site import site_days
-from trainer.spans import parse_time
 from trainer.terminal import table
 
 _EVERY_SECONDS = 25 * HOUR
@@ -25,29 +20,19 @@ _EVERY_SECONDS = 25 * HOUR
 
 def sites() -> Iterator[tuple[str, Model, Series, int]]:
     """Those with sun or wind in their data. A metered generation is the column `metered`."""
-    for folder in (DATA / "driven", DATA):
-        for name, keys in read_site_list(folder / "sites.toml").items():
-            listed = listed_site(keys, folder)
-            plan = plan_for(listed.options)
-            series = read_for_plan(listed.options, plan).series
-            if not (series.has("irradiance") or series.has("wind_speed")):
-                continue
-            step, days = series.step_seconds, site_days(plan.site, 2010, 2025)
-            model = pretrained_model(plan.site, step, series.start % step, days=days)
-            start = parse_time(listed.test_from or "", model.calendar.zone, "test_from")
-            if (path := folder / f"{name}_parts.csv").exists():
-                parts = pd.read_csv(path, index_col=0, parse_dates=True).sum(axis=1, min_count=1)
-                metered = parts.reindex(pd.to_datetime(series.instants, unit="s", utc=True)).to_numpy()
-                yield name, model, series.with_columns(metered=metered), start
-                if series.has("wind_speed"):  # no other site has wind in its data and none behind its meter
-                    yield (
-                        f"{name}, its demand",
-                        model,
-                        series.with_columns(load=series["load"] + metered),
-                        start,
-                    )
-            else:
-                yield name, model, series, start
+    for name, site in (driven_sites() | benchmark_sites()).items():
+        series, start = site.series, site.test_from
+        if not (series.has("irradiance") or series.has("wind_speed")):
+            continue
+        model, path = site.untrained_model(), site.path.with_stem(f"{name}_parts")
+        if not path.exists():
+            yield name, model, series, start
+            continue
+        parts = pd.read_csv(path, index_col=0, parse_dates=True).sum(axis=1, min_count=1)
+        metered = parts.reindex(pd.to_datetime(series.instants, unit="s", utc=True)).to_numpy()
+        yield name, model, series.with_columns(metered=metered), start
+        if series.has("wind_speed"):  # no other site has wind in its data and none behind its meter
+            yield f"{name}, its demand", model, series.with_columns(load=series["load"] + metered), start
 
 
 def day_ahead(model: Model, series: Series, origin: int) -> list[Floats]:
