@@ -19,6 +19,7 @@ from edge_agent.quantities import signal_column
 from edge_agent.store.database import StoreDamaged
 from edge_agent.sums.plan import SumPlan, plan_of_sum
 from edge_agent.times import DAY, HOUR, utc_text
+from edge_agent.units import LOAD_UNITS
 from edge_agent.updates.keys import TrustedKeys
 from edge_agent.updates.site_models import SiteModels
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from edge_agent.thermal.settings import TransformerSettings
 
 _LESS_REACTIVE = ", less what reactive power takes"
+_LARGEST_SMALL_VOLT_AMPERES = 2.5e6  # of a distribution transformer, in IEC 60076-7
 
 
 def check_config(config: Config) -> dict[str, Card]:
@@ -160,6 +162,16 @@ def _describe_transformer(settings: "TransformerSettings", rating: Limit, unit: 
     rises += f", enclosure {settings.enclosure:g} K" * bool(settings.enclosure)
     yield "rated hot spot", f"{settings.rated_hot_spot:.4g} °C at rated load in air of 20 °C ({rises})"
     yield "thermal limits", f"hot spot {settings.hot_spot_limit:g} °C, top oil {settings.top_oil_limit:g} °C"
+    if settings.rated_hot_spot > settings.hot_spot_limit:
+        yield (
+            "note",
+            "warning: the unit would pass its hot spot limit at rated load. hot_spot_rise is over the top "
+            "oil, so take top_oil_rise off a figure that is over the air",
+        )
+    kind, size = LOAD_UNITS[unit]
+    is_large = kind != "current" and max(rating.by_month) * size > _LARGEST_SMALL_VOLT_AMPERES
+    if settings.cooling == "small" and is_large:
+        yield "note", 'warning: cooling = "small" is for units of up to 2,500 kVA. Check the rating\'s unit'
     if not (settings.top_oil_rise and settings.hot_spot_rise):
         yield (
             "note",

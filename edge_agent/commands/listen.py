@@ -32,9 +32,12 @@ from edge_agent.service.extensions import Extension, input_filters
 from edge_agent.store.grid import Grid
 from edge_agent.store.history import StoredHistory
 from edge_agent.times import utc_text
+from edge_agent.topics import meter_topic
 
 _SHOWN_PER_TOPIC = 5
 _SHOWN_BYTES = 200
+# As shares of a rating. A load that is off by a factor of 1,000 lies outside them.
+_LIKELY_LOADING = (0.002, 10)
 
 
 class Listener:
@@ -44,6 +47,7 @@ class Listener:
             name: SystemClockIntake(name, config.sites[name], card, 0, StoredHistory(name, Grid.of(card)))
             for name, card in cards.items()
         }
+        self._ratings = {name: config.sites[name].rating_in(card.site.unit) for name, card in cards.items()}
         self._topics = list(dict.fromkeys(topic for one in self._intakes.values() for topic in one.topics))
         self._messages: Counter[str] = Counter()
         self._readings: Counter[tuple[str, str]] = Counter()
@@ -74,10 +78,12 @@ class Listener:
 
         self._show("")
         all_counters = [counters for intake in self._intakes.values() for counters in intake.all_counters]
+        polled = set(map(meter_topic, self._config.modbus))
         for counters in all_counters:
             messages, readings = self._messages[counters.topic], self._readings[counters.site, counters.name]
             verdict = f"{readings} read from {messages} messages on {counters.topic}"
-            silence = f"nothing came on {counters.topic}. Check the topic, the sender and the broker's ACL."
+            suspects = "that `edge-agent poll` runs," if counters.topic in polled else "the topic, the sender"
+            silence = f"nothing came on {counters.topic}. Check {suspects} and the broker's ACL."
             self._show(f"{counters.site} {counters.name}: {verdict if messages else silence}")
         return all(self._readings[counters.site, counters.name] for counters in all_counters)
 
@@ -156,6 +162,9 @@ class Listener:
         habits = card.habits
         if channel.is_load and value and habits and not habits.size / 100 < abs(value) < habits.size * 2:
             text += f" (the model knows {habits.low:.4g} to {habits.high:.4g}; check the unit)"
+        elif channel.is_load and value and (rating := self._ratings[channel.counters.site]):
+            if not _LIKELY_LOADING[0] < abs(value) / rating < _LIKELY_LOADING[1]:
+                text += f" (the site is rated for {rating:.4g}; check the unit)"
         return text
 
     def _timing_problem(self, channel: Channel, reading: Reading, now: float) -> str:

@@ -65,7 +65,14 @@ class Site:
         self.grace_seconds = settings.grace if self.intake.live else None
         about = (name, settings, self.grid, model.calendar, self.history, self.grace_seconds)
         self.reporter = Reporter(ReportedSite(*about, Scorecard(self.grid)))
-        self.switching = SwitchingFeed(name, settings.switching, self.grid.unit, model.calendar, self.history)
+        self.switching = SwitchingFeed(
+            name,
+            settings.switching,
+            self.grid.unit,
+            model.calendar,
+            self.history,
+            settings.rating_in(self.grid.unit),
+        )
         self._open_since: float | None = None
         self._forecast_due = math.inf
 

@@ -16,6 +16,7 @@ from edge_agent.units import load_factor
 log = logging.getLogger(__name__)
 
 _STATE = "switching"
+_MOST_TIMES_THE_RATING = 10  # no circuit carries such a change, so it is in another unit
 
 
 class SwitchingFeed:
@@ -28,11 +29,13 @@ class SwitchingFeed:
         unit: str,
         calendar: SiteCalendar,
         history: StoredHistory,
+        rating: float,
     ) -> None:
         self.topic = source.topic if source else None
         self.current = Switching()
         self.problem: str | None = None  # why the newest list was refused
         self._site, self._unit, self._zone, self._history = site, unit, calendar.zone, history
+        self._rating = rating  # 0 if the site has none
         if source:
             history.restore(_STATE, self._restore)
 
@@ -40,6 +43,7 @@ class SwitchingFeed:
         """Whether the list has changed. If so, the history is to be committed."""
         try:
             switching = parse_switching_list(message.content("json"), self._zone)
+            self._check_sizes(switching)
         except (InputError, Refused) as error:
             self.problem = str(error) if str(error).endswith((".", "?")) else f"{error}."
             text = "%s: refused the switching list from %s: %s The last good list stays."
@@ -57,6 +61,14 @@ class SwitchingFeed:
 
     def health(self) -> SwitchingStatus:
         return {"topic": self.topic, "entries": len(self.current.operations), "problem": self.problem}
+
+    def _check_sizes(self, switching: Switching) -> None:
+        for operation in switching.operations:
+            if self._rating and abs(operation.change or 0) > _MOST_TIMES_THE_RATING * self._rating:
+                raise InputError(
+                    f"a change of {operation.change:g} is far beyond the site's rating of {self._rating:g} "
+                    f"{self._unit}. Give it in {self._unit}."
+                )
 
     def _restore(self, state: dict[str, Any]) -> None:
         if state["topic"] == self.topic:

@@ -36,10 +36,16 @@ PRINTS = {
         r'"limit": 400',
     ],
     "prices-and-plans": [r"with price known ahead", SOUND, r'"price": {\s+"until": "20'],
-    "buy-flexibility": [r"at a risk of 0.05 would have passed", SOUND, rf'"least_headroom": {NUMBER}'],
+    "buy-flexibility": [
+        r"at a risk of 0.05 would have passed",
+        SOUND,
+        rf'"least_headroom": {NUMBER}',
+        r'"change": -60',
+    ],
     "plan-an-outage": [r'({"date":.*\n){5}', r"From \w+day .* kW to spare", r'"change": 450'],
     "rate-a-transformer": [
         r"could have carried [\d.]+ times",
+        r"rated hot spot +108 °C",
         SOUND,
         rf'"24h": {NUMBER}',
         r'"likely_peak": \d',

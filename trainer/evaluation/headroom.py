@@ -1,6 +1,7 @@
 """What taking all of a backtest's headroom would have done, beside the best fixed cap."""
 
 from dataclasses import asdict, dataclass
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from trainer.terminal import table
 HEADROOM_EXPLAINED = (
     "Each day counts once, by its first forecast. Freed is the energy that could be added, and relief what "
     "had to be bought, both for a day on average. The fixed cap is the most that could be added at all hours "
-    "with no more days over, chosen with hindsight."
+    "with no more days over, chosen with hindsight. Below zero, it is relief that is bought at all hours."
 )
 
 
@@ -54,8 +55,9 @@ class HeadroomScores:
         return f"{taken} would have passed the limit on {over}."
 
     def rows(self, unit: str) -> list[tuple[str, ...]]:
-        energies = (f"freed {unit}h", f"relief {unit}h")
-        rows: list[tuple[str, ...]] = [("day ahead", "days over", *energies, f"fixed cap {unit}", *energies)]
+        energies = (f"freed {unit}h/day", f"relief {unit}h/day")
+        of_cap = (f"cap's {energy}" for energy in energies)
+        rows: list[tuple[str, ...]] = [("day ahead", "days over", *energies, f"fixed cap {unit}", *of_cap)]
         for day in self.by_day:
             amounts = (day.freed, day.relief, day.fixed_cap, day.fixed_cap_freed, day.fixed_cap_relief)
             figures = (f"{float(f'{amount:.4g}'):,.10g}" for amount in amounts)
@@ -63,7 +65,7 @@ class HeadroomScores:
         return rows
 
     def text(self, unit: str) -> str:
-        return f"{self.verdict()}\n\n{table(self.rows(unit))}"
+        return f"{self.verdict()}\n\n{table(self.rows(unit))}\n\n{fill(HEADROOM_EXPLAINED, 100)}"
 
 
 def score_headroom(

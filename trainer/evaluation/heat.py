@@ -76,23 +76,22 @@ class HeatScores:
 
     def sentences(self) -> list[str]:
         settings, limits, ageing = self.unit.settings, self.within_limits, self.at_normal_ageing
-        beside = (
-            f"{abs(limits.peak_load_factor - 1):.0%} {'more' if limits.peak_load_factor >= 1 else 'less'}"
-        )
         lines = [
             f"The transformer's hot spot reached {self.hottest[0].hot_spot:.1f} °C, and its load "
             f"{self.peak_load_factor:.0%} of the nameplate. It was over a limit for {self.hours_over:g} "
             f"hours (hot spot {settings.hot_spot_limit:g} °C, top oil {settings.top_oil_limit:g} °C).",
             f"It used {self.days_aged:,.4g} days of life in {self.days:.4g} days.",
             f"Within its limits it could have carried {limits.factor:.2f} times this load, with a peak of "
-            f"{beside} than its nameplate. To age no faster than at rated load, {ageing.factor:.2f} times.",
+            f"{limits.peak_load_factor:.0%} of the nameplate. Without ageing faster than at rated load, it "
+            f"could have carried {ageing.factor:.2f} times this load.",
         ]
         if chance := self.chance:
             lines.append(
                 f"The forecast of the day's highest hot spot was off by {self.peak_error:.1f} K on average "
-                f"(bias {self.peak_bias:+.1f} K), and the day before's by {self.naive_peak_error:.1f} K. "
-                f"A limit was passed after {chance.passed} of {chance.forecasts} forecasts, and chance was "
-                f"off by {chance.calibration_error:.3f}."
+                f"(bias {self.peak_bias:+.1f} K). Repeating the last day's would have been off by "
+                f"{self.naive_peak_error:.1f} K. "
+                f"A limit was passed after {chance.passed} of {chance.forecasts} forecasts. On average their "
+                f"chance was {chance.calibration_error:.3f} from how often that came true."
             )
         if self.air_assumed_share:
             lines.append(

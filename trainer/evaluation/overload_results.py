@@ -68,5 +68,6 @@ def brier_text(scores: ChanceScores) -> str:
     return (
         f"On average the chance was {scores.calibration_error:.3f} from how often it came true.\n"
         f"Brier score (lower is better): {scores.brier:.4f}, against {scores.brier_chance_at_least:.4f} for "
-        f"chance_at_least and {scores.brier_recent_rate:.4f} for the last four weeks' rate."
+        f"the chance of the worst interval alone (chance_at_least), and {scores.brier_recent_rate:.4f} for "
+        "the last four weeks' rate of overloads."
     )

@@ -10,6 +10,9 @@ from pathlib import Path
 import pytest
 
 from edge_agent.cli import main
+from edge_agent.commands.check import check_config
+from edge_agent.commands.listen import Listener
+from edge_agent.config.agent import read_config
 from edge_agent.state_dir import read_status, write_status
 from tests.support.agent_process import SITE, edge_agent, write_config
 from tests.support.broker import Mosquitto, free_port
@@ -307,3 +310,29 @@ def test_any_declared_column_is_backfilled_and_written_back_and_an_unread_signal
     status, *printed = cli("backfill", "data.csv", "--unit", "MW")
     assert status == 0 and '"Day_ahead_price_of_zone_1" is only stored' in "".join(printed)
     assert cli("history")[1] == text
+
+
+@pytest.mark.mosquitto
+def test_listening_doubts_a_load_far_from_the_rating_and_names_a_poller_that_is_not_running(tmp_path):
+    sites = """[modbus.m]
+url = "tcp://127.0.0.1"
+meter = "sdm630"
+[sites.a]
+timezone = "UTC"
+limit = 630
+load = { topic = "meter", unit = "kW" }
+reactive = { modbus = "m", metric = "reactive", unit = "var" }
+"""
+    with Mosquitto(tmp_path) as broker:
+        config, shown = read_config(write_config(tmp_path, broker.url, sites=sites)), []
+        sender = broker.client()
+
+        def show(line):
+            shown.append(line)
+            for value in (485848, 0.485, 485) if "Listening" in line else ():
+                sender.publish("meter", value)
+
+        Listener(config, check_config(config), show).listen(2)
+    doubted = ["rated for 630; check the unit" in line for line in shown if "on arrival" in line]
+    assert doubted == [True, True, False]
+    assert "Check that `edge-agent poll` runs" in "".join(shown)

@@ -76,6 +76,7 @@ def test_switching_of_unknown_size_marks_the_forecast_and_does_not_blame_the_met
         ([TRANSFER, 3], "entry 2: not an object"),
         ([TRANSFER, TRANSFER], "entry 2: the same as entry 1"),
         ([{"change": 1}], '"from" is missing'),
+        ([{"from": "2024-03-08", "change": -60000}], "rating of 560 kW. Give it in kW"),
         ([{"from": "2024-03-08", "untill": "2024-03-09"}], 'Did you mean "until"?'),
         ([{"from": "2024-03-08", "until": "2024-03-07"}], '"until" is not after "from"'),
         ([{"from": "2024-10-27 02:30"}], "skips or repeats"),

@@ -166,6 +166,19 @@ def test_check_prints_the_rated_hot_spot_and_says_when_the_air_is_assumed(tmp_pa
     check_config(read_config(write_config(tmp_path, sites=site)))
     printed = capsys.readouterr().out
     assert re.search("rated hot spot +113 °C", printed) and "air is assumed to be 30 °C" in printed
+    assert "warning" not in printed
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        (SMALL.format(450).replace(" }", ", hot_spot_rise = 78 }"), "pass its hot spot limit at rated load"),
+        (SMALL.format('"500 MW"'), "up to 2,500 kVA"),
+    ],
+)
+def test_check_warns_of_a_rise_over_the_air_and_of_a_rating_in_the_wrong_unit(tmp_path, capsys, table, words):
+    check_config(read_config(write_config(tmp_path, sites=SITE + table)))
+    assert words in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

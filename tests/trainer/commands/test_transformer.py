@@ -52,7 +52,7 @@ def test_a_backtest_gives_the_hottest_hours_the_life_used_and_the_room_over_the_
     assert 0.97 < heat["at_normal_ageing"]["factor"] < 1
     assert pd.read_csv(rows).eval("hot_spot - top_oil").median() == pytest.approx(23, abs=3)
 
-    assert "4% more than its nameplate" in trainer(*command, "--from", start, "--report", page).out
+    assert "104% of the nameplate" in trainer(*command, "--from", start, "--report", page).out
     assert "days of life" in page.read_text()
 
 
