@@ -43,7 +43,6 @@ class SwitchingFeed:
         """Whether the list has changed. If so, the history is to be committed."""
         try:
             switching = parse_switching_list(message.content("json"), self._zone)
-            self._check_sizes(switching)
         except (InputError, Refused) as error:
             self.problem = str(error) if str(error).endswith((".", "?")) else f"{error}."
             text = "%s: refused the switching list from %s: %s The last good list stays."
@@ -57,18 +56,17 @@ class SwitchingFeed:
             _STATE, {"topic": self.topic, "unit": self._unit, "list": switching.entries()}
         )
         log.info("%s: a new switching list, of length %d", self._site, len(switching.operations))
+        self._warn_of_sizes()
         return True
 
     def health(self) -> SwitchingStatus:
         return {"topic": self.topic, "entries": len(self.current.operations), "problem": self.problem}
 
-    def _check_sizes(self, switching: Switching) -> None:
-        for operation in switching.operations:
-            if self._rating and abs(operation.change or 0) > _MOST_TIMES_THE_RATING * self._rating:
-                raise InputError(
-                    f"a change of {operation.change:g} is far beyond the site's rating of {self._rating:g} "
-                    f"{self._unit}. Give it in {self._unit}."
-                )
+    def _warn_of_sizes(self) -> None:
+        largest = max((abs(operation.change or 0) for operation in self.current.operations), default=0)
+        if self._rating and largest > _MOST_TIMES_THE_RATING * self._rating:
+            text = "%s: a switching change of %g is far beyond the rating of %g %s. Give it in that unit."
+            log.warning(text, self._site, largest, self._rating, self._unit, extra={"subject": self._site})
 
     def _restore(self, state: dict[str, Any]) -> None:
         if state["topic"] == self.topic:

@@ -5,7 +5,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge_agent.series import WEATHER, Flags, runs_of
+from edge_agent.quantities import WEATHER
+from edge_agent.series import Flags, runs_of
 from edge_agent.times import HOUR, find_zone, local_text
 from trainer.history.history import History
 from trainer.history.level_steps import find_level_steps
@@ -17,7 +18,9 @@ _EXAMPLES = 3
 
 def findings(history: History) -> list[str]:
     series, zone = history.series, find_zone(history.site.timezone)
-    used = ", ".join(history.weather_means) or "none"
+    screened = history.screened_series()
+    real_shares = {name: np.isfinite(screened[name]).mean() for name in WEATHER if series.has(name)}
+    used = ", ".join(name for name, real in real_shares.items() if real) or "none"
     lines = [
         f"History: {span_text(series.start, series.end, zone)}, {history.days_of_readings:.0f} days of "
         f"usable readings every {series.step_seconds // 60} minutes. Weather: {used}."
@@ -30,12 +33,12 @@ def findings(history: History) -> list[str]:
         "erratic stretches": history.faults.erratic,
     }
     lines += [_describe(kind, flags, history, zone) for kind, flags in kinds.items() if flags.any()]
-    for index, name in enumerate(WEATHER):
-        real = history.weather_is_real[:, index].mean()
-        if series.has(name) and name not in history.weather_means:
+    for name, real in real_shares.items():
+        if not real:
             lines.append(f"Warning: {name} is mostly empty, constant or impossible, so it is not used.")
-        elif series.has(name) and real < 0.99:
-            lines.append(f"{name.capitalize()} is missing, stuck or impossible {1 - real:.0%} of the time.")
+        elif real < 0.99:
+            words = name.replace("_", " ").capitalize()
+            lines.append(f"{words} is missing, stuck or impossible {1 - real:.0%} of the time.")
     for step in find_level_steps(history):
         lines.append(
             f"Warning: the load's level steps by {step.change:+.3g} {history.site.unit} ({step.share:+.0%}) "

@@ -76,7 +76,6 @@ def test_switching_of_unknown_size_marks_the_forecast_and_does_not_blame_the_met
         ([TRANSFER, 3], "entry 2: not an object"),
         ([TRANSFER, TRANSFER], "entry 2: the same as entry 1"),
         ([{"change": 1}], '"from" is missing'),
-        ([{"from": "2024-03-08", "change": -60000}], "rating of 560 kW. Give it in kW"),
         ([{"from": "2024-03-08", "untill": "2024-03-09"}], 'Did you mean "until"?'),
         ([{"from": "2024-03-08", "until": "2024-03-07"}], '"until" is not after "from"'),
         ([{"from": "2024-10-27 02:30"}], "skips or repeats"),
@@ -95,6 +94,14 @@ def test_a_bad_list_is_refused_whole_and_the_last_good_one_stays_across_a_restar
     assert words in gateway.site.switching.problem
     assert not gateway.site.switching.problem.endswith(("?.", ".."))
     assert gateway.run(1)["switching"] == [TRANSFER]
+
+
+@pytest.mark.parametrize(("change", "is_doubted"), [(-600, False), (-60000, True)])
+def test_a_change_far_beyond_the_rating_is_taken_with_a_warning(tmp_path, caplog, change, is_doubted):
+    gateway = Gateway(tmp_path, SETTINGS)
+    gateway.send("plans", [TRANSFER | {"change": change}])
+    assert gateway.site.switching.current.entries() == [TRANSFER | {"change": change}]
+    assert ("far beyond the rating of 560 kW" in caplog.text) == is_doubted
 
 
 def test_an_empty_list_withdraws_everything_for_good(tmp_path):

@@ -26,6 +26,14 @@ def test_a_clean_history_has_no_findings_but_its_span():
     ]
 
 
+def test_the_findings_name_the_wind_and_say_how_much_of_it_is_missing():
+    wind = np.random.default_rng(0).uniform(1, 9, len(SERIES))
+    wind[: len(wind) // 4] = np.nan
+    lines = findings(prepare_history(SERIES.with_columns(wind_speed=wind), SITE))
+    assert lines[0].endswith("Weather: temperature, wind_speed.")
+    assert lines[1] == "Wind speed is missing, stuck or impossible 25% of the time."
+
+
 @pytest.mark.parametrize(
     ("kind", "length", "value"),
     [("gaps", 12, np.nan), ("false zeros", 1, 0.0), ("stuck stretches", 20, 431.0)],
