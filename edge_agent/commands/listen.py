@@ -159,12 +159,13 @@ class Listener:
         text = f"{value:.6g} {QUANTITIES[channel.quantity].unit or card.site.unit}"
         if channel.quantity == "reactive":
             text = f"{value / channel.decoder.factor * channel.source.scale:.6g} {channel.source.unit}"
-        habits = card.habits
-        if channel.is_load and value and habits and not habits.size / 100 < abs(value) < habits.size * 2:
+        if not (channel.is_load and value):
+            return text
+        habits, rating = card.habits, self._ratings[channel.counters.site]
+        if habits and not habits.size / 100 < abs(value) < habits.size * 2:
             text += f" (the model knows {habits.low:.4g} to {habits.high:.4g}; check the unit)"
-        elif channel.is_load and value and (rating := self._ratings[channel.counters.site]):
-            if not _LIKELY_LOADING[0] < abs(value) / rating < _LIKELY_LOADING[1]:
-                text += f" (the site is rated for {rating:.4g}; check the unit)"
+        elif rating and not _LIKELY_LOADING[0] < abs(value) / rating < _LIKELY_LOADING[1]:
+            text += f" (the site is rated for {rating:.4g}; check the unit)"
         return text
 
     def _timing_problem(self, channel: Channel, reading: Reading, now: float) -> str:
