@@ -8,6 +8,7 @@ from edge_agent.forecast.card import QUANTILES
 from edge_agent.series import Floats
 from trainer.networks.backend import Array
 from trainer.networks.narx.members import MemberSamples
+from trainer.networks.pretrained.network import LATER_DAYS_WIDENING
 from trainer.networks.pretrained.wall_clock import WallClockHours
 
 _SHARES = np.linspace(0, 1, 21)
@@ -52,7 +53,8 @@ def band_factors(samples: MemberSamples, misses: Floats, weight: float, days: in
         of_day = samples.is_later == is_later
         chosen = of_day & (samples.has_weather_forecast == has_weather_forecast)
         chosen = chosen if chosen.sum() >= _MIN_ORIGINS else of_day
-        return calibrate(samples.widths[chosen], misses[chosen]) ** weight
+        widths = samples.widths[chosen] * (LATER_DAYS_WIDENING if is_later else 1.0)
+        return calibrate(widths, misses[chosen]) ** weight
 
     by_kind = [[factors(mode, day > 0) for day in range(min(days, 2))] for mode in (False, True)]
     return np.array(by_kind, dtype=np.float32)[:, np.minimum(np.arange(days), 1)]

@@ -23,11 +23,11 @@ from trainer.networks.pretrained.hourly import PretrainedWeights
 from trainer.networks.pretrained.hours import hourly_means, to_hours
 from trainer.networks.pretrained.layout import WINDOW_DAYS
 from trainer.networks.pretrained.network import (
+    band_widening,
     hourly_forecast,
     offered_drivers,
     outputs_of,
     weather_by_day,
-    widening_for_unseen_weather,
 )
 from trainer.networks.pretrained.steps import to_steps
 
@@ -130,7 +130,7 @@ def forward(
         has_forecast = xp.round(backend.mean(made.evidence.weather_real[..., :1], axis=1))[..., None]
         without, with_one = weights.band_factors[0, ...], weights.band_factors[1, ...]
         factors = 1.0 + still_fits * (without + has_forecast * (with_one - without) - 1.0)
-        widths = made.correction.widths * factors * widening_for_unseen_weather(backend, made)
+        widths = made.correction.widths * factors * band_widening(backend, made, hours.days_ahead)
         load = made.correction.load + trust * departure[..., None]
         return to_steps(backend, hours, made, load, widths, within_hours)
 

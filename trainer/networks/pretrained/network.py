@@ -24,6 +24,8 @@ from trainer.networks.pretrained.steps import driven_shape, to_steps
 
 WEATHER_READ = ("temperature", "irradiance", "wind_speed")
 _FAMILIAR = 0.5  # in scaled temperature: 5 °C beyond the window's own range is still the season's turn
+# Real sites and real weather stray further in a week than pretraining's do. Chosen by the pinball loss.
+LATER_DAYS_WIDENING = 1.1
 
 
 def days_for(horizon_hours: int) -> int:
@@ -98,8 +100,8 @@ def weather_by_day(
     return values, real, backend.max(real[WINDOW_DAYS - 1, ...], axis=0)
 
 
-def widening_for_unseen_weather(backend: Backend, made: HourlyForecast) -> Array:
-    """(days, 24, 1). No corpus teaches what a site does in weather that its window never had."""
+def band_widening(backend: Backend, made: HourlyForecast, days_ahead: Array) -> Array:
+    """(days, 24, 1), for what no corpus teaches, such as a site in weather that its window never had."""
     xp = backend.xp
     temperature = slice(int(WeatherInput.TEMPERATURE), WeatherInput.TEMPERATURE + 1)
     signs = backend.constant([1.0, -1.0])
@@ -107,7 +109,8 @@ def widening_for_unseen_weather(backend: Backend, made: HourlyForecast) -> Array
         xp.reshape(made.window.weather[..., temperature], (1, -1)) * signs[:, None], axis=1
     )
     beyond = xp.maximum(made.evidence.weather[..., temperature] * signs - (extremes + _FAMILIAR), 0.0)
-    return 1.0 + xp.sum(beyond, axis=2, keepdims=True)
+    by_day = np.where(np.arange(WEEK_DAYS) > 0, LATER_DAYS_WIDENING, 1.0)[:, None, None]
+    return (1.0 + xp.sum(beyond, axis=2, keepdims=True)) * backend.take(backend.constant(by_day), days_ahead)
 
 
 def outputs_of(lines: Array) -> dict[str, Array]:
@@ -121,7 +124,7 @@ def forward(weights: PretrainedWeights, backend: Backend, inputs: Mapping[str, A
     def forecast(given: Mapping[str, Array]) -> Array:
         hours = to_hours(backend, given)
         made, _, shape = hourly_forecast(backend, weights, hours, given)
-        widths = made.correction.widths * widening_for_unseen_weather(backend, made)
+        widths = made.correction.widths * band_widening(backend, made, hours.days_ahead)
         return to_steps(backend, hours, made, made.correction.load, widths, shape)
 
     return outputs_of(backend.for_each_row(forecast, inputs))
