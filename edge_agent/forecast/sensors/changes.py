@@ -226,8 +226,18 @@ def _slot_means(values: Floats, slots: Instants, rows: slice, day: int) -> tuple
     return np.bincount(slots[rows][known], values[rows][known], 2 * day) / np.maximum(counts, 1), counts
 
 
+def _as_far_as_repeated(changed: Floats, slots: Instants, rows: slice, day: int) -> Floats:
+    """A change counts only as far as another of those days shows it then, so a one-off is no habit."""
+    values, times = changed[rows], slots[rows] % day
+    table = np.zeros((len(values) // day + 3, day))  # with rows of no change, for times that only one day has
+    table[np.arange(len(values)) // day, times] = np.nan_to_num(values)
+    table.sort(axis=0)
+    return changed.clip(table[1, slots % day], table[-2, slots % day])
+
+
 def _habit(changed: Floats, slots: Instants, rows: slice, day: int, least: float) -> Floats:
     """For each slot, what the habit adds. What the other hours share with it is the weather's doing."""
+    changed = _as_far_as_repeated(changed, slots, rows, day)
     changes, counts = (each.reshape(2, day) for each in _slot_means(changed, slots, rows, day))
     pooled = (changes * counts).sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
     is_new = np.abs(pooled - ranked(pooled, 0.5)) >= least

@@ -134,7 +134,9 @@ class Residuals:
         """Whether two earlier days strayed as this one has in its last hours, as on a works' free Fridays."""
         days = self.excess.reshape(-1, HOURS)[:, -hours:]
         apart = np.abs(days[:-NEW_DAYS] - days[-1]).sum(axis=1)
-        return bool(np.count_nonzero(apart < _ALIKE_SHARE * np.abs(days[-1]).sum()) >= 2)
+        alike = (apart < _ALIKE_SHARE * np.abs(days[-1]).sum()).nonzero()[0]
+        # Days in a row are one precedent, since a single change of level makes two days stray.
+        return len(alike) > 0 and bool(alike[-1] - alike[0] >= MIN_DAYS)
 
     def is_unusual(self, load: Floats) -> bool:
         """Whether the latest hours of the hourly load are like no recent day's."""

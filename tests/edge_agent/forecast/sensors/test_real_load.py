@@ -8,6 +8,7 @@ import pytest
 from benchmarks.fault_free import NAME_THE_METER, clean_sites
 from benchmarks.fault_kinds import REAL, inject
 from edge_agent.forecast.forecaster import forecast_inputs, make_forecast
+from edge_agent.forecast.sensors.residuals import Residuals
 from edge_agent.messages.fields import instant_of
 from edge_agent.series import Series
 from edge_agent.times import DAY, HOUR
@@ -74,6 +75,25 @@ def test_a_new_habit_is_not_taken_for_a_new_level_while_it_is_going_on():
     changed = SERIES.with_columns(load=SERIES["load"] + 200 * ((SINCE >= 0) & (SINCE % DAY < 4 * HOUR)))
     origins = [BEGINS + days * DAY + hours * HOUR for days in (4, 5, 6, 7) for hours in (3, 4)]
     assert error_ratio(untrained(), SERIES, changed, origins) < 1.5
+
+
+def test_a_peak_that_came_once_is_not_carried_back_with_a_new_habit():
+    habit = 200 * ((SINCE >= 0) & (SINCE % DAY < 4 * HOUR))
+    once = 1500 * (SINCE // HOUR == 3 * 24 + 10)
+    origin = BEGINS + 5 * DAY
+    without, with_peak = (
+        make_forecast(untrained(), SERIES.with_columns(load=SERIES["load"] + added), origin).load
+        for added in (habit, habit + once)
+    )
+    assert np.abs(with_peak - without).max() < 60
+
+
+@pytest.mark.parametrize(("low_days", "has_precedents"), [((10, 11, 29), False), ((10, 17, 29), True)])
+def test_days_in_a_row_are_one_precedent(low_days, has_precedents):
+    residual = np.random.default_rng(0).normal(0, 5, 30 * 24) - 200 * np.isin(np.arange(30), low_days).repeat(
+        24
+    )
+    assert Residuals(residual, np.arange(30 * 24), size=500).has_precedents(24) == has_precedents
 
 
 def test_a_load_that_has_never_exported_may_be_about_to():
