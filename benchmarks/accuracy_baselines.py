@@ -23,6 +23,8 @@ def peer_variants(peer: str, site: BenchmarkSite, mode: str) -> dict[str, Figure
     task, scored = task_of(peer, site), {}
     actual = task.load[task.origins[:, None] + np.arange(task.day_steps)]
     for name, lines in kept_forecasts(peer, site, mode).items():
+        # OpenSTEF skips a last interval that has no weather. The one before it stands in.
+        lines[..., 1:] = np.where(np.isnan(lines[..., 1:]), lines[..., :-1], lines[..., 1:])
         if not np.isfinite(lines.swapaxes(1, 2)[np.isfinite(actual)]).all():
             raise SystemExit(
                 f"{peer} left intervals of {site.name} without a forecast, so it cannot be scored."
