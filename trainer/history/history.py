@@ -1,6 +1,6 @@
 """The training history that every recipe starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -63,6 +63,12 @@ class History:
     def signals(self) -> tuple[str, ...]:
         """The names of the site's signals, in the order of a model's card."""
         return tuple(sorted(signal_names(filter(self.series.has, self.series.columns))))
+
+    def without(self, left_out: Flags) -> "History":
+        """With gaps for those readings of the load."""
+        load, slots = np.where(left_out, np.nan, self.load), slot_of_week(self.calendar, self.step_seconds)
+        filled = fill_gaps(load, self.typical_week[slots], self.step_seconds, LOAD_DAYS)
+        return replace(self, load=load, filled_load=filled)
 
     def screened_series(self) -> Series:
         """The load, the weather and the signals, with gaps for all that is suspect."""

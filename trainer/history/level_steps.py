@@ -1,4 +1,4 @@
-"""Finding lasting steps in a load's level, as a load transfer leaves."""
+"""Finding steps in a load's level, as a load transfer leaves: those that last, and those that pass."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from edge_agent.forecast.calendar import CalendarColumn
-from edge_agent.series import Floats
+from edge_agent.series import Flags, Floats, Instants
 from edge_agent.times import DAY, find_zone
 from trainer.history.history import History
 
@@ -50,6 +50,23 @@ def find_level_steps(history: History) -> list[LevelStep]:
     return sorted(steps, key=lambda step: step.day)
 
 
+def on_transfer_days(history: History) -> Flags:
+    """Flags the days whose level is far from that of the weeks around them, whatever their weather."""
+    days = _daily_means(history)
+    if len(days) < _LASTING_DAYS:
+        return np.zeros(len(history), dtype=np.bool_)
+    level, weeks = pd.Series(_unexplained(days), days.index), 2 * _LASTING_DAYS + 1
+    apart = (level - level.rolling(weeks, 1, center=True).median()).abs()
+    scatter = 1.48 * apart.rolling(weeks, 1, center=True).median()
+    is_far = apart > np.maximum(_MIN_SHARE * days["size"].mean(), _MIN_SPREADS * scatter)
+    return np.isin(_local_days(history), days.index[is_far])
+
+
+def _local_days(history: History) -> Instants:
+    offsets = (3600 * history.calendar[:, CalendarColumn.UTC_OFFSET]).astype(np.int64)
+    return (history.series.instants + offsets) // DAY
+
+
 def _daily_means(history: History) -> pd.DataFrame:
     """A row for each local day that has most of its readings and is not a holiday."""
     instants, calendar = history.series.instants, history.calendar
@@ -65,9 +82,7 @@ def _daily_means(history: History) -> pd.DataFrame:
             "irradiance": history.weather[:, 3],
         }
     )
-    days = frame.groupby(
-        (instants + (3600 * calendar[:, CalendarColumn.UTC_OFFSET]).astype(np.int64)) // DAY
-    ).mean()
+    days = frame.groupby(_local_days(history)).mean()
     return days[(days["real"] > 0.7) & (days["holiday"] == 0)]
 
 

@@ -8,7 +8,7 @@ from edge_agent.series import Series
 from tests.support.made_up_site import SITE, START, made_up_series
 from trainer.history.findings import findings
 from trainer.history.history import prepare_history
-from trainer.history.level_steps import find_level_steps
+from trainer.history.level_steps import find_level_steps, on_transfer_days
 
 SERIES = made_up_series(days=140)
 
@@ -99,3 +99,13 @@ def test_a_nearly_empty_weather_column_is_not_used_and_says_so():
     history = prepare_history(SERIES.with_columns(humidity=humidity), SITE)
     assert list(history.weather_means) == ["temperature"]
     assert "humidity is mostly empty" in findings(history)[1]
+
+
+def test_a_passing_transfer_is_found_to_the_day_and_a_lasting_one_is_not_taken_for_it():
+    days = np.arange(len(SERIES)) // 48
+    passing = np.isin(days, (40, 41, 42))
+    history = history_with(SERIES["load"] + 250 * (passing | (days >= 90)))
+    found = on_transfer_days(history)
+    assert set(days[found & (days < 85)]) <= {39, 40, 41, 42, 43} and found[passing].mean() > 0.95
+    assert found[days >= 85].sum() <= 2 * 48
+    assert np.abs(history.without(found).filled_load - SERIES["load"])[found & passing].mean() < 125

@@ -9,6 +9,7 @@ import numpy as np
 from edge_agent.forecast.card import DailyTarget
 from edge_agent.forecast.old_formats import Windows
 from trainer.history.history import History
+from trainer.history.level_steps import on_transfer_days
 from trainer.networks.numpy_backend import NUMPY
 from trainer.networks.published.design import Design, weather_read
 from trainer.networks.published.fitting import FittedPart, fit_parts
@@ -40,6 +41,8 @@ class Published:
 
     def fit(self, history: History, job: FitSettings) -> Trained:
         job.progress(0.0)
+        # These models minimise the squared error, so a few such days would bend the whole fit.
+        history = history.without(transferred := on_transfer_days(history))
         design = self.design(history, job.settings)
         patterns = Patterns(history, design)
         earlier: _Fit = job.earlier.state if job.earlier else _Fit(0, [])
@@ -61,6 +64,8 @@ class Published:
             if attempt == earlier.attempt + _ATTEMPTS - 1 or not isinstance(design.learner, NeuralLearner):
                 raise diverged("the model")
         notes = patterns.notes
+        if days := round(transferred.sum() / history.steps_per_day):
+            notes.append(f"Days left out for a level far from their weeks', as in a load transfer: {days}.")
         if attempt:
             notes.append(f"Random start {attempt + 1} was used: those before it ran away in closed loop.")
         curve: dict[str, tuple[float, ...]] = {}
