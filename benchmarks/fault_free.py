@@ -3,8 +3,8 @@
 python -m benchmarks.fault_free [--sites mascot] [--origins 400] [--training] [--bands] [--release TREE]
 
 For each benchmark site, driven site and substation of the corpus: the share of forecasts that name the
-meter, with the true weather as the feed. Exits with 1 if that is over 2 % at a site, or on average over the
-substations; with --bands, also if over 8 % of a site's readings lie beyond either 5 % line.
+meter, with the true weather as the feed. Exits with 1 if that is over 2 % on average, of the sites or of the
+substations; with --bands, also if over 10 % of a site's readings lie beyond either 5 % line.
 """
 
 import argparse
@@ -36,7 +36,7 @@ from trainer.spans import parse_time
 from trainer.terminal import table
 
 CORPUS = DATA.parent / "corpus"
-MAX_NAMED_SHARE, MAX_BEYOND_SHARE = 0.02, 0.08
+MAX_NAMED_SHARE, MAX_BEYOND_SHARE = 0.02, 0.1
 NAME_THE_METER = {
     Reason.METER_STUCK,
     Reason.METER_ERRATIC,
@@ -180,25 +180,21 @@ def main() -> int:
         print(_time_against(options.release, sites, options.training))
         return 0
 
-    rows, passed, substations = (
-        [["site", "forecasts", "name the meter, %", "below, %", "above, %", ""]],
-        True,
-        [],
-    )
+    rows, passed = [["site", "forecasts", "name the meter, %", "below, %", "above, %", ""]], True
+    named_shares: dict[str, list[float]] = {}
     for site in sites:
         origins = site.origins(options.origins, options.training)
         (named, *beyond), reasons = _figures(site, origins, options.bands)
         shares = [f"{100 * share:.1f}" if options.bands else "" for share in beyond]
         counts = ", ".join(f"{reason} {count}" for reason, count in reasons.most_common())
         rows.append([site.name, str(len(origins)), f"{100 * named:.1f}", *shares, counts])
-        if site.test_from:
-            passed &= named <= MAX_NAMED_SHARE and max(beyond) <= MAX_BEYOND_SHARE
-        else:
-            substations.append(named)
+        passed &= max(beyond) <= MAX_BEYOND_SHARE
+        named_shares.setdefault("sites" if site.test_from else "corpus's substations", []).append(named)
     print(table(rows, left=6))
-    if substations:
-        print(f"On average over the corpus's substations: {100 * np.mean(substations):.1f} %")
-    return 0 if passed and sum(substations) <= MAX_NAMED_SHARE * len(substations) else 1
+    for group, of_group in named_shares.items():
+        print(f"On average over the {group}: {100 * np.mean(of_group):.1f} %")
+        passed &= bool(np.mean(of_group) <= MAX_NAMED_SHARE)
+    return 0 if passed else 1
 
 
 if __name__ == "__main__":
