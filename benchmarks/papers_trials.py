@@ -150,7 +150,7 @@ def mascot(model: str, seed: int) -> Figures:
 
     test = tests["observed"]
     if plan.model == "daily-mean":  # Khan scores on the 15 % of the history's days that the split sets aside
-        figures["its test days"] = float(re.findall(r"MAPE ([\d.]+)", export.trained.notes[0])[0])
+        figures["its test days"] = float(re.findall(r"MAPE ([\d.]+)", " ".join(export.trained.notes))[0])
     if export.model.card.daily:
         return figures | _by_day([_mape(*pair) for pair in zip(test.forecast, test.actual, strict=True)])
     if plan.model == "gray-hourly":
