@@ -98,10 +98,12 @@ def test_days_in_a_row_are_one_precedent(low_days, has_precedents):
 
 def test_a_load_that_has_never_exported_may_be_about_to():
     noon = np.maximum(np.cos((SERIES.instants % DAY / HOUR - 11) * np.pi / 12), 0) ** 2
-    sun = np.random.default_rng(0).uniform(0, 1, 84).repeat(48) * noon
-    load = SERIES["load"] * (1 - 0.98 * sun)
-    assert load.min() > 0
-    assert alone(load).quantiles[0].min() < 0
+    sun = np.append(np.random.default_rng(0).uniform(0.1, 1, 83), 1.8).repeat(48) * noon  # brightest tomorrow
+    series = SERIES.with_columns(load=SERIES["load"] * (1 - 0.95 * sun), irradiance=500 * sun)
+    assert series["load"][:-48].min() > 0
+    forecast = make_forecast(untrained(), series, series.end - DAY, series.weather())
+    assert forecast.load.min() < 0
+    assert forecast.quantiles[0].min() < -50
 
 
 @pytest.mark.parametrize("total", [0, 812345])
