@@ -47,7 +47,6 @@ class Listener:
             name: SystemClockIntake(name, config.sites[name], card, 0, StoredHistory(name, Grid.of(card)))
             for name, card in cards.items()
         }
-        self._ratings = {name: config.sites[name].rating_in(card.site.unit) for name, card in cards.items()}
         self._topics = list(dict.fromkeys(topic for one in self._intakes.values() for topic in one.topics))
         self._messages: Counter[str] = Counter()
         self._readings: Counter[tuple[str, str]] = Counter()
@@ -161,7 +160,7 @@ class Listener:
             text = f"{value / channel.decoder.factor * channel.source.scale:.6g} {channel.source.unit}"
         if not (channel.is_load and value):
             return text
-        habits, rating = card.habits, self._ratings[channel.counters.site]
+        habits, rating = card.habits, self._intakes[channel.counters.site].rating
         if habits and not habits.size / 100 < abs(value) < habits.size * 2:
             text += f" (the model knows {habits.low:.4g} to {habits.high:.4g}; check the unit)"
         elif rating and not _LIKELY_LOADING[0] < abs(value) / rating < _LIKELY_LOADING[1]:

@@ -34,11 +34,11 @@ class Intake(ABC):
     def __init__(self, site: str, inputs: Inputs, card: Card, history: StoredHistory) -> None:
         self.step = card.step_seconds
         self.now: float | None = None
-        rating = inputs.rating_in(card.site.unit)
+        self.rating = inputs.rating_in(card.site.unit)  # 0 if the site has none
         self.channels = [
             CounterChannel(site, name, source, card)
             if isinstance(source, LoadSource) and source.counter
-            else Channel(site, name, source, card, rating)
+            else Channel(site, name, source, card, self.rating)
             for name, source in inputs.by_name.items()
         ]
         self.load_parts = [channel for channel in self.channels if channel.is_load]

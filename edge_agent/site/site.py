@@ -66,12 +66,7 @@ class Site:
         about = (name, settings, self.grid, model.calendar, self.history, self.grace_seconds)
         self.reporter = Reporter(ReportedSite(*about, Scorecard(self.grid)))
         self.switching = SwitchingFeed(
-            name,
-            settings.switching,
-            self.grid.unit,
-            model.calendar,
-            self.history,
-            settings.rating_in(self.grid.unit),
+            name, settings.switching, self.grid.unit, model.calendar, self.history, self.intake.rating
         )
         self._open_since: float | None = None
         self._forecast_due = math.inf
