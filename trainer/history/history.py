@@ -1,6 +1,7 @@
 """The training history that every recipe starts from."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -31,7 +32,6 @@ class History:
     site: SiteFacts
     calendar: NDArray[np.float32]  # (rows, Column)
     load: Floats  # real readings; gaps and faults are NaN
-    filled_load: Floats  # for inputs
     weather: Floats  # (rows, WEATHER), gaps filled; 0 for a quantity the site lacks
     weather_is_real: Flags  # (rows, WEATHER)
     weather_means: dict[str, float]  # the quantities the site has
@@ -64,11 +64,15 @@ class History:
         """The names of the site's signals, in the order of a model's card."""
         return tuple(sorted(signal_names(filter(self.series.has, self.series.columns))))
 
+    @cached_property
+    def filled_load(self) -> Floats:
+        """With no gaps, for inputs."""
+        typical = self.typical_week[slot_of_week(self.calendar, self.step_seconds)]
+        return fill_gaps(self.load, typical, self.step_seconds, LOAD_DAYS)
+
     def without(self, left_out: Flags) -> "History":
         """With gaps for those readings of the load."""
-        load, slots = np.where(left_out, np.nan, self.load), slot_of_week(self.calendar, self.step_seconds)
-        filled = fill_gaps(load, self.typical_week[slots], self.step_seconds, LOAD_DAYS)
-        return replace(self, load=load, filled_load=filled)
+        return replace(self, load=np.where(left_out, np.nan, self.load))
 
     def screened_series(self) -> Series:
         """The load, the weather and the signals, with gaps for all that is suspect."""
@@ -99,8 +103,7 @@ def prepare_history(series: Series, site: SiteFacts) -> History:
             is_real[:, index] = np.isfinite(values)
             weather[:, index] = fill_gaps(values, np.full(len(values), means[name]), step, WEATHER_DAYS)
 
-    filled = fill_gaps(load, week[slots], step, LOAD_DAYS)
-    return History(series, site, calendar, load, filled, weather, is_real, means, habits, faults, week, band)
+    return History(series, site, calendar, load, weather, is_real, means, habits, faults, week, band)
 
 
 def site_calendar(site: SiteFacts, series: Series) -> SiteCalendar:
